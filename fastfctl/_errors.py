@@ -1,0 +1,42 @@
+"""What a result says about itself, and what is raised in its place."""
+
+import enum
+import os
+import sys
+import warnings
+from types import FrameType
+
+from fastfctl._kernels import types
+
+__all__ = ["AccuracyWarning", "Status", "UnstableError"]
+
+
+class Status(enum.IntEnum):
+    """How a point of a measure came out."""
+
+    OK = types.OK
+    """The error estimate is within the tolerance."""
+    UNSTABLE = types.UNSTABLE
+    """The load is 1 or more, and the value is the limit."""
+    NAN_INPUT = types.NAN_INPUT
+    """An argument was NaN, and so is the value."""
+    INACCURATE = types.INACCURATE
+    """The tolerance was not reached, and the value is the best found."""
+
+
+class UnstableError(ValueError):
+    """A steady state was asked of a queue whose load is 1 or more."""
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A result did not reach its tolerance."""
+
+
+def warn_inaccurate(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,15 @@
+"""Optional libraries, loaded on first use."""
+
+import importlib
+from typing import Any
+
+
+def optional(module: str, extra: str) -> Any:
+    """Import a module, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'this needs {module.partition(".")[0]}: run pip install ".[{extra}]" in your clone of fastfctl '
+            f"(the extra fastfctl[{extra}])"
+        ) from error

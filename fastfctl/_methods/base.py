@@ -1,0 +1,38 @@
+"""What a method must offer the measures and `solve`."""
+
+from typing import ClassVar, NamedTuple
+
+from fastfctl._kernels.types import Batch, Floats, Form, Tailed
+from fastfctl._value import Value
+
+# A solution succeeds when its tail probabilities are right to this share.
+LAW_RTOL = 1e-8
+
+
+class Overflow(NamedTuple):
+    """The law of the overflow queue, an estimate of the relative error of its tails, and the method that found it."""
+
+    law: Tailed
+    error: float
+    method: str
+
+
+class Method(Value):
+    """A way to solve the characteristic form. It sees stable forms without NaN only, and nothing of turning lanes."""
+
+    _name: ClassVar[str]
+
+    def _check_size(self, batch: Batch) -> None:
+        """Raise a `ValueError` if a point is past this method's size limit."""
+
+    def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
+        """Answer points from `start` on, for about a tenth of a second at most, and return the first not reached.
+
+        `quantity` is MEAN_OVERFLOW, VAR_OVERFLOW or PROB_NO_OVERFLOW. The rows of `answers` are VALUE, ERROR (absolute,
+        and infinite where nothing is known) and NODES. Returning often lets Ctrl-C through.
+        """
+        raise NotImplementedError
+
+    def _overflow(self, form: Form) -> Overflow:
+        """The whole law of a form that can overflow."""
+        raise NotImplementedError

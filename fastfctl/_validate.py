@@ -1,0 +1,103 @@
+"""Arguments normalised once, at the boundary, with errors that name the argument, the value and its index."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastfctl._kernels.types import Floats
+
+Real = float | Floats
+
+MAX_TABLE = 100_000
+
+
+def require(holds: Any, name: str, values: Any, rule: str) -> None:
+    """Raise for the first place where `holds` is false. Write it so that NaN passes."""
+    if holds is True or np.all(holds):
+        return
+    index = np.unravel_index(np.argmin(holds), np.shape(holds))
+    value = np.broadcast_to(values, np.shape(holds))[index]
+    raise ValueError(f"{name} must {rule}, got {value.item()!r}{_place(index)}")
+
+
+def _place(index: tuple[Any, ...]) -> str:
+    plain = tuple(int(i) for i in index)
+    return f" at index {plain[0] if len(plain) == 1 else plain}" if plain else ""
+
+
+def floats(name: str, given: ArrayLike) -> Floats:
+    """A read-only float64 copy. A masked entry becomes NaN."""
+    try:
+        array = np.asanyarray(given)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a number or a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "fiub":
+        items = np.asarray(given, dtype=object) if array.dtype.kind in "OUS" else array
+        for index, item in np.ndenumerate(items):
+            if array.dtype.kind in "mM" or not (isinstance(item, numbers.Real) or type(item).__name__ == "Decimal"):
+                raise TypeError(f"{name} must be a real number, got {item!r}{_place(index)}")
+    copy = np.array(array, dtype=np.float64, order="C")
+    if hasattr(array, "mask"):
+        copy[np.ma.getmaskarray(array)] = math.nan
+    copy.flags.writeable = False
+    return copy
+
+
+def real(name: str, given: ArrayLike, low: float = 0.0, high: float = 1e300) -> Real:
+    """A float, or a read-only float64 array, between `low` and `high` or NaN."""
+    if isinstance(given, float | int) and low <= given <= high:
+        return float(given)
+    array = floats(name, given)
+    if array.size and (np.fmin.reduce(array, None) < low or np.fmax.reduce(array, None) > high):
+        require(~(array < low), name, array, "not be negative" if low == 0 else f"be at least {low:g}")
+        require(~(array > high), name, array, "be finite" if high == 1e300 else f"be at most {high:g}")
+    return array if array.ndim else float(array)
+
+
+def scalar(name: str, given: Any, low: float = 0.0, high: float = 1e300) -> float:
+    """One number between `low` and `high`, and not NaN."""
+    value = real(name, given, low, high)
+    if not isinstance(value, float):
+        raise TypeError(f"{name} must be one number, got an array of shape {value.shape}")
+    require(value == value, name, value, "be a number")
+    return value
+
+
+def whole(name: str, given: Any, low: float = 0.0, high: float = 2.0**53) -> int:
+    """One whole number between `low` and `high`."""
+    return int(whole_values(name, scalar(name, given, low, high)))
+
+
+def whole_values(name: str, values: Real) -> Real:
+    """The values rounded, where each is within rounding of a whole number or NaN."""
+    if isinstance(values, float) and values.is_integer():
+        return values
+    nearest = np.rint(values)
+    require(~(np.abs(values - nearest) > 1e-15 * nearest), name, values, "be a whole number")
+    return nearest if isinstance(values, np.ndarray) else float(nearest)
+
+
+def probabilities(name: str, given: ArrayLike) -> Floats:
+    """A list of probabilities that sums to 1 within 1e-9, scaled to sum to 1."""
+    table = floats(name, given)
+    if table.ndim != 1 or table.size == 0:
+        raise ValueError(f"{name} must be a list of probabilities, got an array of shape {table.shape}")
+    require(~(table < 0), name, table, "not be negative")
+    require(~(table > 1 + 1e-9), name, table, "be at most 1")
+    total = math.fsum(table)
+    if abs(total - 1) > 1e-9:
+        raise ValueError(f"{name} must sum to 1 within 1e-9, got a sum of {total!r}")
+    return table / total
+
+
+def common_shape(**values: Any) -> tuple[int, ...]:
+    """The shape that the named arguments broadcast to."""
+    shapes = {name: shape for name, value in values.items() if (shape := getattr(value, "shape", ()))}
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise ValueError(f"the arguments do not broadcast together: {listed}") from None

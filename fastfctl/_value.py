@@ -1,0 +1,70 @@
+"""The base of laws and models: immutable, picklable and printed as they were written."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+_LABELLED = ("pandas", "xarray", "dask")
+
+
+def is_labelled(argument: object) -> bool:
+    """Whether an argument carries labels or laziness that a measure's result should keep."""
+    if isinstance(argument, Value):
+        return argument._deferred
+    return type(argument).__module__.startswith(_LABELLED)
+
+
+def _rebuild(cls: type["Value"], arguments: dict[str, Any]) -> "Value":
+    return cls(**arguments)
+
+
+def _shown(argument: object) -> str:
+    if isinstance(argument, np.ndarray):
+        return np.array2string(argument, separator=", ", threshold=8, max_line_width=10_000).replace("\n", "")
+    if isinstance(argument, float) and argument.is_integer() and abs(argument) < 1e15:
+        return str(int(argument))
+    if is_labelled(argument) and not isinstance(argument, Value):
+        return f"<{type(argument).__name__} of shape {np.shape(argument)}>"  # type: ignore[call-overload]
+    return repr(dict(argument) if isinstance(argument, Mapping) else argument)
+
+
+class Value:
+    """Holds its constructor's arguments as attributes of the same names.
+
+    With a pandas, xarray or Dask argument it is *deferred*: it keeps the arguments as given and derives nothing, and
+    a measure rebuilds it from plain arrays.
+    """
+
+    _arguments: ClassVar[tuple[str, ...]] = ()
+    _defaults: ClassVar[dict[str, object]] = {}
+    _deferred = False
+
+    def _defers(self, *arguments: object) -> bool:
+        """Keep the arguments as they are, if one of them is labelled."""
+        for argument in arguments:
+            if type(argument) is not float and is_labelled(argument):
+                self.__dict__.update(zip(self._arguments, arguments, strict=True), _deferred=True)
+                return True
+        return False
+
+    def _given(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._arguments}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable: build a new one to change {name}")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        given = {name: dict(value) if isinstance(value, Mapping) else value for name, value in self._given().items()}
+        return _rebuild, (type(self), given)
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name}={_shown(value)}"
+            for name, value in self._given().items()
+            if name not in self._defaults or _shown(value) != _shown(self._defaults[name])
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
