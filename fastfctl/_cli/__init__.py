@@ -1,0 +1,110 @@
+"""The command line: finds the command, runs it, and turns what goes wrong into one line and an exit status.
+
+A command is a module of this package, imported only when it is called. Its docstring is its help, `EXAMPLE` holds
+command lines, `add_arguments(parser)` declares its options (`--json` is added here), and `run(arguments)` returns
+the exit status. It refuses input by raising `ValueError`, `TypeError` or `OSError`.
+"""
+
+import argparse
+import contextlib
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
+
+import fastfctl
+from fastfctl._cli.console import Exit, notice
+
+_COMMANDS: dict[str, str] = {
+}
+_EXAMPLE = """\
+fastfctl lane --flow 650 --saturation-flow 1800 --green 40 --cycle 100
+fastfctl batch --help"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str | None, example: str) -> None:
+        epilog = "example:\n" + "\n".join(f"  {line}" for line in example.splitlines())
+        layout = argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, description=description, epilog=epilog, formatter_class=layout, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, by default that of this process, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+        return int(status)
+    except BrokenPipeError:
+        # Python flushes standard output again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.CLOSED_PIPE
+    except KeyboardInterrupt:
+        notice("interrupted")
+        return Exit.INTERRUPTED
+    except Exception as error:
+        if os.environ.get("FASTFCTL_TRACEBACK"):
+            raise
+        if isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError):
+            notice(f"error: {_described(error)}")
+            return Exit.REFUSED
+        notice(f"internal error: {error!r} (set FASTFCTL_TRACEBACK=1 to see where)")
+        return Exit.FAULT
+
+
+def _described(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"out of memory. {error}" if isinstance(error, MemoryError) else str(error)
+
+
+def _dispatch(words: list[str]) -> int:
+    try:
+        name = _command_name(words[:1])
+        command = importlib.import_module(f"fastfctl._cli.{name}")
+        parser = _Parser(f"fastfctl {name}", command.__doc__, command.EXAMPLE)
+        command.add_arguments(parser)
+        parser.add_argument("--json", action="store_true", help="write JSON, with null for what is not finite")
+        arguments = parser.parse_args(words[1:])
+    except SystemExit:  # after --help or --version
+        return Exit.OK
+    with _announcing_compilation(), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
+        return command.run(arguments)
+
+
+def _command_name(words: list[str]) -> str:
+    listed = "\n".join(f"  {name:<10}{summary}" for name, summary in _COMMANDS.items())
+    description = f"Exact queues and delays at fixed-cycle traffic lights.\n\ncommands:\n{listed}"
+    parser = _Parser("fastfctl", description, _EXAMPLE)
+    parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help="one of the commands above")
+    parser.add_argument("--version", action="version", version=f"fastfctl {fastfctl.__version__}")
+    return parser.parse_args(words or ["--help"]).command
+
+
+@contextlib.contextmanager
+def _announcing_compilation() -> Iterator[None]:
+    """Say once why the first run is slow. Numba sends this event only after it has missed its cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                notice("compiling for this machine; later runs reuse the result")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

@@ -1,0 +1,47 @@
+"""What every command says in the same way: notices, JSON, aligned text and exit statuses."""
+
+import enum
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+
+class Exit(enum.IntEnum):
+    OK = 0
+    BAD_ROWS = 1
+    REFUSED = 2
+    FAULT = 3
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
+
+
+def notice(message: str) -> None:
+    """One line on standard error."""
+    print("fastfctl:", " ".join(message.split()), file=sys.stderr, flush=True)
+
+
+def print_json(document: object) -> None:
+    """Strict JSON, which has no infinity or NaN: they become null. NumPy's numbers and arrays are welcome."""
+    print(json.dumps(_plain(document), indent=2, allow_nan=False))
+
+
+def _plain(item: Any) -> Any:
+    if hasattr(item, "tolist"):
+        item = item.tolist()
+    if isinstance(item, Mapping):
+        return {key: _plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_plain(value) for value in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item
+
+
+def print_aligned(rows: Iterable[Sequence[str]], align: str = "<>") -> None:
+    """Rows of text in columns. `align` has "<" or ">" for each column; its last serves those that remain."""
+    rows = list(rows)
+    count = max(map(len, rows), default=0)
+    widths = [max(len(row[place]) for row in rows if place < len(row)) for place in range(count)]
+    sides = align.ljust(count, align[-1])
+    for row in rows:
+        print("  ".join(f"{cell:{sides[place]}{widths[place]}}" for place, cell in enumerate(row)).rstrip())
