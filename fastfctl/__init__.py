@@ -28,7 +28,7 @@ _HOMES = {
     "_methods.contour": ("Contour",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-_SUBMODULES = ()
+_SUBMODULES = ("approx",)
 
 __all__ = sorted([*_HOME_OF, *_SUBMODULES])
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,13 @@ def whole_values(name: str, values: Real) -> Real:
     nearest = np.rint(values)
     require(~(np.abs(values - nearest) > 1e-15 * nearest), name, values, "be a whole number")
     return nearest if isinstance(values, np.ndarray) else float(nearest)
+
+
+def choice(name: str, given: object, options: Collection[str]) -> str:
+    """One of the named options."""
+    if not isinstance(given, str) or given not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {given!r}")
+    return given
 
 
 def probabilities(name: str, given: ArrayLike) -> Floats:

@@ -1,0 +1,105 @@
+import math
+
+import mpmath
+import naive
+import numpy as np
+import pytest
+from scipy import stats
+
+import fastfctl as ff
+from fastfctl._approx.measures import cumulant_ratios
+
+FORMULAS = ["gaussian", "refined", "webster"]
+
+
+def defining_integral(index, b):
+    """(2.9) or (2.10) of Boon et al. (2022), scaled so that quadrature keeps its relative accuracy."""
+
+    def integrand(t):
+        factor = 1 if index else t * t / (b * b + t * t)
+        return factor * mpmath.exp(b * b) / mpmath.expm1(b * b + t * t)
+
+    return mpmath.quad(integrand, [0, min(b, 0.5), 1, 3, 10], method="gauss-legendre") * mpmath.exp(-b * b)
+
+
+@pytest.mark.parametrize("b", [0.01, 0.5, 0.999, 1.0, 2.6, 12.0])
+@pytest.mark.parametrize("index", [0, 1])
+def test_integrals_and_their_derivatives_equal_the_definitions(index, b):
+    with mpmath.workdps(30):
+        step = mpmath.mpf(b) / 10**9
+        left, middle, right = (defining_integral(index, b + k * step) for k in (-1, 0, 1))
+        expected = middle, (right - left) / (2 * step), (right - 2 * middle + left) / step**2
+    for derivative, rtol in enumerate((2e-13, 2e-13, 1e-11)):
+        found = (ff.approx.G0, ff.approx.G1)[index](b, derivative)
+        assert found == pytest.approx(float(expected[derivative]), rel=rtol, abs=0)
+
+
+@pytest.mark.parametrize("beta", [0.05, 1.0, 1.414, 1.415, 2 * math.sqrt(math.pi), 5.0, 9.0])
+def test_walk_equals_spitzers_sums(beta):
+    k = np.arange(1.0, 40_000)
+    drift = beta * np.sqrt(k)
+    mean = math.fsum((stats.norm.pdf(drift) - drift * stats.norm.sf(drift)) / np.sqrt(k))
+    assert ff.approx.walk_mean(beta) == pytest.approx(mean, rel=1e-11, abs=0)
+    assert ff.approx.walk_prob_zero(beta) == pytest.approx(math.exp(-math.fsum(stats.norm.sf(drift) / k)), rel=1e-13)
+
+
+def test_walk_at_the_ends_of_its_range():
+    betas = [0, 1e-200, math.nan, 1e200, math.inf]
+    np.testing.assert_allclose(ff.approx.walk_mean(betas), [math.inf, 5e199, math.nan, 0, 0])
+    np.testing.assert_allclose(ff.approx.walk_prob_zero(betas), [0, math.sqrt(2) * 1e-200, math.nan, 1, 1])
+    assert ff.approx.walk_mean([]).shape == (0,)
+    assert ff.approx.G0(-0.0) == math.inf
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        ff.Poisson(0.3),
+        ff.Binomial(0.4, 3),
+        ff.Geometric(0.3),
+        ff.fit(0.4, 0.3),
+        ff.CompoundPoisson(0.1, [0.1, 0.5, 0, 0.4]),
+        ff.Empirical([0.8, 0.1, 0, 0.1]),
+    ],
+    ids=repr,
+)
+def test_cumulants_equal_those_of_the_probabilities(law):
+    centred = np.arange(150) - law.mean
+    expected = [naive.pmf(law, 150) @ centred**power / law.mean for power in (2, 3)]
+    np.testing.assert_allclose(cumulant_ratios(law), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_delay_broadcasts_and_meets_its_limits(formula):
+    means, greens = [0.3, 0.0, 0.4, 2.0, math.nan], np.array([[20.0], [0.0]])
+    delay = ff.approx.mean_delay(ff.FCTL(ff.Poisson(means), greens, 30), formula)
+    scalar = ff.approx.mean_delay(ff.FCTL(ff.Poisson(0.3), 20, 30), formula)
+    lone_vehicle = 30 * (30 if formula == "webster" else 31) / 100
+    assert type(scalar) is float
+    np.testing.assert_allclose(
+        delay, [[scalar, lone_vehicle, math.inf, math.inf, math.nan], [math.inf] * 4 + [math.nan]]
+    )
+
+
+@pytest.mark.parametrize("formula", FORMULAS[:2])
+def test_overflow_meets_its_limits(formula):
+    model = ff.FCTL(ff.Geometric([0.0, 0.4, 0.9, math.nan]), 20, 30)
+    np.testing.assert_array_equal(ff.approx.mean_overflow(model, formula), [0, math.inf, math.inf, math.nan])
+    np.testing.assert_array_equal(ff.approx.prob_no_overflow(model), [1, 0, 0, math.nan])
+    assert ff.approx.mean_overflow(ff.FCTL(ff.Empirical([1.0]), 20, 30), formula) == 0
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: ff.approx.mean_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5), "webster"), ValueError, "formula.*'refined'"),
+        (lambda: ff.approx.prob_no_overflow(ff.BulkQueue(ff.Poisson(3), 5)), TypeError, "model must be an ff.FCTL"),
+        (lambda: ff.approx.prob_no_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5, turning=True)), ValueError, "turning"),
+        (lambda: ff.approx.prob_no_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5, stall=0.1)), ValueError, "stall"),
+        (lambda: ff.approx.walk_mean([1, -1]), ValueError, "beta must not be negative, got -1.0 at index 1"),
+        (lambda: ff.approx.G0(1, 3), ValueError, "derivative must be at most 2"),
+    ],
+)
+def test_bad_input_is_named(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
