@@ -18,8 +18,7 @@ from typing import Any, NoReturn
 import fastfctl
 from fastfctl._cli.console import Exit, notice
 
-_COMMANDS: dict[str, str] = {
-}
+_COMMANDS: dict[str, str] = {}
 _EXAMPLE = """\
 fastfctl lane --flow 650 --saturation-flow 1800 --green 40 --cycle 100
 fastfctl batch --help"""

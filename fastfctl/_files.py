@@ -1,0 +1,63 @@
+"""Output files that appear whole or not at all, and never in place of the input."""
+
+import contextlib
+import errno
+import os
+import shutil
+import stat
+import sys
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+
+def check_output(path: str, source: str | None = None) -> None:
+    """Refuse, before the work is done, an output that cannot be written or is the input. "-" is a standard stream."""
+    target = _status(path, sys.stdout)
+    origin = _status(source, sys.stdin) if source else None
+    if target and origin and stat.S_ISREG(target.st_mode) and os.path.samestat(target, origin):
+        raise ValueError(f"the output {'' if path == '-' else f'{path} '}is the input file: choose another name")
+    if path == "-":
+        return
+    if os.path.isdir(path):
+        raise ValueError(f"{path} is a folder: name a file")
+    if not (target or Path(path).resolve().parent.is_dir()):
+        raise ValueError(f"{path}: there is no folder {Path(path).parent}")
+    if target and not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
+
+
+def _status(path: str, stream: object) -> os.stat_result | None:
+    try:
+        return os.stat(stream.fileno() if path == "-" else path)  # type: ignore[attr-defined]
+    except (OSError, ValueError, AttributeError):
+        return None
+
+
+@contextlib.contextmanager
+def atomic_output(path: str) -> Iterator[BinaryIO]:
+    """A draft beside `path`, which takes its place once the block has ended well."""
+    if path == "-":
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        return
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must not be replaced
+        with open(path, "wb") as file:
+            yield file
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".fastfctl-{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), path) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,1 @@
+"""Tables as people save them: `read.read_table` and `write.write_table`."""

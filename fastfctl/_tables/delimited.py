@@ -1,0 +1,100 @@
+"""CSV and TSV in any encoding, with any delimiter and line ends."""
+
+import codecs
+import csv
+import io
+import itertools
+
+from fastfctl._tables import limits
+from fastfctl._tables.fields import HeaderSearch
+from fastfctl._tables.rows import Rows, Sheet, take_header
+
+_DELIMITERS = ",;\t| "
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Read after the last line. It comes out as a row of its own unless a quote was left open.
+_END = "\0"
+
+
+def read_delimited(data: bytes, search: HeaderSearch, encoding: str | None) -> Sheet:
+    """The first delimiter under which a header appears is the table's."""
+    text, notes = _decoded(data, encoding)
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ValueError("this is not a text file: save it as CSV or xlsx, or give its --encoding")
+    limits.within(max(text.count("\n"), text.count("\r")), limits.MAX_LINES, "lines")
+    # StringIO would hold four bytes a character.
+    plain = text.encode(errors="replace")
+    faults = []
+    for delimiter in _DELIMITERS:
+        try:
+            header = take_header(_rows(plain, delimiter, padded=True), search)
+        except ValueError as fault:
+            faults.append(fault)
+            continue
+        if header is not None:
+            return Sheet(*_split(plain, delimiter, search), delimiter, notes)
+    raise faults[0] if faults else search.failure()
+
+
+def _split(plain: bytes, delimiter: str, search: HeaderSearch) -> tuple[list[str], Rows]:
+    """Spaces after a delimiter belong to the cell, unless the header is padded in that way too."""
+    rows = _rows(plain, delimiter, padded=False)
+    header = take_header(rows, search) if delimiter != " " else None
+    if header is None or all(name.startswith(" ") for name in header[1:]):
+        rows = _rows(plain, delimiter, padded=True)
+        header = take_header(rows, search)
+    return header or [], rows
+
+
+def _rows(plain: bytes, delimiter: str, padded: bool) -> Rows:
+    lines = itertools.chain(io.TextIOWrapper(io.BytesIO(plain), "utf-8", newline=""), [_END])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=padded)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise ValueError(f"line {line} opens a quote that is never closed")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        longest = f"{csv.field_size_limit():,} characters"
+        raise ValueError(f"line {line} has a cell past the limit of {longest}, or a quote that is not closed") from None
+
+
+def _decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    known = encoding or _marked_encoding(data)
+    try:
+        return data.decode(known or "utf-8"), []
+    except LookupError:
+        raise ValueError(f"there is no text encoding called {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if known:
+            raise ValueError(f"line {line} is not {known} text: give the file's --encoding") from None
+    # Digits are the same in every code page, so a wrong guess can only garble a name.
+    note = f"line {line} is not UTF-8, so the file is read as Windows-1252; if names look wrong, give its --encoding"
+    return data.decode("latin-1").translate(_WINDOWS_1252), [note]
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """From the byte-order mark, or from the zero bytes that UTF-16 puts beside ASCII."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:1000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+# Python's own codec refuses the five bytes that Windows passes through.
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}

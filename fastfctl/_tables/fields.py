@@ -1,0 +1,121 @@
+"""The numeric columns that a command asks for, and how a header may spell them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Field(NamedTuple):
+    """A column of numbers that are finite and not negative.
+
+    Without a `default` it is required; with one, the column may be missing and a cell may be empty. `usual` is not
+    enforced: it tells 1.800 from 1,800 where nothing else does.
+    """
+
+    name: str
+    aliases: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    default: float | None = None
+    positive: bool = False
+    whole: bool = False
+    yes_or_no: bool = False
+    usual: tuple[float, float] = (0.0, math.inf)
+
+    def has_unit(self, unit: str) -> bool:
+        return squashed(unit) in map(squashed, self.units)
+
+
+_VEHICLES = ("veh", "vehs", "vehicles", "v", "pcu", "pce", "pc")
+_HOUR = ("h", "hr", "hour", "per h", "per hr", "per hour", "ph", "h-1")
+VEHICLES_AN_HOUR = (*(f"{what}/{hour}" for what in _VEHICLES for hour in _HOUR), "vphg", "veh/hg", "per hour")
+SECONDS = ("s", "sec", "secs", "second", "seconds")
+
+FLOW = Field(
+    "flow",
+    ("volume", "vol", "demand", "flow rate", "traffic flow", "traffic volume", "hourly volume", "arrival rate"),
+    VEHICLES_AN_HOUR,
+    usual=(0, 50_000),
+)
+SATURATION_FLOW = Field(
+    "saturation_flow",
+    ("sat flow", "satd flow", "sat", "saturation", "saturation flow rate", "sat flow rate", "saturation rate"),
+    VEHICLES_AN_HOUR,
+    positive=True,
+    usual=(100, 100_000),
+)
+GREEN = Field("green", ("green time", "effective green", "effective green time", "eff green"), SECONDS, usual=(0, 999))
+CYCLE = Field("cycle", ("cycle length", "cycle time"), SECONDS, positive=True, usual=(0, 999))
+LANES = Field("lanes", ("number of lanes", "no of lanes", "num lanes", "# lanes"), (), 1.0, True, True, usual=(1, 99))
+DISPERSION = Field("dispersion", ("index of dispersion",), default=1.0, usual=(0, 99))
+TURNING = Field("turning", default=0.0, yes_or_no=True)
+# A bare "period" is too often a label, such as AM or 2, to be read as seconds.
+PERIOD = Field("period_s", ("period sec", "period seconds", "analysis period"), SECONDS, 900.0, positive=True)
+
+_SIGNS = str.maketrans({"%": "percent", "#": "number"})
+_BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\s*")
+
+
+def squashed(text: object) -> str:
+    """The letters and digits alone, in one case."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(text)).casefold().translate(_SIGNS)))
+
+
+class HeaderSearch:
+    """Tries rows as the header, and remembers the nearest miss for the error."""
+
+    def __init__(self, fields: Sequence[Field]) -> None:
+        self.fields = fields
+        self._spellings = {
+            squashed(name + unit): field
+            for field in fields
+            for name in (field.name, *field.aliases)
+            for unit in ("", *field.units)
+        }
+        self._nearest: tuple[int, int, Sequence[object]] = (0, 0, ())
+
+    def accepts(self, line: int, cells: Sequence[object]) -> bool:
+        missing = self._missing(cells)
+        found = sum(field.default is None for field in self.fields) - len(missing)
+        if found > self._nearest[0] or not self._nearest[2]:
+            self._nearest = found, line, cells
+        return not missing
+
+    def places(self, cells: Sequence[object]) -> dict[str, int]:
+        """The position of each field that the header has. A field's own name wins over an alias."""
+        places = {}
+        for field in self.fields:
+            matches = [place for place, cell in enumerate(cells) if self._spellings.get(squashed(cell)) is field]
+            own = [place for place in matches if squashed(cells[place]) == squashed(field.name)]
+            if len(matches := own or matches) > 1:
+                rivals = " and ".join(f"{place + 1} ({cells[place]!r})" for place in matches[:2])
+                raise ValueError(f"columns {rivals} could both be {field.name}: rename or remove one")
+            if matches:
+                places[field.name] = matches[0]
+            elif complaint := self._wrong_unit(field, cells):
+                raise ValueError(complaint)
+        return places
+
+    def failure(self) -> ValueError:
+        _, line, cells = self._nearest
+        if not cells:
+            return ValueError("the table is empty")
+        missing = self._missing(cells)
+        for field in missing:
+            if complaint := self._wrong_unit(field, cells):
+                return ValueError(complaint)
+        shown = ", ".join(repr(str(cell)[:30]) for cell in cells[:12]) + (", ..." if len(cells) > 12 else "")
+        names = ", ".join(field.name for field in missing)
+        return ValueError(f"no column for {names}: the nearest thing to a header is line {line}, with {shown}")
+
+    def _missing(self, cells: Sequence[object]) -> list[Field]:
+        found = {self._spellings.get(squashed(cell)) for cell in cells}
+        return [field for field in self.fields if field.default is None and field not in found]
+
+    def _wrong_unit(self, field: Field, cells: Sequence[object]) -> str:
+        for cell in cells if field.units else ():
+            if (parts := _BRACKETED.fullmatch(str(cell))) and self._spellings.get(squashed(parts[1])) is field:
+                wanted = f"{field.name} must be in {field.units[0]}"
+                return f"column {cell!r} is in {parts[2]!r}, and {wanted}: convert the column, or correct its header"
+        return ""
