@@ -1,0 +1,178 @@
+"""Arithmetic on laws with a geometric tail, by sums of positive terms so that small probabilities keep their digits.
+
+Probabilities at the far end of a head that are at most `floor` need no digits.
+"""
+
+import math
+
+import numpy as np
+from numba import uintp
+
+from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.types import Floats, Tailed
+
+# The longest head that `recurred` builds.
+MAX_HEAD = 2**23
+
+# An entry this close to the geometric tail, as a share, belongs to it.
+_GEOMETRIC = 1e-14
+# Smaller probabilities at the near end count as zero, since subnormal products are slow.
+_TINY = 1e-200
+# A whole number of vectors, so that the compiled loop has no scalar remainder.
+_STRIDE = 16
+
+
+@kernel
+def point(value: int) -> Floats:
+    """The probabilities of a constant."""
+    pmf = np.zeros(value + 1)
+    pmf[value] = 1.0
+    return pmf
+
+
+@kernel
+def total(law: Tailed) -> float:
+    mass = law.head[-1] / -math.expm1(-law.decay)
+    for k in range(len(law.head) - 2, -1, -1):
+        mass += law.head[k]
+    return mass
+
+
+@kernel
+def mean_of(law: Tailed) -> float:
+    last = len(law.head) - 1
+    mean = law.head[last] / -math.expm1(-law.decay) * (last + 1.0 / math.expm1(law.decay))
+    for k in range(last - 1, 0, -1):
+        mean += k * law.head[k]
+    return mean
+
+
+@kernel
+def add_into(target: Floats, weight: float, head: Floats, ratio: float, skip: int) -> None:
+    """Add `weight` times the entries from `skip` on of a head that goes on by `ratio`, until the target is full."""
+    given = max(min(len(head) - skip, len(target)), 0)
+    for k in range(uintp(given)):
+        target[k] += weight * head[k + uintp(skip)]
+    if ratio > 0.0 and given < len(target):
+        entry = weight * head[-1]
+        if skip > len(head):
+            entry *= math.pow(ratio, float(skip - len(head)))
+        for k in range(given, len(target)):
+            entry *= ratio
+            if entry < _TINY:
+                break
+            target[k] += entry
+
+
+@kernel
+def settled(head: Floats, ratio: float, floor: float) -> int:
+    """How much of a head is needed: the rest is negligible or geometric. Its new last entry is put on the tail."""
+    size, least = len(head), floor * (1.0 - ratio)
+    while size > 1 and head[size - 1] <= least and (head[size - 2] <= least or ratio == 0.0):
+        size -= 1
+    while size > 1 and ratio > 0.0:
+        before = head[size - 1] / ratio
+        if not abs(head[size - 2] - before) <= (_GEOMETRIC + floor) * head[size - 2]:
+            break
+        size -= 1
+        head[size - 1] = before
+    return size
+
+
+@kernel
+def _convolved(law: Tailed, skip: int, pmf: Floats, least_size: int, ratio: float) -> Floats:
+    """The head of the law's entries from `skip` on, convolved with a finite law: four of its terms in each pass."""
+    taps = (len(pmf) + 3) // 4 * 4
+    size = max(max(len(law.head) - skip, 1) + len(pmf) - 1, least_size)
+    low = 0
+    while low + skip < len(law.head) - 1 and law.head[low + skip] < _TINY:
+        low += 1
+    count = (size - low + _STRIDE - 1) // _STRIDE * _STRIDE
+    result, padded = np.zeros(low + count), np.zeros(taps + count)
+    add_into(padded[taps : taps + size - low], 1.0, law.head, ratio, low + skip)
+    for j in range(0, taps, 4):
+        first = pmf[j]
+        second = pmf[j + 1] if j + 1 < len(pmf) else 0.0
+        third = pmf[j + 2] if j + 2 < len(pmf) else 0.0
+        fourth = pmf[j + 3] if j + 3 < len(pmf) else 0.0
+        for k in range(uintp(count)):
+            at = k + uintp(taps - j - 3)
+            near = first * padded[at + uintp(3)] + second * padded[at + uintp(2)]
+            result[k + uintp(low)] += near + third * padded[at + uintp(1)] + fourth * padded[at]
+    return result[:size]
+
+
+@kernel
+def added(law: Tailed, pmf: Floats, floor: float) -> Tailed:
+    """The law after an independent count has joined."""
+    ratio = math.exp(-law.decay)
+    head = _convolved(law, np.int64(0), pmf, np.int64(1), ratio)
+    return Tailed(head[: settled(head, ratio, floor)], law.decay)
+
+
+@kernel
+def served(law: Tailed, pmf: Floats, fresh: Floats, floor: float) -> Tailed:
+    """The law after a green slot: a queue loses one and gains a count, and an empty one takes the law `fresh`."""
+    ratio = math.exp(-law.decay)
+    head = _convolved(law, np.int64(1), pmf, len(fresh) + 1, ratio)
+    for k in range(len(fresh)):
+        head[k] += law.head[0] * fresh[k]
+    return Tailed(head[: settled(head, ratio, floor)], law.decay)
+
+
+@kernel
+def mixed(first: Tailed, first_weight: float, second: Tailed, second_weight: float) -> Tailed:
+    """The weighted sum of two laws of the same decay."""
+    head, ratio = np.zeros(max(len(first.head), len(second.head))), math.exp(-first.decay)
+    add_into(head, first_weight, first.head, ratio, np.int64(0))
+    add_into(head, second_weight, second.head, ratio, np.int64(0))
+    return Tailed(head, first.decay)
+
+
+@kernel
+def recurred(source: Tailed, feedback: Floats, floor: float) -> Tailed:
+    """The solution of y[n] = source[n] + Σ feedback[i]·y[n - i] over i ≥ 1, whose own decay is no slower.
+
+    It is followed until it is negligible or falls like the source. Its head has `MAX_HEAD` entries if it does neither.
+    """
+    ratio, order = math.exp(-source.decay), len(feedback)
+    head = np.zeros(0)
+    for n in range(MAX_HEAD):
+        if n == len(head):
+            grown = np.zeros(min(n + n // 2 + len(source.head) + 2 * order + 16, MAX_HEAD))
+            add_into(grown[:n], 1.0, head, 0.0, np.int64(0))
+            add_into(grown[n:], 1.0, source.head, ratio, n)
+            head = grown
+        for i in range(1, min(order, n + 1)):
+            head[n] += feedback[i] * head[n - i]
+        if n >= len(source.head) + order and n % order == 0:
+            window = head[n - order : n + 1]
+            if settled(window.copy(), ratio, floor) == 1:
+                return Tailed(head[: settled(head[: n + 1], ratio, floor)], source.decay)
+    return Tailed(head, source.decay)
+
+
+@kernel
+def balancing_rate(weights: Floats, lengths: Floats, falls: Floats, deficit: float) -> float:
+    """The t > 0 at which Σ weight·expm1(t·length - fall) = deficit, or infinity where no length is positive.
+
+    The sum is convex in t, so Newton's steps fall to the root from where one term alone would do.
+    """
+    whole_weight = deficit
+    for weight in weights:
+        whole_weight += weight
+    rate = math.inf
+    for i in range(len(weights)):
+        if weights[i] > 0.0 and lengths[i] > 0.0:
+            rate = min(rate, (falls[i] + math.log(whole_weight) - math.log(weights[i])) / lengths[i])
+    for _ in range(200 if rate < math.inf else 0):
+        excess, slope = -deficit, 0.0
+        for i in range(len(weights)):
+            if weights[i] > 0.0:
+                growth = math.expm1(rate * lengths[i] - falls[i])
+                excess += weights[i] * growth
+                slope += weights[i] * lengths[i] * (1.0 + growth)
+        if not excess > 1e-16 * rate * slope:
+            break
+        rate -= excess / slope
+    return rate
