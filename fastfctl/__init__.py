@@ -24,6 +24,9 @@ _HOMES = {
         "fit",
     ),
     "_models": ("BulkQueue", "FCTL", "RandomCycle"),
+    "_network.network": ("Network",),
+    "_patterns.pattern": ("Pattern",),
+    "_simulate": ("simulate",),
     "_measures": ("mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"),
     "_methods.contour": ("Contour",),
 }
@@ -38,6 +41,9 @@ if _TYPE_CHECKING:
     from fastfctl._measures import *  # noqa: F403
     from fastfctl._methods.contour import *  # noqa: F403
     from fastfctl._models import *  # noqa: F403
+    from fastfctl._network.network import *  # noqa: F403
+    from fastfctl._patterns.pattern import *  # noqa: F403
+    from fastfctl._simulate import *  # noqa: F403
 
 
 def __getattr__(name: str) -> object:

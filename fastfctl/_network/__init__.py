@@ -1,0 +1,1 @@
+"""Networks of signals with a common cycle."""

@@ -1,0 +1,200 @@
+"""The layout of a network, and what follows from it without any queueing."""
+
+import graphlib
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfctl._errors import UnstableError
+from fastfctl._laws import Law
+from fastfctl._patterns.pattern import MAX_CYCLE, Pattern, checked_stream, snapped, whole_slots
+from fastfctl._validate import scalar, whole
+
+__all__ = ["Network"]
+
+MAX_TRAVEL = 100_000
+
+
+class Signal(NamedTuple):
+    """One queue of a network, as given to `Network.add_signal`."""
+
+    green: int
+    start: int
+    arrivals: Pattern | Law | None
+
+
+class Link(NamedTuple):
+    """One road of a network, as given to `Network.add_link`."""
+
+    source: Hashable
+    target: Hashable
+    travel: int
+    share: float
+
+
+class Network:
+    """Signals with a common cycle, and the links that carry the departures of one to the queue of another.
+
+    Parameters
+    ----------
+    cycle : int
+        In slots, as are all times of a network.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> net = ff.Network(cycle=20)
+    >>> net.add_signal("a", green=10, arrivals=ff.Poisson(0.15))
+    >>> net.add_signal("b", green=10, start=2)
+    >>> net.add_link("a", "b", travel=5, share=0.5)
+    >>> net.loads
+    {'a': 0.3, 'b': 0.15}
+    """
+
+    def __init__(self, cycle: int) -> None:
+        self._cycle = whole("cycle", cycle, 1, MAX_CYCLE)
+        self._signals: dict[Hashable, Signal] = {}
+        self._links: list[Link] = []
+        self._shares: dict[Hashable, float] = {}
+
+    @property
+    def cycle(self) -> int:
+        """The common cycle."""
+        return self._cycle
+
+    @property
+    def signals(self) -> Mapping[Hashable, Signal]:
+        """The `green`, `start` and `arrivals` of each signal, by name."""
+        return MappingProxyType(self._signals)
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """The `source`, `target`, `travel` and `share` of each link."""
+        return tuple(self._links)
+
+    def add_signal(self, name: Hashable, green: int, start: int = 0, arrivals: Any = None) -> None:
+        """Add one queue and its light.
+
+        Parameters
+        ----------
+        name : str or any hashable
+        green : int
+        start : int
+            The slots of the common cycle before its green, taken round the cycle.
+        arrivals : law or Pattern, optional
+            The vehicles from outside the network. Slot 1 of a pattern is this signal's first green slot.
+        """
+        if not isinstance(name, Hashable):
+            raise TypeError(f"the name of a signal must be text or another hashable value, got {name!r}")
+        if name in self._signals:
+            raise ValueError(f"the network already has a signal {name!r}")
+        green = whole(f"green of signal {name!r}", green, 1, self._cycle)
+        start = whole_slots(f"start of signal {name!r}", start) % self._cycle
+        if arrivals is not None:
+            arrivals = checked_stream(f"arrivals of signal {name!r}", arrivals, self._cycle)
+        self._signals[name] = Signal(green, start, arrivals)
+
+    def add_link(self, source: Hashable, target: Hashable, travel: int = 0, share: float = 1.0) -> None:
+        """Send each vehicle that leaves `source` on to `target` with chance `share`, to arrive `travel` slots later.
+
+        What the links of a signal do not take leaves the network.
+        """
+        link = f"the link from {source!r} to {target!r}"
+        for name in (source, target):
+            if not isinstance(name, Hashable) or name not in self._signals:
+                raise ValueError(f"{link} names the unknown signal {name!r}: add the signal first")
+        travel = whole(f"travel of {link}", travel, high=MAX_TRAVEL)
+        share = scalar(f"share of {link}", share, high=1.0)
+        total = self._shares.get(source, 0.0) + share
+        if total > 1 + 1e-9:
+            raise ValueError(f"with {link}, the shares that leave signal {source!r} add up to {total:.10g}, above 1")
+        self._shares[source] = total
+        self._links.append(Link(source, target, travel, share))
+
+    @property
+    def loads(self) -> dict[Hashable, float]:
+        """Each signal's mean arrivals in a cycle over its green, if every signal passes on all that it gets."""
+        flows = {name: self._outside_flow(signal) for name, signal in self._signals.items()}
+        into = self._links_into()
+        try:
+            order = self._order(self._links, "")
+        except ValueError:
+            flows = self._circulating(flows)
+        else:
+            for name in order:
+                flows[name] = math.fsum([flows[name], *(link.share * flows[link.source] for link in into[name])])
+        return {name: snapped(flows[name]) / signal.green for name, signal in self._signals.items()}
+
+    def _outside_flow(self, signal: Signal) -> float:
+        if isinstance(signal.arrivals, Pattern):
+            return signal.arrivals._total_mean
+        return 0.0 if signal.arrivals is None else float(signal.arrivals.mean) * self._cycle
+
+    def _circulating(self, outside: dict[Hashable, float]) -> dict[Hashable, float]:
+        """The flows of a network with loops, from flow = outside + shares·flow."""
+        from scipy import sparse
+        from scipy.sparse.linalg import spsolve
+
+        number = {name: k for k, name in enumerate(outside)}
+        links = [link for link in self._links if link.share]
+        fed = _reached((name for name in outside if outside[name]), [link[:2] for link in links])
+        exits = (name for name in outside if self._shares.get(name, 0.0) < 1 - 1e-9)
+        drained = _reached(exits, [(link.target, link.source) for link in links])
+        for name in outside:
+            if name in fed and name not in drained:
+                raise UnstableError(
+                    f"signal {name!r} feeds a loop that no vehicle ever leaves, so its load is infinite"
+                )
+        shares = sparse.identity(len(outside), format="lil")
+        for link in links:
+            shares[number[link.target], number[link.source]] -= link.share * (link.source in fed)
+        flows = spsolve(shares.tocsc(), np.array(list(outside.values())))
+        return dict(zip(outside, flows.tolist(), strict=True))
+
+    def _links_into(self) -> dict[Hashable, list[Link]]:
+        into: dict[Hashable, list[Link]] = {name: [] for name in self._signals}
+        for link in self._links:
+            if link.share:
+                into[link.target].append(link)
+        return into
+
+    def _order(self, links: Iterable[Link], problem: str) -> list[Hashable]:
+        """The signals, each after all that feed it by these links."""
+        sorter: graphlib.TopologicalSorter[Hashable] = graphlib.TopologicalSorter(dict.fromkeys(self._signals, ()))
+        for link in links:
+            if link.share:
+                sorter.add(link.target, link.source)
+        try:
+            return list(sorter.static_order())
+        except graphlib.CycleError as loop:
+            raise ValueError(f"the links {' -> '.join(map(repr, loop.args[1]))} form a loop{problem}") from None
+
+    def _check_stable(self) -> None:
+        for name, load in self.loads.items():
+            if load >= 1:
+                raise UnstableError(
+                    f"signal {name!r} is overloaded: its load is {load:.6g}, and a steady state needs less than 1"
+                )
+
+    def __copy__(self) -> "Network":
+        twin = Network(self._cycle)
+        twin._signals, twin._links, twin._shares = dict(self._signals), list(self._links), dict(self._shares)
+        return twin
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self._signals)} signals and {len(self._links)} links, cycle {self._cycle}>"
+
+
+def _reached(seeds: Iterable[Hashable], steps: Iterable[tuple[Hashable, Hashable]]) -> set[Hashable]:
+    onward: dict[Hashable, list[Hashable]] = {}
+    for here, there in steps:
+        onward.setdefault(here, []).append(there)
+    reached, waiting = set(), list(seeds)
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += onward.get(name, ())
+    return reached

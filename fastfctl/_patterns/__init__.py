@@ -1,0 +1,1 @@
+"""Correlated arrivals, and the signal that they feed."""
