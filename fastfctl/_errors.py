@@ -1,9 +1,12 @@
 """What a result says about itself, and what is raised in its place."""
 
+import contextlib
+import contextvars
 import enum
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from types import FrameType
 
 from fastfctl._kernels import types
@@ -32,8 +35,25 @@ class AccuracyWarning(RuntimeWarning):
     """A result did not reach its tolerance."""
 
 
+_held: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("held", default=None)
+
+
+@contextlib.contextmanager
+def holding_inaccuracies() -> Iterator[list[str]]:
+    """Collect this thread's accuracy warnings, for a caller that issues one for all its parts."""
+    messages: list[str] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def warn_inaccurate(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the first caller outside this package."""
+    if (messages := _held.get()) is not None:
+        messages.append(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

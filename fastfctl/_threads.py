@@ -3,6 +3,8 @@
 Numba's own thread pools abort after a fork or under Python threads, so no kernel uses them.
 """
 
+import contextlib
+import contextvars
 import math
 import os
 import threading
@@ -15,6 +17,8 @@ from fastfctl._kernels.types import Floats
 from fastfctl._validate import Real, whole
 
 MAX_CHUNK = 32_768
+
+_alone = contextvars.ContextVar("alone", default=False)
 
 
 class Chunk(NamedTuple):
@@ -35,10 +39,22 @@ class Chunk(NamedTuple):
                 row.reshape(self.shape)[...] = spread[self.index]
 
 
+@contextlib.contextmanager
+def single_threaded() -> Iterator[None]:
+    """Within it `threads=None` means one: for a task whose scheduler already fills the cores."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
 def thread_count(threads: int | None) -> int:
     """`threads`, or else the cores that this process may use, capped by NUMBA_NUM_THREADS."""
     if threads is not None:
         return whole("threads", threads, low=1, high=4096)
+    if _alone.get():
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limit = os.environ.get("NUMBA_NUM_THREADS", "").strip()
     return max(1, min(cores, int(limit))) if limit.isdigit() else cores

@@ -1,0 +1,115 @@
+"""pandas, xarray and Dask arguments keep their labels and their laziness."""
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fastfctl as ff
+from fastfctl._labelled import over_labels
+from fastfctl._threads import thread_count
+
+MEANS = pd.Series([0.1, 0.2, 0.3], index=pd.Index(list("abc"), name="lane"))
+GREENS = xr.DataArray([10.0, 20.0], coords={"plan": ("plan", [1, 2], {"units": "s"})}, attrs={"units": "slots"})
+
+
+def never_compute():
+    return dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed too early"))
+
+
+def test_a_series_keeps_its_index():
+    load = ff.FCTL(ff.Poisson(MEANS), [10, 20, 30], 10).load
+    pd.testing.assert_series_equal(load, pd.Series([0.2, 0.3, 0.4], index=MEANS.index))
+
+
+def test_series_are_matched_by_label_and_not_by_position():
+    greens = pd.Series({"c": 30, "a": 10, "d": 5})
+    load = ff.FCTL(ff.Poisson(MEANS), greens, 10).load
+    pd.testing.assert_series_equal(load, MEANS * (greens + 10) / greens)
+
+
+def test_a_series_runs_along_the_columns_of_a_frame():
+    greens = pd.DataFrame([[10, 20, 30], [5, 5, 5]], index=["am", "pm"], columns=MEANS.index[::-1])
+    pd.testing.assert_frame_equal(ff.FCTL(ff.Poisson(MEANS), greens, 10).load, MEANS * (greens + 10) / greens)
+
+
+def test_a_series_spreads_over_a_level_of_another_index():
+    greens = pd.Series(np.arange(1.0, 7), pd.MultiIndex.from_product([MEANS.index, [1, 2]], names=["lane", "plan"]))
+    pd.testing.assert_series_equal(ff.FCTL(ff.Poisson(MEANS), greens, 10).load, MEANS * (greens + 10) / greens)
+
+
+@pytest.mark.parametrize("dtype", ["Float64", "float64[pyarrow]", object])
+def test_a_missing_value_is_nan_in_its_place_alone(dtype):
+    assert_allclose(ff.FCTL(ff.Poisson(pd.Series([0.1, pd.NA], dtype=dtype)), 10, 10).load, [0.2, np.nan])
+
+
+def test_xarray_broadcasts_by_name_and_keeps_the_coordinates():
+    load = ff.FCTL(ff.Poisson(MEANS), GREENS, 10).load
+    xr.testing.assert_allclose(load, MEANS.to_xarray() * (GREENS + 10) / GREENS)
+    assert (load.attrs, load.plan.attrs) == ({}, {"units": "s"})
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda x: ff.FCTL(ff.CompoundPoisson(x, [0, 0.5, 0.5]), np.array([[10], [20]]), 10),
+        lambda x: ff.FCTL(ff.fit(np.full(5, 0.3), 0.4), 10, 100 * x, stall=x),
+        lambda x: ff.FCTL(ff.Empirical([0.5, 0.5]), 10, 10, turning=True, red_arrivals=ff.Poisson(x)),
+        lambda x: ff.RandomCycle(ff.Geometric(x), {(10, 10): 0.5, (0, 10): 0.5}),
+        lambda x: ff.BulkQueue(ff.Poisson(x), ff.Binomial(2, 3)),
+    ],
+)
+def test_dask_stays_lazy_and_gives_what_numpy_gives(build):
+    values = np.linspace(0.1, 0.2, 5)
+    with never_compute():
+        load = build(da.from_array(values, chunks=2)).load
+    assert load.chunks[-1] == (2, 2, 1)
+    assert_array_equal(load.compute(), build(values).load)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda series: series,
+        lambda series: series.to_xarray(),
+        lambda series: series.to_xarray().chunk(2),
+        lambda series: dd.from_pandas(series, npartitions=2),
+    ],
+)
+def test_several_outputs_and_further_arguments(wrap):
+    with never_compute():
+        scaled, heavy = over_labels(
+            lambda model, scale: (model.load * scale, model.load > 0.5),
+            ff.FCTL(ff.Poisson(wrap(MEANS)), 5, 5),
+            wrap(MEANS),
+        )
+    assert type(scaled) is type(heavy) is type(wrap(MEANS))
+    assert heavy.dtype == bool
+    assert_allclose(np.asarray(scaled), [0.02, 0.08, 0.18])
+    assert_array_equal(np.asarray(heavy), [False, False, True])
+
+
+def test_a_dask_task_starts_no_threads_of_its_own():
+    threads = over_labels(lambda _: thread_count(None), ff.Poisson(da.ones(4, chunks=2)))
+    assert_array_equal(threads.compute(), [1, 1, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("mean", "green", "message"),
+    [
+        (pd.Series([0.1, -1]), 5, "mean must not be negative, got -1.0 at index 1"),
+        (pd.Series(["0.1"]), 5, "mean must be a real number, got '0.1' at index 0"),
+        (MEANS, np.ones((2, 1)), r"broadcast to shape \(2, 3\)"),
+        (MEANS, pd.Series([1, 2], index=["a", "a"]), "repeated labels"),
+        (pd.Series([0.1]), GREENS, "named index"),
+        (MEANS, da.ones(3), "wrap both"),
+        (0.1, GREENS.to_dataset(name="green"), "Dataset"),
+    ],
+)
+def test_what_cannot_be_combined_is_refused(mean, green, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        _ = ff.FCTL(ff.Poisson(mean), green, 10).load
