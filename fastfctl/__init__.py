@@ -23,6 +23,7 @@ _HOMES = {
         "Poisson",
         "fit",
     ),
+    "_transient": ("transient",),
     "_models": ("BulkQueue", "FCTL", "RandomCycle"),
     "_network.network": ("Network",),
     "_patterns.pattern": ("Pattern",),
@@ -44,6 +45,7 @@ if _TYPE_CHECKING:
     from fastfctl._network.network import *  # noqa: F403
     from fastfctl._patterns.pattern import *  # noqa: F403
     from fastfctl._simulate import *  # noqa: F403
+    from fastfctl._transient import *  # noqa: F403
 
 
 def __getattr__(name: str) -> object:

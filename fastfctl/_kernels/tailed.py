@@ -11,8 +11,9 @@ from numba import uintp
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.types import Floats, Tailed
 
-# The longest head that `recurred` builds.
+# The longest head that `recurred` builds, and the most terms that it adds up.
 MAX_HEAD = 2**23
+_MAX_TERMS = 2**30
 
 # An entry this close to the geometric tail, as a share, belongs to it.
 _GEOMETRIC = 1e-14
@@ -130,14 +131,23 @@ def mixed(first: Tailed, first_weight: float, second: Tailed, second_weight: flo
 
 
 @kernel
+def prefixed(first: float, law: Tailed, weight: float) -> Tailed:
+    """`weight` times the sequence of `first` and then the law."""
+    head = np.zeros(len(law.head) + 1)
+    head[0] = weight * first
+    add_into(head[1:], weight, law.head, 0.0, np.int64(0))
+    return Tailed(head, law.decay)
+
+
+@kernel
 def recurred(source: Tailed, feedback: Floats, floor: float) -> Tailed:
     """The solution of y[n] = source[n] + Σ feedback[i]·y[n - i] over i ≥ 1, whose own decay is no slower.
 
-    It is followed until it is negligible or falls like the source. Its head has `MAX_HEAD` entries if it does neither.
+    It is followed until it is negligible or falls like the source. Its decay is NaN if it does neither in time.
     """
     ratio, order = math.exp(-source.decay), len(feedback)
     head = np.zeros(0)
-    for n in range(MAX_HEAD):
+    for n in range(min(MAX_HEAD, _MAX_TERMS // order)):
         if n == len(head):
             grown = np.zeros(min(n + n // 2 + len(source.head) + 2 * order + 16, MAX_HEAD))
             add_into(grown[:n], 1.0, head, 0.0, np.int64(0))
@@ -145,11 +155,11 @@ def recurred(source: Tailed, feedback: Floats, floor: float) -> Tailed:
             head = grown
         for i in range(1, min(order, n + 1)):
             head[n] += feedback[i] * head[n - i]
-        if n >= len(source.head) + order and n % order == 0:
+        if n >= len(source.head) + order and n % (order + _STRIDE) == 0:
             window = head[n - order : n + 1]
             if settled(window.copy(), ratio, floor) == 1:
                 return Tailed(head[: settled(head[: n + 1], ratio, floor)], source.decay)
-    return Tailed(head, source.decay)
+    return Tailed(head, math.nan)
 
 
 @kernel
