@@ -10,7 +10,7 @@ import fastfctl as ff
 
 
 def slots_of(model, size):
-    """Each kind of cycle as its weight and its slots: (length, is green, arrivals, matrix from the overflow to after)."""
+    """Each kind of cycle as its weight and its slots: (length, is green, matrix from the overflow to its end)."""
     chances = naive.pmf(model.arrivals, size)
     extra = getattr(model, "red_arrivals", None)
     for weight, green, red, red_matrix, green_matrix in naive.cycles(model, size):
@@ -48,7 +48,7 @@ def _one_green_slot(positions, stall):
 
 
 def delay(model, overflow, horizon, only=None):
-    """P(delay = k) for k < horizon, with real delays split between whole numbers. `only` counts from the red's start."""
+    """P(delay = k) for k < horizon, with real delays split between whole numbers. `only` counts from the red."""
     size, stall = len(overflow), model.stall
     kinds = list(slots_of(model, size))
     delays, waiting, arrived = defaultdict(float), defaultdict(lambda: np.zeros(size - 1)), 0.0

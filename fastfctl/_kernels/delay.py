@@ -13,7 +13,7 @@ from fastfctl._kernels.departures import Book, closed, closed_in_periods, enter,
 from fastfctl._kernels.renewals import closed_by_age
 from fastfctl._kernels.repeating import Repeating
 from fastfctl._kernels.slots import MAX_CELLS, Lane, arrivals_in, at_least, held_up, mean_green_and_red, sizes
-from fastfctl._kernels.tailed import added, mixed, point, prefixed, recurred, served
+from fastfctl._kernels.tailed import ONE, ZERO, added, mixed, point, prefixed, recurred, served
 from fastfctl._kernels.types import Array, Count, Floats, Tailed
 
 # Asks `book_of` for the vehicles of every slot.
@@ -49,7 +49,7 @@ def _ranks(law: Count, before: float, after: float, floor: float) -> Floats:
     Over the whole slot this is z times (4.2) of van Leeuwaarden (2006).
     """
     if law.mean == 0.0:
-        return point(np.int64(1))
+        return point(ONE)
     ranks, earlier = at_least(arrivals_in(law, after, floor)), at_least(arrivals_in(law, before, floor))
     for n in range(len(ranks)):
         ranks[n] = max(ranks[n] - (earlier[n] if n < len(earlier) else 0.0), 0.0) / (law.mean * (after - before))
@@ -125,7 +125,7 @@ def book_of(lane: Lane, overflow: Tailed, only: int, floor: float, stop: Array) 
         positions = added(overflow, _ranks(lane.form.extra, 0.0, 1.0, floor), floor)
         no_green = np.zeros((1, 3))
         no_green[0, 0] = 1.0
-        return enter(new_book(cycles, 1.0, np.int64(1), overflow.decay), positions, np.int64(0), no_green, 1.0, floor)
+        return enter(new_book(cycles, 1.0, ONE, overflow.decay), positions, ZERO, no_green, 1.0, floor)
     book = new_book(cycles, period_of(cycles), int(sizes(lane, floor)[0]) + 1, overflow.decay)
     first = 0
     for row in range(1, len(cycles) + 1):

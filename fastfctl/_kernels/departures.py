@@ -13,7 +13,7 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.repeating import SUDDEN, Repeating, tabulated
 from fastfctl._kernels.slots import mean_green_and_red
-from fastfctl._kernels.tailed import add_into, balancing_rate, settled
+from fastfctl._kernels.tailed import ZERO, add_into, balancing_rate, settled
 from fastfctl._kernels.types import Floats, Tailed
 
 
@@ -63,7 +63,7 @@ def new_book(cycles: Floats, period: float, waits: int, decay: float) -> Book:
 def _grown(table: Floats, rows: int, columns: int, ratio: float) -> Floats:
     grown = np.zeros((rows, columns))
     for row in range(len(table)):
-        add_into(grown[row], 1.0, table[row], ratio, np.int64(0))
+        add_into(grown[row], 1.0, table[row], ratio, ZERO)
     return grown
 
 
@@ -98,7 +98,7 @@ def enter(book: Book, positions: Tailed, wait: int, own: Floats, weight: float, 
     else:
         if len(head) > waiting.shape[1]:
             waiting = _grown(waiting, len(waiting), len(head), ratio)
-        add_into(waiting[wait], weight, head, ratio, np.int64(0))
+        add_into(waiting[wait], weight, head, ratio, ZERO)
     return Book(leaving, waiting, book.cycles, book.longest, book.period, book.decay)
 
 
@@ -110,7 +110,7 @@ def _with_tails(book: Book) -> tuple[Floats, float]:
     departures, one = np.zeros(book.longest), np.ones(1)
     chances, falls, staying = np.zeros(len(cycles)), np.zeros(len(cycles)), 0.0
     for row in range(len(cycles)):
-        add_into(departures[book.longest - int(cycles[row, 1]) :], cycles[row, 0], one, ratio, np.int64(0))
+        add_into(departures[book.longest - int(cycles[row, 1]) :], cycles[row, 0], one, ratio, ZERO)
         chances[row], falls[row] = cycles[row, 0], cycles[row, 1] * book.decay
         staying += chances[row] * math.exp(-falls[row])
     for wait in range(len(book.waiting)):
@@ -118,7 +118,7 @@ def _with_tails(book: Book) -> tuple[Floats, float]:
         for cycle in range(1, rows + 1):
             carried = staying * carried + (book.waiting[wait, cycle] if cycle < rows else 0.0)
             if carried > 0.0:
-                add_into(leaving[cycle, wait:], carried, departures, 0.0, np.int64(0))
+                add_into(leaving[cycle, wait:], carried, departures, 0.0, ZERO)
     return leaving, balancing_rate(chances, np.ones(len(cycles)), falls, 0.0) if staying > 0.0 else math.inf
 
 

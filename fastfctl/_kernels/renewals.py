@@ -7,7 +7,7 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.departures import Book
 from fastfctl._kernels.repeating import Repeating, tabulated
-from fastfctl._kernels.tailed import MAX_HEAD, add_into, balancing_rate, settled
+from fastfctl._kernels.tailed import MAX_HEAD, ZERO, add_into, balancing_rate, settled
 from fastfctl._kernels.types import Array, Floats
 
 # A tail that repeats to this share is taken to repeat for good.
@@ -59,17 +59,17 @@ def closed_by_age(book: Book, floor: float, stop: Array) -> Repeating:
     ring, delays = np.zeros((turn, width)), np.zeros(4 * turn)
     add_into(delays, 1.0, book.leaving[0], 0.0, book.longest - 1)
     for wait in range(len(book.waiting)):
-        add_into(ring[wait], 1.0, book.waiting[wait], 0.0, np.int64(0))
+        add_into(ring[wait], 1.0, book.waiting[wait], 0.0, ZERO)
     geometric_turns = 0
     for end in range(turn, MAX_HEAD, turn):
         if end + 2 * turn > len(delays):
             shorter, delays = delays, np.zeros(2 * len(delays))
-            add_into(delays, 1.0, shorter, 0.0, np.int64(0))
+            add_into(delays, 1.0, shorter, 0.0, ZERO)
         for age in range(end - turn, end):
             head = ring[age % turn, :width]
             for row in range(len(cycles)):
                 green, after = int(cycles[row, 1]), age + int(lengths[row])
-                add_into(delays[after - green + 1 : after + 1], chances[row], head, ratio, np.int64(0))
+                add_into(delays[after - green + 1 : after + 1], chances[row], head, ratio, ZERO)
                 add_into(ring[after % turn, :width], chances[row], head, ratio, green)
             for position in range(width):
                 head[position] = 0.0

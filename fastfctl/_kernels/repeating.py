@@ -1,15 +1,15 @@
 """Probabilities and quantiles of a law whose tail repeats with a period, at any distance in constant time."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.types import Floats, Tailed
 
-# Rows of a table, and what `evaluate` is asked for.
-PMF, CDF, SF, PPF = range(4)
+# Rows of a table, and what `evaluate` is asked for. As NumPy integers they are not compiled in as literals.
+PMF, CDF, SF, PPF = (cast(int, row) for row in np.arange(4))
 
 # A decay at which e^(-decay) is zero, and which unlike infinity can be multiplied by zero.
 SUDDEN = 800.0
@@ -90,10 +90,10 @@ def probability(law: Repeating, row: int, value: float) -> float:
         return value
     if row == PMF:
         return _summed(law, row, value) if value == np.floor(value) else 0.0
-    above = _summed(law, np.int64(SF), np.floor(value))
+    above = _summed(law, SF, np.floor(value))
     if above <= 0.5:
         return above if row == SF else 1.0 - above
-    below = _summed(law, np.int64(CDF), np.floor(value))
+    below = _summed(law, CDF, np.floor(value))
     return below if row == CDF else 1.0 - below
 
 
@@ -115,11 +115,11 @@ def quantile(law: Repeating, share: float) -> float:
     if not 0.0 < share < 1.0:
         return -1.0 if share == 0.0 else _largest(law) if share == 1.0 else math.nan
     low, high = -1.0, float(law.head.shape[1])
-    while probability(law, np.int64(CDF), high) < share:
+    while probability(law, CDF, high) < share:
         low, high = high, 2.0 * high
     while low < np.floor(0.5 * (low + high)) < high:
         middle = np.floor(0.5 * (low + high))
-        if probability(law, np.int64(CDF), middle) < share:
+        if probability(law, CDF, middle) < share:
             low = middle
         else:
             high = middle

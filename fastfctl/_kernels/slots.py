@@ -8,7 +8,7 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import convolve, pmf_of, table_mean
 from fastfctl._kernels.form import cycle_kinds, form_at
-from fastfctl._kernels.tailed import added, balancing_rate, mixed, point, recurred
+from fastfctl._kernels.tailed import ZERO, added, balancing_rate, mixed, point, recurred
 from fastfctl._kernels.types import COMPOUND, GREEN, PANJER, RED, TABLE, Batch, Count, Floats, Form, Tailed
 
 # The most numbers that the work on one model may hold.
@@ -69,7 +69,7 @@ def red_arrivals(lane: Lane, red: float, floor: float) -> Floats:
 def held_up(pmf: Floats, turning: bool) -> Floats:
     """What is left of a count that meets an empty queue at green: nothing, or in a turning lane all but one."""
     if not turning or len(pmf) < 2:
-        return point(np.int64(0))
+        return point(ZERO)
     left = pmf[1:].copy()
     left[0] += pmf[0]
     return left

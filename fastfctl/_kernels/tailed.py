@@ -4,12 +4,16 @@ Probabilities at the far end of a head that are at most `floor` need no digits.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 from numba import uintp
 
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.types import Floats, Tailed
+
+# Numba compiles a function anew for each literal that it is passed, but not for these.
+ZERO, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
 
 # The longest head that `recurred` builds, and the most terms that it adds up.
 MAX_HEAD = 2**23
@@ -107,7 +111,7 @@ def _convolved(law: Tailed, skip: int, pmf: Floats, least_size: int, ratio: floa
 def added(law: Tailed, pmf: Floats, floor: float) -> Tailed:
     """The law after an independent count has joined."""
     ratio = math.exp(-law.decay)
-    head = _convolved(law, np.int64(0), pmf, np.int64(1), ratio)
+    head = _convolved(law, ZERO, pmf, ONE, ratio)
     return Tailed(head[: settled(head, ratio, floor)], law.decay)
 
 
@@ -115,7 +119,7 @@ def added(law: Tailed, pmf: Floats, floor: float) -> Tailed:
 def served(law: Tailed, pmf: Floats, fresh: Floats, floor: float) -> Tailed:
     """The law after a green slot: a queue loses one and gains a count, and an empty one takes the law `fresh`."""
     ratio = math.exp(-law.decay)
-    head = _convolved(law, np.int64(1), pmf, len(fresh) + 1, ratio)
+    head = _convolved(law, ONE, pmf, len(fresh) + 1, ratio)
     for k in range(len(fresh)):
         head[k] += law.head[0] * fresh[k]
     return Tailed(head[: settled(head, ratio, floor)], law.decay)
@@ -125,8 +129,8 @@ def served(law: Tailed, pmf: Floats, fresh: Floats, floor: float) -> Tailed:
 def mixed(first: Tailed, first_weight: float, second: Tailed, second_weight: float) -> Tailed:
     """The weighted sum of two laws of the same decay."""
     head, ratio = np.zeros(max(len(first.head), len(second.head))), math.exp(-first.decay)
-    add_into(head, first_weight, first.head, ratio, np.int64(0))
-    add_into(head, second_weight, second.head, ratio, np.int64(0))
+    add_into(head, first_weight, first.head, ratio, ZERO)
+    add_into(head, second_weight, second.head, ratio, ZERO)
     return Tailed(head, first.decay)
 
 
@@ -135,7 +139,7 @@ def prefixed(first: float, law: Tailed, weight: float) -> Tailed:
     """`weight` times the sequence of `first` and then the law."""
     head = np.zeros(len(law.head) + 1)
     head[0] = weight * first
-    add_into(head[1:], weight, law.head, 0.0, np.int64(0))
+    add_into(head[1:], weight, law.head, 0.0, ZERO)
     return Tailed(head, law.decay)
 
 
@@ -150,7 +154,7 @@ def recurred(source: Tailed, feedback: Floats, floor: float) -> Tailed:
     for n in range(min(MAX_HEAD, _MAX_TERMS // order)):
         if n == len(head):
             grown = np.zeros(min(n + n // 2 + len(source.head) + 2 * order + 16, MAX_HEAD))
-            add_into(grown[:n], 1.0, head, 0.0, np.int64(0))
+            add_into(grown[:n], 1.0, head, 0.0, ZERO)
             add_into(grown[n:], 1.0, source.head, ratio, n)
             head = grown
         for i in range(1, min(order, n + 1)):

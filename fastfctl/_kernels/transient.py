@@ -8,7 +8,7 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import pmf_of
 from fastfctl._kernels.slots import Lane, at_least, green_slot, mean_green_and_red, reach, red_arrivals, sizes
-from fastfctl._kernels.tailed import add_into, added, mean_of, mixed, point, served, total
+from fastfctl._kernels.tailed import ZERO, add_into, added, mean_of, mixed, point, served, total
 from fastfctl._kernels.types import PANJER, Array, Count, Floats, Form, Tailed
 
 
@@ -52,7 +52,7 @@ def after_cycle(queue: Queue, lane: Lane, floor: float, stop: Array) -> tuple[Qu
     # A queue that cannot empty in this green moves as it would if it were shorter.
     hidden = max(queue.least - longest - 1, 0)
     start = Tailed(np.zeros(queue.least - hidden + len(queue.pmf)), math.inf)
-    add_into(start.head[queue.least - hidden :], 1.0, queue.pmf, 0.0, np.int64(0))
+    add_into(start.head[queue.least - hidden :], 1.0, queue.pmf, 0.0, ZERO)
 
     joining, fresh = green_slot(lane.form, lane.turning, floor)
     law, queued, in_green, start_mean = Tailed(np.zeros(1), math.inf), 0.0, 0.0, hidden + mean_of(start)
@@ -123,16 +123,16 @@ def delay_from_empty(lane: Lane, cycles: float, floor: float, stop: Array) -> fl
     if arrivals_in_cycle(lane) < 1e-80:
         lane = with_rare_arrivals(lane, 1e-40)
     cycles, arrivals = max(cycles, 1.0), arrivals_in_cycle(lane)
-    queue, mean, queued, waited = Queue(point(np.int64(0)), np.int64(0)), 0.0, 0.0, 0.0
+    queue, mean, queued, waited = Queue(point(ZERO), ZERO), 0.0, 0.0, 0.0
     for cycle in range(1, int(math.ceil(cycles)) + 1):
         queue, in_cycle = after_cycle(queue, lane, floor, stop)
         queued += in_cycle
         before, mean = mean, queue.least + mean_of(Tailed(queue.pmf, math.inf))
         if mean - before <= 100.0 * floor * max(arrivals, mean) or stop[0]:
-            waited = queued + (cycles - cycle) * in_cycle + wait_to_leave(queue, lane, np.int64(0), floor)
+            waited = queued + (cycles - cycle) * in_cycle + wait_to_leave(queue, lane, ZERO, floor)
             break
         if abs(cycle - cycles) < 1.0:
-            waited += (1.0 - abs(cycle - cycles)) * (queued + wait_to_leave(queue, lane, np.int64(0), floor))
+            waited += (1.0 - abs(cycle - cycles)) * (queued + wait_to_leave(queue, lane, ZERO, floor))
     return waited / (cycles * arrivals)
 
 
