@@ -30,6 +30,7 @@ _HOMES = {
     "_simulate": ("simulate",),
     "_measures": ("mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"),
     "_methods.contour": ("Contour",),
+    "_sweep.api": ("sweep",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _SUBMODULES = ("approx",)
@@ -45,6 +46,7 @@ if _TYPE_CHECKING:
     from fastfctl._network.network import *  # noqa: F403
     from fastfctl._patterns.pattern import *  # noqa: F403
     from fastfctl._simulate import *  # noqa: F403
+    from fastfctl._sweep.api import *  # noqa: F403
     from fastfctl._transient import *  # noqa: F403
 
 

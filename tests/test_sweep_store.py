@@ -1,0 +1,216 @@
+"""Stored sweeps: kills, damage, other parameters, workers, and the format."""
+
+import json
+import os
+import signal
+import struct
+import subprocess
+import sys
+import textwrap
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+
+import fastfctl as ff
+from fastfctl._errors import warn_inaccurate
+from fastfctl._sweep.store import Store
+from fastfctl._threads import thread_count
+
+AXES = {"mean": np.linspace(0.05, 0.45, 11), "green": [20, 25, 30]}
+CHUNKS = {"mean": 2}
+LOAD = {"load": lambda model: model.load}
+
+
+def build(mean, green, cycle=50):
+    return ff.FCTL(ff.Poisson(mean), green, cycle - green)
+
+
+def files_of(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def assert_same(stored, expected):
+    xr.testing.assert_equal(stored.compute(), expected)
+    assert stored.attrs["fastfctl_sweep"]["state"] == "complete"
+
+
+@pytest.fixture
+def store(tmp_path):
+    ff.sweep(build, LOAD, AXES, store=tmp_path / "s.zarr", chunks=CHUNKS)
+    return tmp_path / "s.zarr"
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The first index of each chunk that is computed from now on."""
+    positions, compute = [], Store.compute
+    monkeypatch.setattr(
+        Store, "compute", lambda self, block: positions.append(block.position[0]) or compute(self, block)
+    )
+    return positions
+
+
+def test_xarray_alone_reads_the_store(store):
+    assert_same(xr.open_zarr(store), ff.sweep(build, LOAD, AXES))
+
+
+def test_nan_infinity_text_axes_and_single_values_are_stored(tmp_path, computed):
+    arguments = (
+        lambda mean, green, day, cycle: build(mean, green, cycle),
+        {"load": lambda model: -model.load},
+        {"mean": [np.nan, 0.1], "green": [0, 10], "day": ["mon", "tue"], "cycle": 60},
+    )
+    for _ in range(2):
+        assert_same(ff.sweep(*arguments, store=str(tmp_path), chunks={"mean": 1}), ff.sweep(*arguments))
+    assert sorted(computed) == [0, 1]
+
+
+def test_a_finished_store_is_not_written_again_whatever_the_chunks(store):
+    before = files_of(store)
+    assert_same(ff.sweep(build, LOAD, AXES, store=store, chunks=1), ff.sweep(build, LOAD, AXES))
+    assert files_of(store) == before
+
+
+def test_a_killed_sweep_resumes_where_it_stopped(tmp_path, computed):
+    script = f"""
+        import os, signal, dask, numpy as np, fastfctl as ff
+        calls = []
+        def build(mean, green):
+            calls.append(mean)
+            if len(calls) == 5:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return ff.FCTL(ff.Poisson(mean), green, 50 - green)
+        dask.config.set(scheduler="synchronous")
+        axes = dict(mean=np.linspace(0.05, 0.45, 11), green=[20, 25, 30])
+        ff.sweep(build, dict(load=lambda model: model.load), axes, store={str(tmp_path)!r}, chunks={CHUNKS})
+    """
+    root = Path(ff.__file__).parents[1]
+    assert subprocess.run([sys.executable, "-c", textwrap.dedent(script)], cwd=root).returncode == -signal.SIGKILL
+    assert xr.open_zarr(tmp_path).attrs["fastfctl_sweep"]["state"] == "running"
+    with pytest.raises(ValueError, match="other parameters"):
+        ff.sweep(lambda mean, green: build(mean, green, 51), LOAD, AXES, store=tmp_path)
+    assert_same(ff.sweep(build, LOAD, AXES, store=tmp_path), ff.sweep(build, LOAD, AXES))
+    assert len(computed) == 2
+
+
+@pytest.mark.parametrize("name", ["load/c/1/0", "load/c/5/0", "progress/receipts/c/1/0"])
+@pytest.mark.parametrize("damage", [None, lambda data: b"", lambda data: data[:5], lambda data: bytes(len(data))])
+def test_a_damaged_chunk_is_computed_again(store, computed, name, damage):
+    path = store / name
+    path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
+    assert_same(ff.sweep(build, LOAD, AXES, store=store), ff.sweep(build, LOAD, AXES))
+    assert computed == [int(path.parent.name)]
+
+
+def test_a_kill_during_creation_is_recovered(tmp_path, monkeypatch):
+    (tmp_path / "zarr.0123.partial").touch()
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "set_state", lambda *_: sys.exit())
+        with pytest.raises(SystemExit):
+            ff.sweep(build, LOAD, AXES, store=tmp_path)
+    assert_same(ff.sweep(build, LOAD, AXES, store=tmp_path), ff.sweep(build, LOAD, AXES))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"axes": {**AXES, "green": [20, 25, 31]}}, "its axis green has other values"),
+        ({"axes": {**AXES, "green": [20, 25]}}, "its axis green has other values"),
+        ({"axes": {**AXES, "cycle": 60}}, "its axes are"),
+        ({"axes": dict(reversed(AXES.items()))}, "its axes are"),
+        ({"measures": {**LOAD, "green_again": lambda model: model.green}}, "its measures are"),
+        ({"measures": {"load": lambda model: 2 * model.load}}, "its load at mean="),
+        ({"build": lambda mean, green: build(mean, green, 50.0001)}, "its load at mean="),
+    ],
+)
+def test_a_store_of_another_sweep_is_refused_and_left_alone(store, change, message):
+    before = files_of(store)
+    with pytest.raises(ValueError, match=message):
+        ff.sweep(**{"build": build, "measures": LOAD, "axes": AXES, **change}, store=store)
+    assert files_of(store) == before
+
+
+@pytest.mark.parametrize("name", ["file", "folder", "other.zarr", "array.zarr"])
+def test_what_is_not_a_store_is_left_alone(tmp_path, name):
+    (tmp_path / "file").write_text("mine")
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "folder/notes.txt").write_text("mine")
+    xr.Dataset({"load": ("x", [1.0])}).to_zarr(tmp_path / "other.zarr", consolidated=False)
+    before = files_of(tmp_path)
+    with pytest.raises(ValueError, match="is not the store of a sweep"):
+        ff.sweep(build, LOAD, AXES, store=tmp_path / name.replace("array.zarr", "other.zarr/load"))
+    assert files_of(tmp_path) == before
+
+
+def test_a_missed_tolerance_is_reported_again_on_resuming(tmp_path):
+    measures = {"x": lambda model: warn_inaccurate("missed") or 0}
+    for _ in range(2):
+        with pytest.warns(ff.AccuracyWarning, match="6 of the sweep's 6 chunks") as caught:
+            ff.sweep(build, measures, AXES, store=tmp_path, chunks=CHUNKS)
+        assert len(caught) == 1
+
+
+def test_killing_a_worker_loses_nothing(tmp_path):
+    fuse, client_pid = tmp_path / "fuse", os.getpid()
+    fuse.touch()
+
+    def deadly(mean, green):
+        if mean.max() > 0.4 and os.getpid() != client_pid and fuse.exists():
+            fuse.unlink(missing_ok=True)
+            os.kill(os.getpid(), signal.SIGKILL)
+        return ff.FCTL(ff.Poisson(mean), green, 50 - green)
+
+    measures = {**LOAD, "pid": lambda _: os.getpid(), "threads": lambda _: thread_count(None)}
+    # Even without a dashboard the scheduler opens an HTTP port, by default a fixed one.
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "scheduler_kwargs": scheduler}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster, Client(cluster):
+        result = ff.sweep(deadly, measures, AXES, store=tmp_path / "s.zarr", chunks=CHUNKS).compute()
+    assert not fuse.exists()
+    assert client_pid not in result.pid
+    assert (result.threads == 1).all()
+    xr.testing.assert_equal(result["load"], ff.sweep(build, LOAD, AXES)["load"])
+
+
+def write_format_1(folder, version=1):
+    """A half-finished store, byte by byte. Every later release must resume it, so never change this."""
+
+    def write(name, content):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else json.dumps(content).encode())
+
+    def array(name, kind, shape, chunk, fill, first_chunk):
+        layout = {
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [chunk]}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
+        }
+        own = {"shape": [shape], "data_type": kind, "fill_value": fill, "dimension_names": ["mean"], "attributes": {}}
+        write(f"{name}/zarr.json", {"zarr_format": 3, "node_type": "array", **layout, **own})
+        write(f"{name}/c/0", first_chunk)
+
+    header = {"fastfctl_sweep": {"format": version, "variables": ["load"], "state": "running"}}
+    write("zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": header})
+    write("progress/zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": {}})
+    loads = struct.pack("<2d", 0.2, 0.4)
+    array("mean", "float64", 3, 3, 0.0, struct.pack("<3d", 0.1, 0.2, 0.3))
+    array("load", "float64", 3, 2, "NaN", loads)
+    array("progress/receipts", "int64", 2, 1, -1, struct.pack("<q", zlib.crc32(loads)))
+
+
+def test_a_store_of_format_1_resumes(tmp_path, computed):
+    write_format_1(tmp_path)
+    result = ff.sweep(lambda mean: build(mean, 25), LOAD, {"mean": [0.1, 0.2, 0.3]}, store=tmp_path)
+    assert_array_equal(result["load"], [0.2, 0.4, 0.6])
+    assert computed == [1]
+
+
+def test_a_later_format_is_refused(tmp_path):
+    write_format_1(tmp_path, version=99)
+    with pytest.raises(ValueError, match="format 99.*upgrade"):
+        ff.sweep(lambda mean: build(mean, 25), LOAD, {"mean": [0.1, 0.2, 0.3]}, store=tmp_path)
