@@ -45,9 +45,22 @@ SATURATION_FLOW = Field(
     positive=True,
     usual=(100, 100_000),
 )
-GREEN = Field("green", ("green time", "effective green", "effective green time", "eff green"), SECONDS, usual=(0, 999))
+GREEN = Field(
+    "green",
+    ("green time", "effective green", "effective green time", "eff green"),
+    SECONDS,
+    positive=True,
+    usual=(0, 999),
+)
 CYCLE = Field("cycle", ("cycle length", "cycle time"), SECONDS, positive=True, usual=(0, 999))
-LANES = Field("lanes", ("number of lanes", "no of lanes", "num lanes", "# lanes"), (), 1.0, True, True, usual=(1, 99))
+LANES = Field(
+    "lanes",
+    ("number of lanes", "no of lanes", "num lanes", "# lanes"),
+    default=1.0,
+    positive=True,
+    whole=True,
+    usual=(1, 99),
+)
 DISPERSION = Field("dispersion", ("index of dispersion",), default=1.0, usual=(0, 99))
 TURNING = Field("turning", default=0.0, yes_or_no=True)
 # A bare "period" is too often a label, such as AM or 2, to be read as seconds.
