@@ -1,0 +1,143 @@
+"""The measures of any form, by halving the step of a graded trapezoid rule until the sum settles.
+
+The integrals are taken by parts, as ∫ L·K' where the measure is -∫ K·L'. A zero of 1 - φ beside the circle, which
+batches of a fixed size produce, is then a logarithm and not a pole. Any function of β alone may be taken from L without
+changing the integral, and the right one removes the cancellation of a short red or of very light traffic.
+"""
+
+import math
+from typing import Any
+
+from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.contour.grading import NEGLIGIBLE_SHARE, Grid, affordable_nodes, first_grid, nodes_from
+from fastfctl._kernels.contour.product import END, GREEN, RED_LOG, RED_SLOPE, SHARE, Product
+from fastfctl._kernels.contour.sampling import Phi, Sample
+from fastfctl._kernels.contour.tilting import Circle
+from fastfctl._kernels.simd import complexes, elementary
+from fastfctl._kernels.simd.complexes import Complex, Sum
+from fastfctl._kernels.simd.lanes import across, maximum, minimum, total, where
+from fastfctl._kernels.simd.tracing import WIDTH, Variable, as_long_as, traced, when
+from fastfctl._kernels.types import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
+
+# What is taken from L: nothing, its value on the real axis, or the L of the same cycles with no arrivals in the red.
+_NOTHING, _PEAK, _NO_RED = range(3)
+
+# The share of the value that rounding the drift can cost, times 1 - load.
+DRIFT_ROUNDING = 0.8e-15
+
+# Summing in stretches keeps the rounding of millions of nodes to that of thousands.
+_STRETCH = 2048.0
+
+
+def _weighting(sample: Sample, quantity: Any, slack: Any, spread: Any) -> tuple[Complex, Any]:
+    """K', and the size of its terms. `slack` is 1 - b and `spread` is σ²."""
+    k = sample.k()
+    of_log, of_square = sample.u_slope * k, (k * 2.0 + 1.0) * (slack * slack)
+    of_mean = -of_log * (k + 1.0)
+    of_variance = of_mean * (of_square - spread), of_mean.size() * (of_square.size() + spread)
+    others = where(quantity == MEAN_OVERFLOW, of_mean * slack, of_log)
+    return where(quantity == VAR_OVERFLOW, of_variance, (others, others.size()))
+
+
+def _logarithm(sample: Sample, taken: Any) -> tuple[Complex, Phi, Any, Any]:
+    """L less what is taken from it, φ, a bound on the terms of that L over their peak, and their mean phase."""
+    phi, from_red = Phi(sample.circle), Sum()
+    bound, phase = Variable(0.0, WIDTH), Variable(0.0, WIDTH)
+    with sample.each_row() as row:
+        term = phi.add(row)
+        size = Variable(term.size())
+        with when(taken == _NO_RED):
+            red_log = row.red_log + row.columns[RED_LOG]
+            green_only, small = complexes.exp(row.log - red_log)[0] * row.columns[SHARE], red_log.size() < 0.5
+            from_red.value += where(small, green_only * complexes.exp(red_log)[1], term - green_only)
+            size.value += green_only.size()
+        bound.value += size.value
+        phase.value += size.value * abs(row.log.im)
+    excess, gap = from_red.value * phi.peak.value, phi.gap
+    excess = where(taken == _NO_RED, excess, where(taken == _PEAK, phi.change, phi.value))
+    base = where(taken == _NO_RED, gap + excess, Complex(where(taken == _PEAK, -phi.peak.minus_one, 1.0), 0.0))
+    inverse = base.conjugate() * (1.0 / base.square_modulus())
+    logarithm = complexes.log1p(-excess * inverse, gap * inverse)
+    return logarithm, phi, where(taken == _PEAK, 1.0, bound.value), phase.value / maximum(bound.value, 1e-300)
+
+
+@traced(5)
+def _sum_nodes(product: Any, circle: Any, grid: Any, span: Any, taken: Any, quantity: Any, moments: Any) -> Any:
+    """Over the nodes `span` = (first, last, stride): the sum, its rounding in units of ε, what the nodes do not resolve,
+    the last node that matters, and the count. Without tables |φ| only falls, so the first negligible node ends it.
+    """
+    first, last, stride = span
+    falls = product.factors[product.factors.shape[0] - 1][END] == 0.0
+    sums = [Variable(0.0, WIDTH) for _ in range(3)]
+    at, matters = Variable(first), Variable(first - stride)
+    with as_long_as(lambda: (at.value <= last) & ~(falls & (matters.value < at.value - stride))):
+        number, angle, weight = nodes_from(grid, at.value, stride)
+        sample, weight = Sample(product, circle, angle), where(number <= last, weight, 0.0)
+        logarithm, phi, bound, phase = _logarithm(sample, taken)
+        weighting, size = _weighting(sample, quantity, *moments)
+        unresolved = phi.gap.size() < phi.slope.size() * weight * math.pi
+        rounding = size * (logarithm.size() * 4.0 + minimum(logarithm.size(), 1.0) * phase)
+        for running, term in zip(sums, ((logarithm * weighting).re, rounding, where(unresolved, size, 0.0)), strict=True):
+            running.value += weight * term
+        matters.value = maximum(across(where(bound > NEGLIGIBLE_SHARE, number, -1.0), maximum), matters.value)
+        at.value += stride * WIDTH
+    return *(total(running.value) for running in sums), matters.value, (at.value - first) / stride
+
+
+@kernel
+def _refine(
+    product: Product, circle: Circle, taken: int, quantity: int, moments: tuple[float, float], rtol: float
+) -> tuple[float, float, float, float]:
+    """The integral, the errors of its rule and of its rounding, and the nodes."""
+    red_frequency = 0.0
+    for row in range(len(product.rows)):
+        if taken == _NO_RED and product.rows[row, SHARE] > 1e-30:
+            red_frequency = max(red_frequency, product.rows[row, RED_SLOPE])
+    grid, budget = first_grid(product, circle, red_frequency), affordable_nodes(product)
+    value, error, rounding, nodes, first, stride, last = 0.0, math.inf, 0.0, 0.0, 0.0, 1.0, grid.intervals
+    while True:
+        added, added_rounding, unresolved, matters, at = 0.0, 0.0, 0.0, 0.0, first
+        while at <= last and nodes < budget:
+            span = at, min(at + stride * (_STRETCH - 1.0), last), stride
+            sums = _sum_nodes(product, circle, grid, span, taken, quantity, moments)
+            added, added_rounding, unresolved = added + sums[0], added_rounding + sums[1], unresolved + sums[2]
+            matters, nodes = sums[3] if sums[3] >= at else matters, nodes + sums[4]
+            at = at + stride * _STRETCH if sums[4] == _STRETCH else math.inf
+        if at <= last:
+            return value if first else added, error, rounding, nodes
+        if first:
+            error = abs(added - 0.5 * value) + 4.0 * unresolved
+        else:
+            last = min(matters + 1.0, last)
+        value, rounding = 0.5 * value + added, 0.5 * rounding + EPSILON * added_rounding
+        if not error > max(rtol * (1.0 if quantity == PROB_NO_OVERFLOW else abs(value)), rounding, 1e-301):
+            return value, error, rounding, nodes
+        grid = Grid(grid.crowding, grid.density, 0.5 * grid.step, 2.0 * grid.intervals)
+        first, stride, last = 1.0, 2.0, 2.0 * last
+
+
+@kernel
+def integrate(
+    product: Product, circle: Circle, quantity: int, moments: tuple[float, float], rtol: float
+) -> tuple[float, float, float]:
+    """A measure, its error and the nodes. `moments` are 1 - b and σ²."""
+    red_slope, green = 0.0, 0.0
+    for row in range(len(product.rows)):
+        red_slope += product.rows[row, SHARE] * product.rows[row, RED_SLOPE]
+        green += product.rows[row, SHARE] * product.rows[row, GREEN]
+    likeliest = _NO_RED if red_slope < 0.05 * green else _PEAK if circle.variance < 1.0 else _NOTHING
+    conditioning = DRIFT_ROUNDING / product.headroom
+    allowed = rtol + 0.2 * conditioning
+    value, error, nodes = math.nan, math.inf, 0.0
+    for attempt in range(3):
+        found, of_rule, rounding, used = _refine(product, circle, (likeliest + attempt) % 3, quantity, moments, 0.25 * allowed)
+        rounding += EPSILON * (2.0 + circle.terms) * abs(found)
+        nodes += used
+        if of_rule + rounding < error or attempt == 0:
+            value, error = found, of_rule + rounding
+        if error <= allowed * (1.0 if quantity == PROB_NO_OVERFLOW else abs(value)) + 1e-301 or of_rule > 4.0 * rounding:
+            break
+    if quantity == PROB_NO_OVERFLOW:
+        value = math.exp(min(value, 0.0))
+        error = value * (math.expm1(error) + EPSILON)
+    return max(value, 0.0), error + conditioning * abs(value) + 1e-303, nodes
