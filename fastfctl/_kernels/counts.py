@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.formulas import panjer_variance
 from fastfctl._kernels.types import COMPOUND, PANJER, TABLE, Count, Floats
 
 # Dropping probabilities below this leaves tails of 1e-30 all their digits.
 NEGLIGIBLE = 1e-50
+
+_panjer_variance = kernel(panjer_variance)
 
 
 @kernel
@@ -17,6 +20,16 @@ def table_mean(table: Floats) -> float:
     for k in range(len(table) - 1, 0, -1):
         total += k * table[k]
     return total
+
+
+@kernel
+def variance(law: Count) -> float:
+    if law.kind == PANJER:
+        return _panjer_variance(law.mean, law.shape, law.single)
+    centre, square = law.mean if law.kind == TABLE else 0.0, 0.0
+    for k in range(len(law.table)):
+        square += law.table[k] * (k - centre) * (k - centre)
+    return square * law.mean / table_mean(law.table) if law.kind == COMPOUND and law.mean > 0.0 else square
 
 
 @kernel

@@ -1,11 +1,15 @@
 """From a model's numbers to its characteristic form."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from fastfctl._kernels import formulas
 from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.counts import largest
+from fastfctl._kernels.counts import largest, variance
+from fastfctl._kernels.simd import lanes
+from fastfctl._kernels.simd.tracing import traced
 from fastfctl._kernels.types import (
     EXTRA_MEAN,
     EXTRA_SHAPE,
@@ -22,26 +26,16 @@ from fastfctl._kernels.types import (
     Form,
 )
 
-# A green or a red this close to a whole number, as a share of the cycle, is whole.
-ROUNDING = 2.0**-50
 
-
-@kernel
-def _snapped(value: float, cycle: float) -> float:
-    nearest = np.rint(value)
-    return nearest if abs(value - nearest) <= ROUNDING * cycle else value
+@traced(4)
+def _split_slots(green: Any, red: Any) -> Any:
+    return formulas.split_slots(lanes, green, red)
 
 
 @kernel
 def split_slots(green: float, red: float) -> tuple[float, float, float, float]:
-    """The short green, the chance of a green one longer, and the reds before the short and the long green."""
-    cycle = green + red
-    short_green = np.floor(_snapped(green, cycle) or green)
-    long_share = (_snapped(green, cycle) or green) - short_green
-    short_red = _snapped(red + long_share, cycle)
-    if short_red >= 1.0:
-        return short_green, long_share, short_red, short_red - 1.0
-    return short_green, long_share, _snapped(red, cycle) / (1.0 - long_share), 0.0
+    """`formulas.split_slots`, for kernels and for single numbers."""
+    return _split_slots(green, red)
 
 
 @kernel
@@ -82,6 +76,13 @@ def longest_green(form: Form) -> int:
     for row in range(len(form.cycles)):
         longest = max(longest, form.cycles[row, 1])
     return int(longest)
+
+
+@kernel
+def green_step_moments(form: Form) -> tuple[float, float]:
+    """1 - b and σ², where b and σ² are the mean and the variance of B."""
+    mean, stall = form.arrivals.mean, form.stall
+    return (1.0 - max(mean, stall)) - min(mean, stall), variance(form.arrivals) + stall * (1.0 - stall)
 
 
 @kernel

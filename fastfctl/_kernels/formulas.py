@@ -2,6 +2,23 @@
 
 from typing import Any
 
+# A green or a red this close to a whole number, as a share of the cycle, is whole.
+ROUNDING = 2.0**-50
+
+
+def split_slots(xp: Any, green: Any, red: Any) -> tuple[Any, Any, Any, Any]:
+    """The short green, the chance of a green one longer, and the reds before the short and the long green."""
+
+    def snapped(value: Any) -> Any:
+        return xp.where(abs(value - xp.rint(value)) <= ROUNDING * (green + red), xp.rint(value), value)
+
+    mean_green = xp.where(snapped(green) == 0.0, green, snapped(green))
+    short_green = xp.floor(mean_green)
+    long_share = mean_green - short_green
+    rest = snapped(red + long_share)
+    short_red = xp.where(rest >= 1.0, rest, snapped(red) / (1.0 - long_share))
+    return short_green, long_share, short_red, xp.maximum(rest - 1.0, 0.0)
+
 
 def load(xp: Any, mean: Any, green: Any, red: Any, stall: Any, extra: Any) -> Any:
     """Arrivals over capacity in a mean cycle, where `red` counts the red slots that bring arrivals."""
@@ -26,3 +43,9 @@ def queued_slots(
     step_square = var + stall * (1.0 - stall) + slack * slack
     in_green = (2.0 * overflow * red_mean + red_square + red_mean * step_square / slack) / (2.0 * slack)
     return in_green + red * overflow + red_wait
+
+
+def mean_delay(overflow: Any, mean: Any, var: Any, stall: Any, green: Any, red: Any, red_square: Any) -> Any:
+    """Where red slots bring the same arrivals as green ones. `red` and `red_square` are moments of the red's length."""
+    arrivals = mean * red, var * red + mean * mean * red_square, 0.5 * mean * (red_square - red)
+    return queued_slots(overflow, mean, var, stall, red, *arrivals) / (mean * (green + red))

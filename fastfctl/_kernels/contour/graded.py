@@ -13,7 +13,7 @@ from fastfctl._kernels.contour.grading import NEGLIGIBLE_SHARE, Grid, affordable
 from fastfctl._kernels.contour.product import END, GREEN, RED_LOG, RED_SLOPE, SHARE, Product
 from fastfctl._kernels.contour.sampling import Phi, Sample
 from fastfctl._kernels.contour.tilting import Circle
-from fastfctl._kernels.simd import complexes, elementary
+from fastfctl._kernels.simd import complexes
 from fastfctl._kernels.simd.complexes import Complex, Sum
 from fastfctl._kernels.simd.lanes import across, maximum, minimum, total, where
 from fastfctl._kernels.simd.tracing import WIDTH, Variable, as_long_as, traced, when
@@ -77,7 +77,9 @@ def _sum_nodes(product: Any, circle: Any, grid: Any, span: Any, taken: Any, quan
         weighting, size = _weighting(sample, quantity, *moments)
         unresolved = phi.gap.size() < phi.slope.size() * weight * math.pi
         rounding = size * (logarithm.size() * 4.0 + minimum(logarithm.size(), 1.0) * phase)
-        for running, term in zip(sums, ((logarithm * weighting).re, rounding, where(unresolved, size, 0.0)), strict=True):
+        for running, term in zip(
+            sums, ((logarithm * weighting).re, rounding, where(unresolved, size, 0.0)), strict=True
+        ):
             running.value += weight * term
         matters.value = maximum(across(where(bound > NEGLIGIBLE_SHARE, number, -1.0), maximum), matters.value)
         at.value += stride * WIDTH
@@ -130,12 +132,17 @@ def integrate(
     allowed = rtol + 0.2 * conditioning
     value, error, nodes = math.nan, math.inf, 0.0
     for attempt in range(3):
-        found, of_rule, rounding, used = _refine(product, circle, (likeliest + attempt) % 3, quantity, moments, 0.25 * allowed)
+        found, of_rule, rounding, used = _refine(
+            product, circle, (likeliest + attempt) % 3, quantity, moments, 0.25 * allowed
+        )
         rounding += EPSILON * (2.0 + circle.terms) * abs(found)
         nodes += used
         if of_rule + rounding < error or attempt == 0:
             value, error = found, of_rule + rounding
-        if error <= allowed * (1.0 if quantity == PROB_NO_OVERFLOW else abs(value)) + 1e-301 or of_rule > 4.0 * rounding:
+        if (
+            error <= allowed * (1.0 if quantity == PROB_NO_OVERFLOW else abs(value)) + 1e-301
+            or of_rule > 4.0 * rounding
+        ):
             break
     if quantity == PROB_NO_OVERFLOW:
         value = math.exp(min(value, 0.0))

@@ -87,11 +87,16 @@ def product_of(form: Form) -> Product:
     parts = 0
     for row in range(len(cycles)):
         parts += cycles[row, 2] > math.floor(cycles[row, 2])
-    factors, entries = np.zeros((5 + 2 * parts, 10)), np.zeros(((1 + parts) * len(arrivals.table) + len(form.extra.table), 5))
+    factors, entries = (
+        np.zeros((5 + 2 * parts, 10)),
+        np.zeros(((1 + parts) * len(arrivals.table) + len(form.extra.table), 5)),
+    )
     groups, rows = np.zeros((NOBODY + 1 + parts, 5)), np.zeros((len(cycles), 11))
 
     used = np.int64(0)
-    for group, law in enumerate((arrivals, Count(np.int64(PANJER), form.stall, form.stall, 0.0, arrivals.table), form.extra)):
+    for group, law in enumerate(
+        (arrivals, Count(np.int64(PANJER), form.stall, form.stall, 0.0, arrivals.table), form.extra)
+    ):
         used = _add_factors(factors, entries, used, law, group)
         groups[group, GROUP_MEAN] = law.mean
 

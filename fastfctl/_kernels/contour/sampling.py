@@ -76,7 +76,9 @@ class Sample:
             value, slope = _entry_sums(factor, self.product.entries, self.angle)
             with when(factor[KIND] == TABLE):
                 pgf = value + 1.0
-                add(complexes.log1p(value, pgf), slope * pgf.conjugate() * (1.0 / maximum(pgf.square_modulus(), 1e-300)))
+                add(
+                    complexes.log1p(value, pgf), slope * pgf.conjugate() * (1.0 / maximum(pgf.square_modulus(), 1e-300))
+                )
             with when(factor[KIND] != TABLE):
                 add(value, slope)
 

@@ -106,7 +106,9 @@ def _tilt_entries(factor: Any, entries: Any, s: Any, centred: Any) -> tuple[Any,
         excess.value += chance * where(centred, growth.tail, growth.minus_one)
         moment.value += chance * distance * where(centred & ~overflows, growth.minus_one, growth.value)
     from_total = overflows | (excess.value < -0.5)
-    of_table = elementary.log1p(*where(from_total, (total.value - 1.0, total.value), (excess.value, 1.0 + excess.value)))
+    of_table = elementary.log1p(
+        *where(from_total, (total.value - 1.0, total.value), (excess.value, 1.0 + excess.value))
+    )
     rest = where(is_table, of_table.value + where(overflows, scale, 0.0), excess.value)
     norm = where(is_table, 1.0 / total.value, 1.0)
 

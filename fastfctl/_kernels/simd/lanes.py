@@ -130,7 +130,9 @@ def _intrinsic(name: str, *values: Any) -> Lanes:
     arguments, width = _alike(*values), width_of(*values)
     full_name = f"llvm.{name}.{f'v{width}' if width > 1 else ''}f64"
     module, kind = builder().module, arguments[0].type
-    function = module.globals.get(full_name) or ir.Function(module, ir.FunctionType(kind, [kind] * len(values)), full_name)
+    function = module.globals.get(full_name) or ir.Function(
+        module, ir.FunctionType(kind, [kind] * len(values)), full_name
+    )
     return Lanes(builder().call(function, arguments))
 
 

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from fastfctl._kernels.simd.lanes import FLOAT, INTEGER, Lanes, builder, converted, emitting, spread, width_of
+from fastfctl._kernels.simd.lanes import FLOAT, INTEGER, Lanes, builder, converted, emitting, integer, spread, width_of
 
 # One AVX-512 register. LLVM splits it on narrower machines.
 WIDTH = 8
@@ -32,6 +32,10 @@ class Memory:
         if len(self.shape) > 1:
             return Memory(self._address(index), self.shape[1:])
         return self.load(index, 1)
+
+    def whole(self, index: Any) -> Lanes:
+        """An entry that holds an index."""
+        return integer(self[index])
 
     def load(self, index: Any, width: int = WIDTH) -> Lanes:
         """`width` neighbours from `index` on."""

@@ -1,0 +1,204 @@
+"""The measures: a float for one model, and an array for many."""
+
+import math
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfctl import _pointwise
+from fastfctl._errors import Status, warn_inaccurate
+from fastfctl._kernels.types import (
+    COLUMNS,
+    ERROR,
+    INACCURATE,
+    MEAN_DELAY,
+    MEAN_OVERFLOW,
+    NAN_INPUT,
+    NODES,
+    OK,
+    PROB_NO_OVERFLOW,
+    UNSTABLE,
+    VALUE,
+    VAR_OVERFLOW,
+    tolerance,
+)
+from fastfctl._methods.choice import as_method
+from fastfctl._models import FCTL, Model
+from fastfctl._threads import Chunk, over_chunks, thread_count
+from fastfctl._validate import scalar
+
+__all__ = ["mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"]
+
+
+class Result(NamedTuple):
+    """A measure with its absolute error, its `Status`, the nodes or iterations spent, and the method's name.
+
+    Where "auto" turned to other methods for some points of an array, their names follow, joined by "+".
+    """
+
+    value: Any
+    error: Any
+    status: Any
+    nodes: Any
+    method: str
+
+
+def mean_overflow(
+    model: Model, *, method: Any = "auto", rtol: float = 1e-12, threads: int | None = None, full_output: bool = False
+) -> Any:
+    """The mean queue at the end of green, in vehicles.
+
+    Parameters
+    ----------
+    model : FCTL, RandomCycle or BulkQueue
+    method : str or object
+        "auto", "contour", "roots", "matrix", "lattice" for a `Pattern`, or a `Contour`, `Roots` or `Matrix`.
+    rtol : float
+        A point succeeds when its error is within ``(rtol + 1e-15/(1 - load))·|value| + 1e-300``. Where any does not,
+        the call issues one `AccuracyWarning`.
+    threads : int, optional
+        By default the cores that the process may use, and at most NUMBA_NUM_THREADS.
+    full_output : bool
+        Return a result with `value`, `error`, `status`, `nodes` and `method`.
+
+    Returns
+    -------
+    float or array
+        Of the model's shape. It is infinite from load 1 on, and NaN where an argument is.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> ff.mean_overflow(ff.FCTL(ff.Poisson([0.3, 0.45, 0.5]), green=5, red=5)).round(4)
+    array([0.18  , 3.3998,    inf])
+    """
+    return _measure(model, MEAN_OVERFLOW, method, rtol, threads, full_output)
+
+
+def var_overflow(
+    model: Model, *, method: Any = "auto", rtol: float = 1e-12, threads: int | None = None, full_output: bool = False
+) -> Any:
+    """The variance of the queue at the end of green. The arguments are those of `mean_overflow`.
+
+    >>> import fastfctl as ff
+    >>> round(ff.var_overflow(ff.FCTL(ff.Poisson(0.45), green=5, red=5)), 4)
+    21.7546
+    """
+    return _measure(model, VAR_OVERFLOW, method, rtol, threads, full_output)
+
+
+def prob_no_overflow(
+    model: Model, *, method: Any = "auto", rtol: float = 1e-12, threads: int | None = None, full_output: bool = False
+) -> Any:
+    """The chance that a green clears the queue, which is 0 from load 1 on. The arguments are those of `mean_overflow`.
+
+    >>> import fastfctl as ff
+    >>> round(ff.prob_no_overflow(ff.BulkQueue(ff.Geometric(0.5), 1)), 6)
+    0.75
+    """
+    return _measure(model, PROB_NO_OVERFLOW, method, rtol, threads, full_output)
+
+
+def mean_delay(
+    model: Model, *, method: Any = "auto", rtol: float = 1e-12, threads: int | None = None, full_output: bool = False
+) -> Any:
+    """The mean delay of a vehicle in slots, by Definition 1 of van Leeuwaarden (2006).
+
+    With no arrivals it is the delay that a lone vehicle would meet. In a bulk queue it is the number of services that
+    a customer misses. The arguments are those of `mean_overflow`.
+
+    >>> import fastfctl as ff
+    >>> round(ff.mean_delay(ff.FCTL(ff.Poisson(0.45), green=5, red=5)), 4)
+    9.9675
+    """
+    return _measure(model, MEAN_DELAY, method, rtol, threads, full_output)
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be an FCTL, a RandomCycle or a BulkQueue, got {model!r}")
+
+
+def _measure(model: Model, quantity: int, method: Any, rtol: float, threads: int | None, full_output: bool) -> Any:
+    require_model(model)
+    rtol = scalar("rtol", rtol)
+    if threads is not None:
+        thread_count(threads)
+    if model._deferred:
+        return _labelled(model, quantity, method, rtol, threads, full_output)
+    fields = [np.empty(model._shape, kind) for kind in ((float, float, np.int8, np.int64) if full_output else (float,))]
+    fill = _fill_correlated if model._correlated else _fill
+    name, missed = fill([field.reshape(-1) for field in fields], model, quantity, method, rtol, threads)
+    if missed:
+        warn_missed(missed, model._shape, f"rtol={rtol:g}", name)
+    if not full_output:
+        return fields[0] if model._shape else float(fields[0])
+    if model._shape:
+        return Result(*fields, name)  # type: ignore[call-arg]
+    return Result(float(fields[0]), float(fields[1]), Status(int(fields[2])), int(fields[3]), name)
+
+
+def warn_missed(missed: list[tuple[int, int]], shape: tuple[int, ...], goal: str, method: str) -> None:
+    """`missed` holds the first flat index and the count of each block's inaccurate points."""
+    first = tuple(int(index) for index in np.unravel_index(min(missed)[0], shape))
+    count = sum(count for _, count in missed)
+    where = f" at {count:,} of {math.prod(shape):,} points, first at index {first}" if shape else ""
+    warn_inaccurate(f"the {method} method did not reach {goal}{where}; full_output=True gives the error and the status")
+
+
+def _fill(
+    fields: list[Any], model: Model, quantity: int, method: Any, rtol: float, threads: int | None
+) -> tuple[str, list[tuple[int, int]]]:
+    first = as_method(method)
+    task = _pointwise.Task(
+        model, quantity, first, isinstance(method, str) and method == "auto", rtol, {first._name: None}
+    )
+    sources, missed = model._columns(), []
+
+    def work(chunk: Chunk, cancelled: threading.Event) -> None:
+        columns = np.empty((COLUMNS, chunk.stop - chunk.start))
+        chunk.gather(sources, model._shape, columns)
+        answers, status = _pointwise.answer(task, columns, cancelled)
+        for field, found in zip(fields, (answers[VALUE], answers[ERROR], status, answers[NODES]), strict=False):
+            field[chunk.start : chunk.stop] = found
+        if len(failed := np.flatnonzero(status == INACCURATE)):
+            missed.append((chunk.start + failed[0], len(failed)))
+
+    over_chunks(work, model._shape, threads, least=64)
+    return "+".join(task.used) if model._shape else list(task.used)[-1], missed
+
+
+def _fill_correlated(
+    fields: list[Any], model: Any, quantity: int, method: Any, rtol: float, threads: int | None
+) -> tuple[str, list[tuple[int, int]]]:
+    names, missed = {}, []
+    for point, (green, red) in enumerate(np.broadcast(model.green, model.red)):
+        single = FCTL(model.arrivals, green, red) if model._shape else model
+        load = float(single.load)
+        found = (_pointwise.limit(quantity), 0.0, UNSTABLE, 0) if load >= 1 else (math.nan, math.nan, NAN_INPUT, 0)
+        if load < 1:
+            value, error, nodes, name = model.arrivals._measure(single, quantity, method, rtol)
+            found, names[name] = (
+                (value, error, OK if error <= tolerance(rtol, load, value) else INACCURATE, nodes),
+                None,
+            )
+        for field, entry in zip(fields, found, strict=False):
+            field[point] = entry
+        if found[2] == INACCURATE:
+            missed.append((point, 1))
+    return "+".join(names) or getattr(method, "_name", method), missed
+
+
+def _labelled(model: Model, quantity: int, method: Any, rtol: float, threads: int | None, full_output: bool) -> Any:
+    from fastfctl._labelled import over_labels
+
+    names = {}
+
+    def on_arrays(plain: Model) -> Any:
+        result = _measure(plain, quantity, method, rtol, threads, full_output)
+        names.update(dict.fromkeys(result.method.split("+") if full_output else ()))
+        return tuple(result[:-1]) if full_output else result
+
+    found = over_labels(on_arrays, model)
+    return Result(*found, "+".join(names)) if full_output else found  # type: ignore[call-arg]
