@@ -33,7 +33,10 @@ _HOMES = {
     "_sweep.api": ("sweep",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-_SUBMODULES = ("approx",)
+_SUBMODULES = (
+    "approx",
+    "plot",
+)
 
 __all__ = sorted([*_HOME_OF, *_SUBMODULES])
 

@@ -185,5 +185,6 @@ def _checksum(results: Sequence[Floats]) -> int:
     checksum = 0
     for result in results:
         # Zarr leaves out a chunk of NaN, and reads it back with its own bits for NaN.
-        checksum = zlib.crc32(np.where(np.isnan(result), np.nan, result).astype("<f8", order="C", copy=False), checksum)
+        plain = np.where(np.isnan(result), np.nan, result).astype("<f8", order="C", copy=False)
+        checksum = zlib.crc32(plain.data, checksum)
     return checksum

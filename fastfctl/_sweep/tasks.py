@@ -13,7 +13,7 @@ from fastfctl._threads import thread_count
 
 
 def run_stored(sweep: Sweep, place: Any, chunks: object, progress: bool | None) -> Any:
-    """Finish what the store lacks, and return its dataset. Nothing is written before the store has passed its checks."""
+    """Finish what the store lacks, and return its dataset. Nothing is written until its checks have passed."""
     for module in ("dask", "zarr", "xarray"):
         optional(module, "dask")
     store = Store(place, sweep, sweep.block_shape(chunks))

@@ -33,6 +33,7 @@ def read_delimited(data: bytes, search: HeaderSearch, encoding: str | None) -> S
     faults = []
     for delimiter in _DELIMITERS:
         try:
+            limits.within(plain.count(delimiter.encode()), limits.MAX_CELLS, "cells")
             header = take_header(_rows(plain, delimiter, padded=True), search)
         except ValueError as fault:
             faults.append(fault)

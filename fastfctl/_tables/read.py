@@ -13,7 +13,7 @@ import numpy as np
 from fastfctl._tables import limits, numbers
 from fastfctl._tables.delimited import read_delimited
 from fastfctl._tables.fields import Field, HeaderSearch, squashed
-from fastfctl._tables.rows import Sheet, is_blank
+from fastfctl._tables.rows import Rows, Sheet, is_blank
 from fastfctl._tables.workbook import read_workbook
 from fastfctl._tables.write import Column, unique_name
 
@@ -123,22 +123,28 @@ def _plainly(cell: Any, value: float) -> Any:
     return cell if _PLAIN.fullmatch(cell) and float(cell) == value else repr(value).removesuffix(".0")
 
 
+def _filled(rows: Rows) -> Rows:
+    for line, cells in rows:
+        limits.within(line, limits.MAX_LINES, "lines")
+        limits.within(len(cells), limits.MAX_COLUMNS, "columns")
+        if not is_blank(cells):
+            yield line, cells
+
+
 def _columns_of(sheet: Sheet) -> tuple[list[list[Any]], array.array]:
     """Rows turned into columns. Equal texts within a block share their memory."""
     columns: list[list[Any]] = [[] for _ in sheet.header]
     lines = array.array("q")
-    while block := list(itertools.islice(sheet.body, _BLOCK)):
-        limits.within(block[-1][0], limits.MAX_LINES, "lines")
-        block = [(line, cells) for line, cells in block if not is_blank(cells)]
+    rows = _filled(sheet.body)
+    while block := list(itertools.islice(rows, _BLOCK)):
         width = max([len(columns), *(len(cells) for _, cells in block)])
-        limits.within(width, limits.MAX_COLUMNS, "columns")
         limits.within(width * (len(lines) + len(block)), limits.MAX_CELLS, "cells")
         columns += [[""] * len(lines) for _ in range(width - len(columns))]
         lines.extend(line for line, _ in block)
         seen: dict[Any, Any] = {}
         turned = itertools.zip_longest(*(cells for _, cells in block), fillvalue="")
         for column, cells in itertools.zip_longest(columns, turned, fillvalue=[""] * len(block)):
-            column += map(seen.setdefault, cells, cells)
+            column.extend(map(seen.setdefault, cells, cells))
     return columns, lines
 
 

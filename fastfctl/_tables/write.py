@@ -104,7 +104,7 @@ def _values(column: Column) -> list[Any]:
         read = _values(Column("", column.numbers))
         return [cell if number is None else number for cell, number in zip(column.cells, read, strict=True)]
     if _is_float_array(column.cells):
-        return np.where(np.isnan(column.cells), None, column.cells).tolist()  # type: ignore[call-overload]
+        return [None if number != number else number for number in column.cells.tolist()]
     return column.cells.tolist() if isinstance(column.cells, np.ndarray) else list(column.cells)
 
 
