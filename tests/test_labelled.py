@@ -93,6 +93,17 @@ def test_several_outputs_and_further_arguments(wrap):
     assert_array_equal(np.asarray(heavy), [False, False, True])
 
 
+@pytest.mark.parametrize("measure", ["mean_overflow", "var_overflow", "prob_no_overflow", "mean_delay"])
+def test_the_measures_keep_labels_and_laziness(measure):
+    measure = getattr(ff, measure)
+    with never_compute():
+        lazy = measure(ff.FCTL(ff.Poisson(MEANS.to_xarray().chunk(2)), GREENS, 25), full_output=True)
+    plain = measure(ff.FCTL(ff.Poisson(MEANS.to_numpy()[:, None]), GREENS.values, 25), full_output=True)
+    assert lazy.value.dims == lazy.status.dims == ("lane", "plan")
+    assert_allclose(lazy.value, plain.value, rtol=1e-12)
+    assert_array_equal(lazy.status, plain.status)
+
+
 def test_a_dask_task_starts_no_threads_of_its_own():
     threads = over_labels(lambda _: thread_count(None), ff.Poisson(da.ones(4, chunks=2)))
     assert_array_equal(threads.compute(), [1, 1, 1, 1])

@@ -87,14 +87,14 @@ def test_a_killed_sweep_resumes_where_it_stopped(tmp_path, computed):
             return ff.FCTL(ff.Poisson(mean), green, 50 - green)
         dask.config.set(scheduler="synchronous")
         axes = dict(mean=np.linspace(0.05, 0.45, 11), green=[20, 25, 30])
-        ff.sweep(build, dict(load=lambda model: model.load), axes, store={str(tmp_path)!r}, chunks={CHUNKS})
+        ff.sweep(build, [ff.mean_delay], axes, store={str(tmp_path)!r}, chunks={CHUNKS})
     """
     root = Path(ff.__file__).parents[1]
     assert subprocess.run([sys.executable, "-c", textwrap.dedent(script)], cwd=root).returncode == -signal.SIGKILL
     assert xr.open_zarr(tmp_path).attrs["fastfctl_sweep"]["state"] == "running"
     with pytest.raises(ValueError, match="other parameters"):
-        ff.sweep(lambda mean, green: build(mean, green, 51), LOAD, AXES, store=tmp_path)
-    assert_same(ff.sweep(build, LOAD, AXES, store=tmp_path), ff.sweep(build, LOAD, AXES))
+        ff.sweep(lambda mean, green: build(mean, green, 51), [ff.mean_delay], AXES, store=tmp_path)
+    assert_same(ff.sweep(build, [ff.mean_delay], AXES, store=tmp_path), ff.sweep(build, [ff.mean_delay], AXES))
     assert len(computed) == 2
 
 
@@ -135,6 +135,13 @@ def test_a_store_of_another_sweep_is_refused_and_left_alone(store, change, messa
     assert files_of(store) == before
 
 
+def test_a_change_is_seen_where_nearly_all_points_are_unstable(tmp_path):
+    axes = {"mean": np.where(np.arange(200) == 77, 0.1, 5.0), "green": [20]}
+    ff.sweep(build, [ff.mean_delay], axes, store=tmp_path)
+    with pytest.raises(ValueError, match="its mean_delay at mean=0.1"):
+        ff.sweep(lambda mean, green: build(mean, green, 60), [ff.mean_delay], axes, store=tmp_path)
+
+
 @pytest.mark.parametrize("name", ["file", "folder", "other.zarr", "array.zarr"])
 def test_what_is_not_a_store_is_left_alone(tmp_path, name):
     (tmp_path / "file").write_text("mine")
@@ -165,7 +172,8 @@ def test_killing_a_worker_loses_nothing(tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return ff.FCTL(ff.Poisson(mean), green, 50 - green)
 
-    measures = {**LOAD, "pid": lambda _: os.getpid(), "threads": lambda _: thread_count(None)}
+    measures = {"delay": ff.mean_delay, "pid": lambda _: os.getpid(), "threads": lambda _: thread_count(None)}
+    expected = ff.sweep(build, [ff.mean_delay], AXES).mean_delay
     # Even without a dashboard the scheduler opens an HTTP port, by default a fixed one.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "scheduler_kwargs": scheduler}
@@ -174,7 +182,7 @@ def test_killing_a_worker_loses_nothing(tmp_path):
     assert not fuse.exists()
     assert client_pid not in result.pid
     assert (result.threads == 1).all()
-    xr.testing.assert_equal(result["load"], ff.sweep(build, LOAD, AXES)["load"])
+    xr.testing.assert_equal(result.delay, expected)
 
 
 def write_format_1(folder, version=1):

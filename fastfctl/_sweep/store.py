@@ -78,9 +78,7 @@ class Store:
             return None
         if receipt == _UNFINISHED or receipt % _INACCURATE != _checksum(results):
             return None
-        size = results[0].size
-        sample = np.random.default_rng(block.position).integers(size, size=min(1 + size // 16, 256))
-        within = np.unravel_index(sample, results[0].shape)
+        within = np.unravel_index(_sample(results, block.position), results[0].shape)
         points = [part.start + offsets for part, offsets in zip(block.region, within, strict=True)]
         values = np.array([result[within] for result in results])
         return Finished(receipt >= _INACCURATE, np.ravel_multi_index(points, self.sweep.shape), values)
@@ -179,6 +177,13 @@ class Store:
 
     def _refuse(self, difference: str) -> None:
         raise ValueError(f"the store {self.place} was made with other parameters ({difference}): {_WAY_ROUND}")
+
+
+def _sample(results: Sequence[Floats], seed: Sequence[int]) -> np.ndarray:
+    """Flat indices: both ends, and random ones. Half have finite values, since all unstable models look alike."""
+    size, finite = results[0].size, np.flatnonzero(np.isfinite(results).all(axis=0))
+    random, count = np.random.default_rng(seed), min(1 + size // 32, 128)
+    return np.unique([0, size - 1, *random.choice(size, count), *random.choice(finite, min(count, len(finite)))])
 
 
 def _checksum(results: Sequence[Floats]) -> int:
