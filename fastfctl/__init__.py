@@ -30,6 +30,10 @@ _HOMES = {
     "_simulate": ("simulate",),
     "_measures": ("mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"),
     "_methods.contour": ("Contour",),
+    "_methods.matrix": ("Matrix",),
+    "_methods.roots": ("Roots",),
+    "_inversion": ("invert_pgf",),
+    "_zeros": ("roots",),
     "_sweep.api": ("sweep",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
@@ -42,15 +46,19 @@ __all__ = sorted([*_HOME_OF, *_SUBMODULES])
 
 if _TYPE_CHECKING:
     from fastfctl._errors import *  # noqa: F403
+    from fastfctl._inversion import *  # noqa: F403
     from fastfctl._laws import *  # noqa: F403
     from fastfctl._measures import *  # noqa: F403
     from fastfctl._methods.contour import *  # noqa: F403
+    from fastfctl._methods.matrix import *  # noqa: F403
+    from fastfctl._methods.roots import *  # noqa: F403
     from fastfctl._models import *  # noqa: F403
     from fastfctl._network.network import *  # noqa: F403
     from fastfctl._patterns.pattern import *  # noqa: F403
     from fastfctl._simulate import *  # noqa: F403
     from fastfctl._sweep.api import *  # noqa: F403
     from fastfctl._transient import *  # noqa: F403
+    from fastfctl._zeros import *  # noqa: F403
 
 
 def __getattr__(name: str) -> object:

@@ -1,0 +1,127 @@
+"""The published ways to the zeros. Each is refined, counted and verified by `search.completed`."""
+
+import math
+
+import numpy as np
+
+from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.form import longest_green
+from fastfctl._kernels.roots.characteristic import divide, exponentials, log_phi, logarithm, size
+from fastfctl._kernels.roots.search import Zeros, completed, no_zeros, stride
+from fastfctl._kernels.steps import reaches, step_law
+from fastfctl._kernels.types import EPSILON, PANJER, TABLE, Array, Count, Form
+
+TAYLOR, CONTINUATION, SUBSTITUTION, LAMBERT, LAGRANGE = range(5)
+
+# Failed restarts in a row that end a search.
+_PATIENCE = 40
+# Past this order the Taylor polynomial is dear, and rounding drowns most of its zeros.
+_LONGEST_TAYLOR = 2_000
+_LAGRANGE_TERMS = 100_000
+
+
+@kernel
+def _taylor(form: Form, patience: int) -> Array:
+    """The zeros in the disk of z^g - A(z) cut at order max(100, 50 + c): Algorithm 1 of Boon et al. (2019).
+
+    The polynomial is the form of a bulk queue, so that one search serves it and the true function.
+    """
+    green, cycle = longest_green(form), 0.0
+    for row in range(len(form.cycles)):
+        cycle = max(cycle, green + form.cycles[row, 2])
+    order = max(100, 50 + int(cycle))
+    if green > _LONGEST_TAYLOR or reaches(form, EPSILON)[0] * math.sqrt(len(form.cycles)) > _LONGEST_TAYLOR:
+        return np.zeros(0, np.complex128)
+    table = step_law(form, EPSILON * EPSILON)[: order + 1]
+    mean = 0.0
+    for k in range(len(table)):
+        mean += k * table[k]
+    if not 0.0 < mean < green:
+        return np.zeros(0, np.complex128)
+    cycles = np.zeros((1, 3))
+    cycles[0, 0], cycles[0, 1] = 1.0, green
+    polynomial = Form(Count(PANJER, 0.0, 0.0, 0.0, table[:1]), 0.0, Count(TABLE, mean, 0.0, 0.0, table), cycles)
+    return completed(polynomial, np.zeros(0, np.complex128), patience).logs
+
+
+@kernel
+def _substitution(form: Form) -> Array:
+    """The fixed points of z = ω·A(z)^(1/g) for ω^g = 1: (5.2) of van Leeuwaarden (2006)."""
+    green = longest_green(form)
+    logs = np.empty(green // 2, np.complex128)
+    cost = green * (len(form.cycles) + (len(form.arrivals.table) + len(form.extra.table)) // 25)
+    for k in range(len(logs)):
+        turn = 2j * math.pi * (k + 1)
+        s = turn * (1.0 / green) - 1.0
+        for _ in range(min(10_000, 4_000_000 // cost)):
+            step = (log_phi(form, s)[0] + turn) * (1.0 / green)
+            s += step
+            if not size(step) > 1e-13:
+                break
+        logs[k] = s
+    return logs
+
+
+@kernel
+def _poisson_load(form: Form) -> float:
+    green = form.cycles[0, 1]
+    return (form.arrivals.mean * (green + form.cycles[0, 2]) + form.extra.mean) / green
+
+
+@kernel
+def _lagrange(form: Form) -> Array:
+    """z = Σ e^(-lρ)·(lρ)^(l - 1)/l!·ω^l for Poisson arrivals: (5.3) of van Leeuwaarden (2006)."""
+    green, load = longest_green(form), _poisson_load(form)
+    folded = np.zeros(green)
+    for n in range(1, _LAGRANGE_TERMS):
+        term = math.exp((n - 1) * math.log(n * load) - n * load - math.lgamma(n + 1.0))
+        folded[n % green] += term
+        if term < EPSILON:
+            break
+    logs = np.empty(green // 2, np.complex128)
+    for k in range(len(logs)):
+        unit, z = exponentials(2j * math.pi * ((k + 1) / green))[0], 0j
+        for n in range(green - 1, -1, -1):
+            z = z * unit + folded[n]
+        logs[k] = logarithm(z, z - 1.0)
+    return logs
+
+
+@kernel
+def _lambert(form: Form) -> Zeros:
+    """z = -W(-ρ·e^(-ρ)·ω)/ρ for Poisson arrivals: (A.5) of Boon et al. (2019).
+
+    W is found by Halley's steps on s = ρ·(e^s - 1) + ln ω, from the zero before. That equation has one solution in
+    the disk for each ω, so there is nothing to count.
+    """
+    green, load = longest_green(form), _poisson_load(form)
+    logs, errors = np.empty(green // 2, np.complex128), np.empty(green // 2)
+    s, pull = 0j, complex(load)
+    for k in range(len(logs)):
+        s += stride(green * (pull - 1.0), green * pull)
+        angle, errors[k] = math.pi * (2 * (k + 1) / green), math.inf
+        for _ in range(30):
+            z, w = exponentials(s)
+            pull, residual = load * z, load * w - complex(s.real, s.imag - angle)
+            step = divide(residual * (pull - 1.0), (pull - 1.0) * (pull - 1.0) - 0.5 * residual * pull)
+            s -= step
+            if size(step) < 2e-6 * size(pull - 1.0) and s.real <= 0.0:
+                errors[k] = EPSILON * (2.0 * size(s) / size(pull - 1.0) + 0.5 * size(s))
+                break
+        logs[k] = complex(s.real, math.pi) if angle == math.pi else s
+    return Zeros(logs, errors, 0)
+
+
+@kernel
+def find_zeros(form: Form, finder: int, recover: bool) -> Zeros:
+    """The zeros by one of the ways. With `recover`, those that it loses are sought on the true function."""
+    guesses = no_zeros(form).logs
+    if finder == LAMBERT:
+        return _lambert(form)
+    if finder == TAYLOR:
+        guesses = _taylor(form, 0 if recover else _PATIENCE)
+    elif finder == SUBSTITUTION:
+        guesses = _substitution(form)
+    elif finder == LAGRANGE:
+        guesses = _lagrange(form)
+    return completed(form, guesses, _PATIENCE if recover else (0 if finder == CONTINUATION else -1))
