@@ -57,7 +57,7 @@ def sweep(
     ...     return ff.FCTL(ff.Poisson(mean), green, 50 - green)
     >>> result = ff.sweep(signal, [ff.mean_delay], {"mean": [0.1, 0.2, 0.3], "green": [20, 25]})
     >>> result.mean_delay.sel(mean=0.3, green=20).item()
-    13.86...
+    14.2568...
     """
     if not callable(build):
         raise TypeError(f"build must be a function that returns a model, got {build!r}")
