@@ -71,6 +71,8 @@ SAVED = {
     "title": 'Counts, "May"; flow and green\n\n,,,,\n' + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n  \n"),
     "headers": CLEAN.replace(HEADER, "id, Volume (veh/h) ,Sat Flow,GREEN [s],cycle_length_sec"),
+    "row of units": CLEAN.replace(HEADER, f"{HEADER}\n,(veh/h),vph,[s],s"),
+    "stray byte": CLEAN.encode().replace("é".encode(), b"\xe9").replace(b"id", "«id»".encode()),
     "header on two lines": CLEAN.replace("saturation_flow", '"Saturation\nflow (vph)"'),
     "xlsx": workbook(notes=[["see next sheet"]], counts=ROWS),
 }
@@ -84,7 +86,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, name):
     assert table.cells("ID") == ["007", "Café €"]
     assert len(table.columns) == 5
     assert [float(cell) for cell in table.columns[1].cells] == EXPECTED["flow"]
-    assert bool(table.notes) == (name == "cp1252")
+    assert bool(table.notes) == (name in ("cp1252", "stray byte"))
 
 
 def test_another_code_page_can_be_named(read):

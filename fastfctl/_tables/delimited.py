@@ -81,7 +81,10 @@ def _decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
         if known:
             raise ValueError(f"line {line} is not {known} text: give the file's --encoding") from None
     # Digits are the same in every code page, so a wrong guess can only garble a name.
-    note = f"line {line} is not UTF-8, so the file is read as Windows-1252; if names look wrong, give its --encoding"
+    note = f"line {line} is not UTF-8, so it is read as Windows-1252; if names look wrong, give its --encoding"
+    mixed, valid = data.decode(errors="surrogateescape"), data.decode(errors="ignore")
+    if len(valid) - len(valid.encode("ascii", "ignore")) > len(mixed) - len(valid):  # UTF-8 but for some stray bytes
+        return mixed.translate({0xDC00 + byte: letter for byte, letter in _WINDOWS_1252.items()}), [note]
     return data.decode("latin-1").translate(_WINDOWS_1252), [note]
 
 
@@ -98,4 +101,4 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 # Python's own codec refuses the five bytes that Windows passes through.
-_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)}

@@ -47,6 +47,12 @@ class Table:
     def __init__(self, sheet: Sheet, search: HeaderSearch, decimal: str | None) -> None:
         places = search.places(sheet.header)
         cells, self.lines = _columns_of(sheet)
+        measured = [
+            (field, cells[places[field.name]]) for field in search.fields if field.default is None and field.units
+        ]
+        if self.lines and measured and all(field.has_unit(column[0]) for field, column in measured):
+            for column in (*cells, self.lines):  # a row of units belongs to the header
+                del column[0]
         names = [str(name).strip() for name in sheet.header] + [""] * (len(cells) - len(sheet.header))
         self.problems = [""] * len(self.lines)
         self.notes = sheet.notes
