@@ -11,7 +11,7 @@ from numba import uintp
 
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.steps import SCALE
-from fastfctl._kernels.tailed import add_into, point, served
+from fastfctl._kernels.tailed import ONE, ZERO, add_into, point, served
 from fastfctl._kernels.types import Floats, Tailed
 
 
@@ -41,9 +41,9 @@ def newton_system(steps: Floats, landing: Floats) -> tuple[Floats, Floats]:
     """
     green = len(landing)
     once, twice = np.zeros((1, len(steps) + 2 * green)), np.zeros((1, len(steps) + 2 * green))
-    add_into(once[0], 1.0, steps, 0.0, np.int64(0))
+    add_into(once[0], 1.0, steps, 0.0, ZERO)
     fold(once, landing)
-    add_into(twice[0], 1.0, once[0], 0.0, np.int64(0))
+    add_into(twice[0], 1.0, once[0], 0.0, ZERO)
     fold(twice, landing)
     residual, matrix, sums = np.empty(green), np.empty((green, green)), np.zeros(2 * green)
     for i in range(green):
@@ -72,20 +72,20 @@ def clearing_times(slot: Floats, green: int) -> Floats:
 def survive(survivors: Floats, slot: Floats, floor: float, start: int, stop: int) -> None:
     """Fill these rows: row t is `SCALE` times the law of a queue of 1 after t green slots, if it has not emptied."""
     for t in range(start, stop):
-        queue = Tailed(point(np.int64(1)), math.inf)
+        queue = Tailed(point(ONE), math.inf)
         if t > 0:
             length = survivors.shape[1]
             while length > 2 and survivors[t - 1, length - 1] == 0.0:
                 length -= 1
             queue = served(Tailed(survivors[t - 1, :length], math.inf), slot, np.zeros(1), floor * SCALE)
-        add_into(survivors[t, 1:], 1.0 if t > 0 else SCALE, queue.head, 0.0, np.int64(1))
+        add_into(survivors[t, 1:], 1.0 if t > 0 else SCALE, queue.head, 0.0, ONE)
 
 
 @kernel
 def accumulate_diagonals(rows: Floats) -> None:
     """Add to each entry all those up and to the left of it, from the second column on."""
     for row in range(1, len(rows)):
-        add_into(rows[row, 2:], 1.0, rows[row - 1], 0.0, np.int64(1))
+        add_into(rows[row, 2:], 1.0, rows[row - 1], 0.0, ONE)
 
 
 @kernel
@@ -98,9 +98,16 @@ def stationary(chain: Floats) -> Floats:
         for i in range(state):
             chain[i, state] /= down
             if chain[i, state] != 0.0:
-                add_into(chain[i, :state], chain[i, state], chain[state], 0.0, np.int64(0))
+                add_into(chain[i, :state], chain[i, state], chain[state], 0.0, ZERO)
     law = np.zeros(len(chain))
     law[0] = 1.0
     for state in range(len(chain)):
         add_into(law[state + 1 :], law[state], chain[state], 0.0, state + 1)
     return law
+
+
+@kernel
+def rise(law: Floats, rises: Floats, start: int, stop: int) -> None:
+    """Ramaswami's recursion: pass each of these entries on to the later ones, which so add their least terms first."""
+    for n in range(start, stop):
+        add_into(law[n + 1 : n + len(rises)], law[n], rises, 0.0, ONE)

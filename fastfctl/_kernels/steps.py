@@ -8,7 +8,7 @@ from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import convolve, pmf_of, table_mean, trimmed
 from fastfctl._kernels.form import longest_green
 from fastfctl._kernels.slots import reach
-from fastfctl._kernels.tailed import add_into, added, mixed, served, total
+from fastfctl._kernels.tailed import ZERO, add_into, added, mixed, served, total
 from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, TABLE, Count, Floats, Form, Tailed
 
 # Laws pass through slots at this scale, so that probabilities down to 1e-300 keep their digits.
@@ -137,9 +137,9 @@ def step_law(form: Form, floor: float) -> Floats:
         joined, unused = trimmed(joined, floor), longest - int(green)
         if unused + len(joined) > len(law):
             grown = np.zeros(unused + len(joined))
-            add_into(grown, 1.0, law, 0.0, np.int64(0))
+            add_into(grown, 1.0, law, 0.0, ZERO)
             law = grown
-        add_into(law[unused:], form.cycles[row, 0], joined, 0.0, np.int64(0))
+        add_into(law[unused:], form.cycles[row, 0], joined, 0.0, ZERO)
     return law
 
 

@@ -8,13 +8,15 @@ import numpy as np
 from fastfctl._kernels import blocks
 from fastfctl._kernels.counts import trimmed
 from fastfctl._kernels.steps import SCALE, after_cycle, in_green, in_red, step_cumulants
-from fastfctl._kernels.tailed import MAX_HEAD, balancing_rate, point, recurred, total
+from fastfctl._kernels.tailed import MAX_HEAD, balancing_rate, point, total
 from fastfctl._kernels.types import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, Floats, Form, Tailed
 from fastfctl._methods.depth import DROPPED
 from fastfctl._methods.first_passage import Passage
 
 # The multiply-adds between two chances for Ctrl-C.
 _TURN = 300_000_000
+# The multiply-adds after which the recursion for a law stops, and how close to geometric it must come before that.
+_LAW_BUDGET, _GEOMETRIC = 2e10, 1e-13
 
 
 class Chain(NamedTuple):
@@ -59,10 +61,33 @@ class Chain(NamedTuple):
         """The whole law, and the relative error of its tails beyond what rounding the load costs."""
         lags = np.arange(len(self.rises), dtype=float)
         decay = balancing_rate(self.rises, lags, 0 * lags, self.deficit)
-        rest = recurred(Tailed(np.append(self.entering, 0.0), decay), self.rises, self.floor)
-        law = Tailed(np.concatenate([self.first, rest.head]), decay)
+        rest, decay, unsettled = self._recursion(decay)
+        law = Tailed(np.concatenate([self.first, rest]), decay)
         # A tail of 1e-30 lies 70 decay lengths out.
-        return Tailed(law.head / total(law), decay), 70 * self.error if len(rest.head) < MAX_HEAD else math.inf
+        return Tailed(law.head / total(law), decay), 70 * self.error + unsettled
+
+    def _recursion(self, decay: float) -> tuple[Floats, float, float]:
+        """π past `first`, until it is geometric or under the floor; its decay from there on; and that tail's error.
+
+        Once nothing enters, π[n]·e^(decay·n) is an average of its last values, so it stays within their range.
+        """
+        order = len(self.rises)
+        law, done = np.append(self.entering, np.zeros(order)), 0
+        while True:
+            count = len(self.entering) + order if done == 0 else done + min(done // 2 + 1, _TURN // order)
+            law = np.append(law, np.zeros(count + order - len(law)))
+            blocks.rise(law, self.rises, done, count)
+            done = count
+            if not law[done - order : done].max() > -math.expm1(-decay) * self.floor:
+                return trimmed(law[:done], 0.0), math.inf, 0.0
+            tilted = law[:done] * np.exp(decay * np.arange(1.0 - done, 1.0))
+            strays = np.flatnonzero(~(abs(tilted - tilted[-1]) <= (_GEOMETRIC + EPSILON * done) * tilted[-1]))
+            start = strays[-1] + 1 if len(strays) else 0
+            if start <= done - order:
+                return law[: start + 1], decay, 2 * (_GEOMETRIC + EPSILON * done)
+            if done > min(MAX_HEAD, _LAW_BUDGET / order):
+                law[done - 1] = tilted[-order:].mean()
+                return law[:done], decay, float(np.ptp(tilted[-order:]) / law[done - 1])
 
 
 def steady_state(form: Form, steps: Floats, passage: Passage, floor: float) -> Chain:
