@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.counts import convolve, pmf_of, table_mean, trimmed
-from fastfctl._kernels.form import longest_green
+from fastfctl._kernels.counts import convolve, pmf_of, table_mean, trimmed, variance
+from fastfctl._kernels.form import green_step_moments, longest_green
 from fastfctl._kernels.slots import reach
 from fastfctl._kernels.tailed import ZERO, add_into, added, mixed, served, total
 from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, TABLE, Count, Floats, Form, Tailed
@@ -16,42 +16,39 @@ SCALE = 2.0**400
 
 
 @kernel
-def _cumulants(law: Count) -> tuple[float, float]:
-    """The second and the third."""
+def _third_cumulant(law: Count) -> float:
     if law.kind == PANJER:
         main, single = (law.mean - law.single) * (1.0 - law.shape), law.single * (1.0 - law.single)
-        return main + single, main * (1.0 - 2.0 * law.shape) + single * (1.0 - 2.0 * law.single)
-    if law.mean == 0.0:
-        return 0.0, 0.0
-    centre, rate = (0.0, law.mean / table_mean(law.table)) if law.kind == COMPOUND else (law.mean, 1.0)
-    second = third = 0.0
+        return main * (1.0 - 2.0 * law.shape) + single * (1.0 - 2.0 * law.single)
+    centre, third = law.mean if law.kind == TABLE else 0.0, 0.0
     for k in range(len(law.table) - 1, -1, -1):
-        second += law.table[k] * (k - centre) ** 2
-        third += law.table[k] * (k - centre) ** 3
-    return rate * second, rate * third
+        third += law.table[k] * (k - centre) * (k - centre) * (k - centre)
+    return third * law.mean / table_mean(law.table) if law.kind == COMPOUND and law.mean > 0.0 else third
 
 
 @kernel
 def slot_cumulants(form: Form) -> tuple[float, float, float, float]:
     """The mean fall 1 - B'(1) of the queue in a busy green slot, its rounding error, and B's next two cumulants."""
-    second, third = _cumulants(form.arrivals)
     mean, stall = form.arrivals.mean, form.stall
-    slack, stalling = 1.0 - stall - mean, stall * (1.0 - stall)
-    rounded = slack + (1.0 - stall if stall > 0.0 else 0.0) + (0.0 if form.arrivals.kind == PANJER else mean)
-    return slack, 0.5 * EPSILON * rounded, second + stalling, third + stalling * (1.0 - 2.0 * stall)
+    slack, second = green_step_moments(form)
+    rounded = (
+        slack + (0.0 if form.arrivals.kind == PANJER else mean) + (0.5 if 0.0 < stall < 0.5 and mean < 0.5 else 0.0)
+    )
+    third = _third_cumulant(form.arrivals) + stall * (1.0 - stall) * (1.0 - 2.0 * stall)
+    return slack, 0.5 * EPSILON * rounded, second, third
 
 
 @kernel
 def step_cumulants(form: Form) -> tuple[float, float, float, float]:
     """The mean fall -φ'(1) of a long queue in a cycle, its rounding error, and the step's next two cumulants."""
     mean, cycles = form.arrivals.mean, form.cycles
-    second, third = _cumulants(form.arrivals)
+    second, third = variance(form.arrivals), _third_cumulant(form.arrivals)
     slack, slack_error, slot_second, slot_third = slot_cumulants(form)
     green = red = 0.0
     for row in range(len(cycles)):
         green += cycles[row, 0] * cycles[row, 1]
         red += cycles[row, 0] * cycles[row, 2]
-    step_second, step_third = _cumulants(form.extra)
+    step_second, step_third = variance(form.extra), _third_cumulant(form.extra)
     for row in range(len(cycles)):
         whole = np.floor(cycles[row, 2])
         keep = cycles[row, 2] - whole

@@ -15,6 +15,10 @@ DROPPED = 1e8
 
 class Solved(Protocol):
     @property
+    def floor(self) -> float:
+        """The floor that was used, which is higher than the one asked for where that is too dear."""
+
+    @property
     def overflowing(self) -> float:
         """P(X > 0)."""
 
@@ -32,6 +36,6 @@ def deep_enough(solve: Callable[[float], Result], rarity: float, floor: float) -
     floor = max(min(floor, 1e-29 * math.exp(rarity)), DEEPEST)
     while True:
         result = solve(floor)
-        if floor == DEEPEST or not floor > 1e-24 * result.overflowing:
+        if floor == DEEPEST or result.floor > floor or not floor > 1e-24 * result.overflowing:
             return result
         floor = max(1e-29 * result.overflowing or floor * floor, DEEPEST)

@@ -52,6 +52,12 @@ class Matrix(Method):
         self.__dict__["iteration"] = choice("iteration", iteration, ITERATIONS)
         self.__dict__["max_iterations"] = whole("max_iterations", max_iterations, low=1)
 
+    def _check_size(self, batch: Batch) -> None:
+        for point in range(batch.columns.shape[1]):
+            form = form_at(batch, point)
+            if not never_overflows(form) and (excess := _excess(form, NEGLIGIBLE)):
+                raise ValueError(f'the matrix method meets {excess}: use method="contour"')
+
     def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
         pause = time.perf_counter() + 0.1
         for point in range(start, batch.columns.shape[1]):
@@ -75,7 +81,8 @@ class Matrix(Method):
         green = longest_green(form)
 
         def solve(floor: float) -> Chain:
-            _check_work(form, green, floor)
+            while floor < NEGLIGIBLE and _excess(form, floor):
+                floor = min(floor**0.8, NEGLIGIBLE)
             steps = step_law(form, floor)
             return steady_state(form, steps, first_passage(steps, green, self.iteration, self.max_iterations), floor)
 
@@ -83,17 +90,15 @@ class Matrix(Method):
             return deep_enough(solve, log_rarity(form), floor)
 
 
-def _check_work(form: Form, green: int, floor: float) -> None:
-    arrivals, in_slot = reaches(form, floor)
-    kinds = len(form.cycles)
+def _excess(form: Form, floor: float) -> str:
+    """The size limit that a form passes if its probabilities are followed down to this floor, if any."""
+    green, (arrivals, in_slot), kinds = longest_green(form), reaches(form, floor), len(form.cycles)
     work = green * arrivals * (green + kinds * in_slot) + (kinds * green**3 if form.arrivals.mean else 0)
     for what, needed, limit in (
-        ("a green or capacity", green, MAX_GREEN),
-        ("a count of arrivals in a cycle", arrivals, MAX_ARRIVALS),
-        ("a number of multiplications", work, MAX_WORK),
+        ("a green or capacity of", green, MAX_GREEN),
+        ("arrivals in a cycle of up to", arrivals, MAX_ARRIVALS),
+        ("a count of operations near", work, MAX_WORK),
     ):
         if needed > limit:
-            raise ValueError(
-                f"the matrix method meets {what} of {needed:,.0f} here, past its limit of {limit:,.0f}: "
-                'use method="contour"'
-            )
+            return f"{what} {needed:,.0f}, past its limit of {limit:,.0f}"
+    return ""

@@ -63,8 +63,9 @@ class Chain(NamedTuple):
         decay = balancing_rate(self.rises, lags, 0 * lags, self.deficit)
         rest, decay, unsettled = self._recursion(decay)
         law = Tailed(np.concatenate([self.first, rest]), decay)
+        dropped = DROPPED * self.floor / max(self.overflowing, 1e-290)
         # A tail of 1e-30 lies 70 decay lengths out.
-        return Tailed(law.head / total(law), decay), 70 * self.error + unsettled
+        return Tailed(law.head / total(law), decay), 70 * self.error + unsettled + dropped
 
     def _recursion(self, decay: float) -> tuple[Floats, float, float]:
         """π past `first`, until it is geometric or under the floor; its decay from there on; and that tail's error.

@@ -16,6 +16,7 @@ from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.form import longest_green
 from fastfctl._kernels.roots.characteristic import divide, exponentials, log_phi, logarithm, size
 from fastfctl._kernels.steps import least_count, step_cumulants
+from fastfctl._kernels.tailed import ZERO
 from fastfctl._kernels.types import EPSILON, Array, Floats, Form
 
 # Rounding that blurs a zero by more than this, in s, has drowned it.
@@ -136,12 +137,12 @@ def completed(form: Form, guesses: Array, patience: int) -> Zeros:
     that from new rays until `patience` of them in a row have failed. A negative patience seeks none.
     """
     missing = no_zeros(form).missing
-    degree, count = missing + 1, 0
+    degree, count = missing + 1, ZERO
     logs, points, errors = np.empty(missing, np.complex128), np.empty(missing, np.complex128), np.empty(missing)
     drift, _, variance, _ = step_cumulants(form)
     last, last_slope, curvature, last_stride = 0j, complex(-drift), complex(variance), 2j * math.pi / degree
     evaluation = 100.0 * len(form.cycles) + 4.0 * (len(form.arrivals.table) + len(form.extra.table))
-    guessed = failures = attempts = 0
+    guessed = failures = attempts = ZERO
     work = 0.0
     while missing > 0 and work < _BUDGET:
         known = count
