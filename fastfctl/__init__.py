@@ -35,6 +35,7 @@ _HOMES = {
     "_inversion": ("invert_pgf",),
     "_zeros": ("roots",),
     "_sweep.api": ("sweep",),
+    "_timing.api": ("allocate_green", "optimize_cycle"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _SUBMODULES = (
@@ -57,6 +58,7 @@ if _TYPE_CHECKING:
     from fastfctl._patterns.pattern import *  # noqa: F403
     from fastfctl._simulate import *  # noqa: F403
     from fastfctl._sweep.api import *  # noqa: F403
+    from fastfctl._timing.api import *  # noqa: F403
     from fastfctl._transient import *  # noqa: F403
     from fastfctl._zeros import *  # noqa: F403
 
