@@ -25,6 +25,7 @@ from fastfctl._methods.depth import DROPPED
 Numerator = Callable[[Array], tuple[Array, Floats]]
 
 _ALIASING = 37.0
+# Points for each probability. Half as many do for a head that runs down to the floor, whose end needs no digits.
 _OVERSAMPLING = 8
 _LONGEST_HEAD = 2**19
 # In multiply-adds: between two chances for Ctrl-C, and for all the inversions or all the cycles of one law.
@@ -33,11 +34,12 @@ _MOST_CYCLES = 100
 
 
 class Estimate(NamedTuple):
-    """A law, a bound on the error of each probability, and a relative error that all but P(X = 0) share."""
+    """A law, a bound on the error of each probability, and the relative errors from its own rounding and the load's."""
 
     law: Tailed
     bound: Tailed
     rounding: float
+    drift_error: float
     floor: float
 
     @property
@@ -48,15 +50,17 @@ class Estimate(NamedTuple):
         """A measure and its error."""
         if quantity == PROB_NO_OVERFLOW:
             value = self.law.head[0]
-            return value, self.bound.head[0] + value * (4 * EPSILON + self.rounding * self.overflowing)
+            return value, self.bound.head[0] + value * (
+                4 * EPSILON + (self.rounding + self.drift_error) * self.overflowing
+            )
         value, error = mean_of(self.law), mean_of(self.bound)
         if quantity != MEAN_OVERFLOW:
             value, error = _second_moment(self.law) - value**2, _second_moment(self.bound) + 2 * value * error
-            error += self.rounding * value
-        return value, error + self.rounding * value + DROPPED * self.floor
+            error += self.drift_error * value
+        return value, error + (self.rounding + self.drift_error) * value + DROPPED * self.floor
 
     def tail_error(self) -> float:
-        """The largest relative error of P(X > k), as far as that is well above the floor, but for `rounding`."""
+        """The largest relative error of P(X > k), as far as that is well above the floor, beyond what rounding the load costs."""
         length = max(len(self.law.head), len(self.bound.head))
         tails, errors = (_tails(law, length) for law in (self.law, self.bound))
         return float(np.max(errors / np.maximum(tails, max(1e15 * self.floor, 1e-290)))) + 100 * EPSILON
@@ -98,16 +102,22 @@ def _tails(law: Tailed, length: int) -> Floats:
     return np.cumsum(head[:0:-1])[::-1]
 
 
-def _tilted(form: Form, numerator: Numerator, decay: float, count: int, cost: float) -> tuple[Floats, Floats]:
-    """The first values of P(X = k)·R₀^k, and their errors from rounding."""
-    nodes = decay + half_circle(_OVERSAMPLING * count, _ALIASING)
-    values, noise, batch = np.empty(len(nodes), complex), 0.0, max(int(_TURN / cost / 4), 1)
+def _cost_of_node(form: Form) -> float:
+    return (
+        10.0 * longest_green(form) + 1000 * len(form.cycles) + 40 * (len(form.arrivals.table) + len(form.extra.table))
+    )
+
+
+def _tilted(form: Form, numerator: Numerator, decay: float, count: int, size: int) -> tuple[Floats, Floats]:
+    """The first values of P(X = k)·R₀^k, and their errors from rounding, from `size` points."""
+    nodes = decay + half_circle(size, _ALIASING)
+    values, noise, batch = np.empty(len(nodes), complex), 0.0, max(int(_TURN / _cost_of_node(form) / 4), 1)
     for start in range(0, len(nodes), batch):
         gaps, logs, errors = transform_parts(form, nodes[start : start + batch])
         more_logs, more_errors = numerator(gaps)
         part = values[start : start + batch] = np.exp(logs + more_logs)
         noise += abs(part) @ (errors + more_errors) / len(nodes)
-    growth = np.exp(_ALIASING / (_OVERSAMPLING * count) * np.arange(count))
+    growth = np.exp(_ALIASING / size * np.arange(count))
     return coefficients(values, _ALIASING, count), noise * growth
 
 
@@ -115,16 +125,14 @@ def inverted(form: Form, numerator: Numerator, floor: float) -> Estimate:
     """The law as far as it is geometric or under the floor. By Lundberg's inequality P(X ≥ k) ≤ R₀^-k."""
     decay = real_crossing(form, False)
     needed = math.ceil(-math.log(floor) / decay) + 1
-    cost = (
-        10.0 * longest_green(form) + 1000 * len(form.cycles) + 40 * (len(form.arrivals.table) + len(form.extra.table))
-    )
-    longest = min(_LONGEST_HEAD, _BUDGET / (_OVERSAMPLING * cost))
-    count = 2 ** math.ceil(math.log2(needed)) if needed <= 128 else 64
+    longest = min(_LONGEST_HEAD, _BUDGET / (_OVERSAMPLING * _cost_of_node(form)))
+    count = 64
     while True:
-        tilted, noise = _tilted(form, numerator, decay, count, cost)
-        if count >= needed:
-            tilted, noise, tail = tilted[:needed], noise[:needed] + math.exp(-_ALIASING), math.inf
+        if needed <= 4 * count:
+            tilted, noise = _tilted(form, numerator, decay, needed, _OVERSAMPLING // 2 * 8 * math.ceil(needed / 8))
+            noise, tail = noise + math.exp(-_ALIASING), math.inf
             break
+        tilted, noise = _tilted(form, numerator, decay, count, _OVERSAMPLING * count)
         level, spread = tilted[count // 2], np.ptp(tilted[count // 2 :])
         is_flat = spread <= 2 * noise[count // 2] <= 1e-3 * level
         if is_flat or 2 * count > longest or not np.isfinite(spread):
@@ -140,16 +148,16 @@ def inverted(form: Form, numerator: Numerator, floor: float) -> Estimate:
     head, bound = head / mass, bound / mass
     bound += head * min(total(Tailed(bound, tail)), abs(mass - 1))
     drift, drift_error, _, _ = step_cumulants(form)
-    return Estimate(Tailed(head, tail), Tailed(bound, tail), 8 * EPSILON + drift_error / drift, floor)
+    return Estimate(Tailed(head, tail), Tailed(bound, tail), 8 * EPSILON, drift_error / drift, floor)
 
 
 def refined(form: Form, estimate: Estimate, aim: Aim) -> Estimate:
     """The estimate after as many cycles as the aim needs, while they help and can be afforded."""
-    law, bound, rounding, floor = estimate
+    law, bound, floor = estimate.law, estimate.bound, estimate.floor
     arrivals, in_slot = reaches(form, floor)
     work = (len(law.head) + arrivals / 2) * (form.cycles[:, 1].sum() * (in_slot + 4) + len(form.cycles) * arrivals)
     # Each arrival and each slot of an overflowing cycle brings its rounding.
-    rounding += EPSILON * (16 + 1.5 * longest_green(form) + arrivals / 20)
+    rounding = EPSILON * (24 + 1.5 * longest_green(form) + arrivals / 20)
     answer = aim.answer(estimate)
     affordable = min(int(_BUDGET / work), _MOST_CYCLES) if work < 2 * _TURN else 0
     for left in range(affordable - 1, -1, -1):
@@ -159,7 +167,7 @@ def refined(form: Form, estimate: Estimate, aim: Aim) -> Estimate:
         law = Tailed(law.head / total(law), law.decay)
         bound = after_cycle(form, Tailed(np.append(0.0, bound.head[1:]), bound.decay), floor, False)
         bound.head[0] = _beyond_zero(bound)
-        better = Estimate(law, bound, rounding, floor)
+        better = Estimate(law, bound, rounding, estimate.drift_error, floor)
         before, answer = answer, aim.answer(better)
         shrinking = answer[1] / before[1]
         if shrinking < 1:

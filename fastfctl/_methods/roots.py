@@ -183,7 +183,8 @@ class Roots(Method):
     def _law(self, form: Form, numerator: product.Numerator, aim: product.Aim, floor: float) -> product.Estimate:
         rarity = log_rarity(form)
         if rarity < math.log(DEEPEST):
-            return product.Estimate(Tailed(np.array([1.0, 0.0]), math.inf), Tailed(np.zeros(2), math.inf), 0.0, DEEPEST)
+            empty, exact = Tailed(np.array([1.0, 0.0]), math.inf), Tailed(np.zeros(2), math.inf)
+            return product.Estimate(empty, exact, 0.0, 0.0, DEEPEST)
 
         def solve(floor: float) -> product.Estimate:
             estimate = product.inverted(form, numerator, floor)

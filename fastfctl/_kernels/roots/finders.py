@@ -1,5 +1,6 @@
 """The published ways to the zeros. Each is refined, counted and verified by `search.completed`."""
 
+import cmath
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.form import longest_green
 from fastfctl._kernels.roots.characteristic import divide, exponentials, log_phi, logarithm, size
-from fastfctl._kernels.roots.search import Zeros, completed, no_zeros, stride
+from fastfctl._kernels.roots.search import Zeros, completed, no_zeros
 from fastfctl._kernels.steps import reaches, step_law
 from fastfctl._kernels.types import EPSILON, PANJER, TABLE, Array, Count, Form
 
@@ -91,24 +92,29 @@ def _lagrange(form: Form) -> Array:
 def _lambert(form: Form) -> Zeros:
     """z = -W(-ρ·e^(-ρ)·ω)/ρ for Poisson arrivals: (A.5) of Boon et al. (2019).
 
-    W is found by Halley's steps on s = ρ·(e^s - 1) + ln ω, from the zero before. That equation has one solution in
-    the disk for each ω, so there is nothing to count.
+    W(x) is within 0.007 of e·x/(1 + p/(1 + (1/(e - 1) - 1/√2)·p)) with p = √(2 + 2e·x), and closer near its branch
+    point. Two of Halley's steps on s = ρ·(e^s - 1) + ln ω finish it. Each ω has one zero, so there is nothing to count.
     """
     green, load = longest_green(form), _poisson_load(form)
     logs, errors = np.empty(green // 2, np.complex128), np.empty(green // 2)
-    s, pull = 0j, complex(load)
+    turn, scaled = exponentials(2j * math.pi / green)[0], complex(-load * math.exp(1.0 - load))
     for k in range(len(logs)):
-        s += stride(green * (pull - 1.0), green * pull)
-        angle, errors[k] = math.pi * (2 * (k + 1) / green), math.inf
-        for _ in range(30):
-            z, w = exponentials(s)
-            pull, residual = load * z, load * w - complex(s.real, s.imag - angle)
-            step = divide(residual * (pull - 1.0), (pull - 1.0) * (pull - 1.0) - 0.5 * residual * pull)
-            s -= step
-            if size(step) < 2e-6 * size(pull - 1.0) and s.real <= 0.0:
-                errors[k] = EPSILON * (2.0 * size(s) / size(pull - 1.0) + 0.5 * size(s))
-                break
+        scaled *= turn
+        p = cmath.sqrt(2.0 + 2.0 * scaled)
+        bent = 1.0 + (1.0 / (math.e - 1.0) - math.sqrt(0.5)) * p
+        logs[k] = 1j * math.pi * (2 * (k + 1) / green) - load - divide(scaled * bent, bent + p)
+    for k in range(len(logs)):
+        s, angle = logs[k], math.pi * (2 * (k + 1) / green)
+        z, w = exponentials(s)
+        for _ in range(2):
+            slope, residual = load * z - 1.0, load * w - complex(s.real, s.imag - angle)
+            step = divide(residual * slope, 0.5 * residual * load * z - slope * slope)
+            change = z * step
+            for n in range(6, 1, -1):
+                change = step * (z + change * (1.0 / n))
+            s, z, w = s + step, z + change, w + change
         logs[k] = complex(s.real, math.pi) if angle == math.pi else s
+        errors[k] = EPSILON * size(s) * (2.0 / size(slope) + 0.5) + size(step) ** 3 / size(slope) ** 2
     return Zeros(logs, errors, 0)
 
 

@@ -27,6 +27,7 @@ from fastfctl._kernels.types import (
     VALUE,
     Array,
     Batch,
+    Count,
     Floats,
     Form,
 )
@@ -38,10 +39,10 @@ _TURN = 10_000
 
 
 @kernel
-def _less_clearing(form: Form, s: complex) -> tuple[complex, complex, float]:
+def _less_clearing(arrivals: Count, stall: float, s: complex) -> tuple[complex, complex, float]:
     """u - 1, the derivative of ln u in s, and the noise of ln u."""
     z, w = exponentials(s)
-    value, slope, noise = with_stall(log_pgf(form.arrivals, z, w), form.stall, z, w)
+    value, slope, noise = with_stall(log_pgf(arrivals, z, w), stall, z, w)
     return exponentials(value - s)[1], z * slope - 1.0, noise + 0.5 * size(value - s)
 
 
@@ -50,7 +51,7 @@ def terms_of(form: Form, zeros: Zeros) -> tuple[Array, Floats]:
     """t at each zero held, and its relative error. It is exactly real at a real zero."""
     terms, errors = np.empty(len(zeros.logs), np.complex128), np.empty(len(zeros.logs))
     for k in range(len(terms)):
-        less_one, slope, noise = _less_clearing(form, zeros.logs[k])
+        less_one, slope, noise = _less_clearing(form.arrivals, form.stall, zeros.logs[k])
         term = divide(1.0 + 0j, less_one)
         terms[k] = complex(term.real) if copies(zeros.logs[k]) == 1 else term
         errors[k] = size(1.0 + term) * (size(slope) * zeros.errors[k] + EPSILON * noise) + EPSILON
@@ -151,7 +152,7 @@ def transform_parts(form: Form, nodes: Array) -> tuple[Array, Array, Floats]:
     gaps, logs, errors = np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count)
     scale = step_cumulants(form)[0] / slot_cumulants(form)[0]
     for j in range(count):
-        less_one, _, slot_noise = _less_clearing(form, nodes[j])
+        less_one, _, slot_noise = _less_clearing(form.arrivals, form.stall, nodes[j])
         value, _, noise = log_phi(form, nodes[j])
         large = value.real > 0.0
         power, power_less_one = exponentials(-value if large else value)
