@@ -23,6 +23,8 @@ _HOMES = {
         "Poisson",
         "fit",
     ),
+    "_quantiles": ("delay_quantile", "queue_quantile"),
+    "_solve": ("solve",),
     "_transient": ("transient",),
     "_models": ("BulkQueue", "FCTL", "RandomCycle"),
     "_network.network": ("Network",),
@@ -41,6 +43,7 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _SUBMODULES = (
     "approx",
     "plot",
+    "traffic",
 )
 
 __all__ = sorted([*_HOME_OF, *_SUBMODULES])
@@ -56,7 +59,9 @@ if _TYPE_CHECKING:
     from fastfctl._models import *  # noqa: F403
     from fastfctl._network.network import *  # noqa: F403
     from fastfctl._patterns.pattern import *  # noqa: F403
+    from fastfctl._quantiles import *  # noqa: F403
     from fastfctl._simulate import *  # noqa: F403
+    from fastfctl._solve import *  # noqa: F403
     from fastfctl._sweep.api import *  # noqa: F403
     from fastfctl._timing.api import *  # noqa: F403
     from fastfctl._transient import *  # noqa: F403

@@ -1,6 +1,8 @@
 """The size limit of work on whole distributions, and a way to keep long kernels open to Ctrl-C."""
 
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,11 +32,17 @@ def run(kernel: Callable[..., Result], operations: float, *arguments: Any) -> Re
     """Call a kernel whose last argument is a flag to stop at. A long one runs in a thread, so that Ctrl-C sets it."""
     if operations <= QUICK:
         return kernel(*arguments, NEVER_STOP)
-    from concurrent.futures import ThreadPoolExecutor
+    stop, outcome = np.zeros(1, np.bool_), Future[Result]()
 
-    stop = np.zeros(1, np.bool_)
-    with ThreadPoolExecutor(1) as pool:
+    def work() -> None:
         try:
-            return pool.submit(kernel, *arguments, stop).result()
-        finally:
-            stop[0] = True
+            outcome.set_result(kernel(*arguments, stop))
+        except BaseException as failure:
+            outcome.set_exception(failure)
+
+    # Not an executor's thread, which would hold up the exit until a compilation is over.
+    try:
+        threading.Thread(target=work, daemon=True).start()
+        return outcome.result()
+    finally:
+        stop[0] = True

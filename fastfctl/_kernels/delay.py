@@ -17,7 +17,7 @@ from fastfctl._kernels.tailed import ONE, ZERO, added, mixed, point, prefixed, r
 from fastfctl._kernels.types import Array, Count, Floats, Tailed
 
 # Asks `book_of` for the vehicles of every slot.
-ANY_SLOT = -1
+ANY_SLOT = -ONE
 
 
 @kernel

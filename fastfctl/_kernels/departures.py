@@ -23,7 +23,7 @@ class Book(NamedTuple):
     `leaving[j, k]` is the weight of those who leave in the j-th green after their own cycle's, with a delay of
     j·period - longest + 1 + k, where `longest` is the longest green of `cycles`. The rest is in `waiting[wait]`, by the
     slots from their arrival to the end of their own cycle. Its entry j is the weight at position 1 of those whose
-    position is geometric, of the given `decay`, when cycle j starts.
+    position is geometric, falling by `ratio` = e^(-decay), when cycle j starts.
 
     Where cycles differ in length `period` is zero and only the vehicles' own cycle is followed. Then `waiting[wait]`
     is the head of their position less one, when that cycle ends.
@@ -35,6 +35,7 @@ class Book(NamedTuple):
     longest: int
     period: float
     decay: float
+    ratio: float
 
 
 @kernel
@@ -56,7 +57,8 @@ def new_book(cycles: Floats, period: float, waits: int, decay: float) -> Book:
     longest = 1
     for row in range(len(cycles)):
         longest = max(longest, int(cycles[row, 1]))
-    return Book(np.zeros((2, waits + longest)), np.zeros((waits, 2)), cycles, longest, period, min(decay, SUDDEN))
+    leaving, waiting = np.zeros((4, waits + longest)), np.zeros((waits, 4 if period > 0.0 else 1))
+    return Book(leaving, waiting, cycles, longest, period, min(decay, SUDDEN), math.exp(-decay))
 
 
 @kernel
@@ -73,23 +75,21 @@ def enter(book: Book, positions: Tailed, wait: int, own: Floats, weight: float, 
 
     The rows (chance, green, ...) of `own` give the green slots that are still to come in that cycle.
     """
-    leaving, waiting, ratio = book.leaving, book.waiting, math.exp(-book.decay)
-    head, skip, greens, end = positions.head, 1, own, wait + book.longest
+    leaving, waiting, head, skip, greens = book.leaving, book.waiting, positions.head, 1, own
+    ratio = book.ratio if book.period == 0.0 or head[-1] > floor * (1.0 - book.ratio) else 0.0
+    end, cycle = wait + book.longest, 0
     for row in range(len(own)):
         leaving[0, book.longest - 1] += weight * own[row, 0] * head[0]
-    cycle = 0
-    while cycle == 0 or (len(head) > 1 and book.period > 0.0):
-        rest = np.zeros(len(head))
+    while cycle == 0 or (book.period > 0.0 and (len(head) > 1 or (ratio < book.ratio and head[0] > floor))):
+        size = 1
+        for row in range(len(greens)):
+            size = max(size, len(head) - skip - int(greens[row, 1]))
+        rest = np.zeros(size)
         for row in range(len(greens)):
             green = int(greens[row, 1])
             add_into(leaving[cycle, end - green : end], weight * greens[row, 0], head, ratio, skip)
-            add_into(rest, greens[row, 0], head, ratio if len(greens) > 1 else 0.0, skip + green)
-        if len(greens) == 1:
-            # With one green the head only moves, and may have moved past its end.
-            rest = rest[: max(len(head) - skip - green, 1)]
-            if skip + green >= len(head):
-                add_into(rest, greens[0, 0], head, ratio, skip + green)
-        head, skip, greens, cycle = rest[: settled(rest, ratio, floor)], 0, book.cycles, cycle + 1
+            add_into(rest, greens[row, 0], head, ratio, skip + green)
+        head, skip, greens, cycle = rest[: settled(rest, size, ratio, floor)], 0, book.cycles, cycle + 1
         if cycle == len(leaving):
             leaving = _grown(leaving, 2 * cycle, leaving.shape[1], 0.0)
             waiting = _grown(waiting, len(waiting), 2 * cycle, 0.0)
@@ -97,15 +97,15 @@ def enter(book: Book, positions: Tailed, wait: int, own: Floats, weight: float, 
         waiting[wait, cycle] += weight * head[0]
     else:
         if len(head) > waiting.shape[1]:
-            waiting = _grown(waiting, len(waiting), len(head), ratio)
+            waiting = _grown(waiting, len(waiting), len(head), book.ratio)
         add_into(waiting[wait], weight, head, ratio, ZERO)
-    return Book(leaving, waiting, book.cycles, book.longest, book.period, book.decay)
+    return Book(leaving, waiting, book.cycles, book.longest, book.period, book.decay, book.ratio)
 
 
 @kernel
 def _with_tails(book: Book) -> tuple[Floats, float]:
     """`leaving` with the waiting vehicles in it, up to a last row that repeats, and the decay of the repeats."""
-    cycles, rows, ratio = book.cycles, len(book.leaving), math.exp(-book.decay)
+    cycles, rows, ratio = book.cycles, len(book.leaving), book.ratio
     leaving = _grown(book.leaving, rows + 1, book.leaving.shape[1], 0.0)
     departures, one = np.zeros(book.longest), np.ones(1)
     chances, falls, staying = np.zeros(len(cycles)), np.zeros(len(cycles)), 0.0

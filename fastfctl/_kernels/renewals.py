@@ -46,7 +46,7 @@ def closed_by_age(book: Book, floor: float, stop: Array) -> Repeating:
     cycle lets the first of them go and moves the others to a later row. By the renewal theorem the law ends up
     repeating, with the greatest common divisor of the lengths as its period.
     """
-    cycles, ratio = _in_whole_slots(book.cycles), math.exp(-book.decay)
+    cycles, ratio = _in_whole_slots(book.cycles), book.ratio
     chances, lengths, falls = np.zeros(len(cycles)), np.zeros(len(cycles)), np.zeros(len(cycles))
     period, turn = 0, len(book.waiting)
     for row in range(len(cycles)):
@@ -76,7 +76,7 @@ def closed_by_age(book: Book, floor: float, stop: Array) -> Repeating:
 
         needed, left = 1, 0.0
         for age in range(turn):
-            needed = max(needed, settled(ring[age, :width].copy(), ratio, floor))
+            needed = max(needed, settled(ring[age, :width].copy(), width, ratio, floor))
         width = needed
         for age in range(turn):
             left += delays[end + age] + ring[age, 0] / -math.expm1(-book.decay)

@@ -14,6 +14,9 @@ PMF, CDF, SF, PPF = (cast(int, row) for row in np.arange(4))
 # A decay at which e^(-decay) is zero, and which unlike infinity can be multiplied by zero.
 SUDDEN = 800.0
 
+# A cdf that misses a share by this much of its smaller side has reached it, so that rounding decides no exact tie.
+TIE = 1e-12
+
 
 class Repeating(NamedTuple):
     """A law on 0, 1, 2, ...: `head`, plus for j = 0, 1, ... e^(-j·decay) times `block` moved to start + j·period.
@@ -114,6 +117,7 @@ def quantile(law: Repeating, share: float) -> float:
     """The least k with P(X ≤ k) ≥ share. As in `scipy.stats` it is -1 at 0, and NaN outside [0, 1]."""
     if not 0.0 < share < 1.0:
         return -1.0 if share == 0.0 else _largest(law) if share == 1.0 else math.nan
+    share -= TIE * min(share, 1.0 - share)
     low, high = -1.0, float(law.head.shape[1])
     while probability(law, CDF, high) < share:
         low, high = high, 2.0 * high

@@ -4,12 +4,13 @@ Probabilities at the far end of a head that are at most `floor` need no digits.
 """
 
 import math
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numba import uintp
 
 from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.simd.tracing import WIDTH, Variable, each, traced
 from fastfctl._kernels.types import Floats, Tailed
 
 # Numba compiles a function anew for each literal that it is passed, but not for these.
@@ -23,8 +24,7 @@ _MAX_TERMS = 2**30
 _GEOMETRIC = 1e-14
 # Smaller probabilities at the near end count as zero, since subnormal products are slow.
 _TINY = 1e-200
-# A whole number of vectors, so that the compiled loop has no scalar remainder.
-_STRIDE = 16
+_STRIDE = 4 * WIDTH
 
 
 @kernel
@@ -70,9 +70,9 @@ def add_into(target: Floats, weight: float, head: Floats, ratio: float, skip: in
 
 
 @kernel
-def settled(head: Floats, ratio: float, floor: float) -> int:
-    """How much of a head is needed: the rest is negligible or geometric. Its new last entry is put on the tail."""
-    size, least = len(head), floor * (1.0 - ratio)
+def settled(head: Floats, size: int, ratio: float, floor: float) -> int:
+    """How many of `size` entries are needed: the rest is negligible or geometric. The new last one is put on the tail."""
+    least = floor * (1.0 - ratio)
     while size > 1 and head[size - 1] <= least and (head[size - 2] <= least or ratio == 0.0):
         size -= 1
     while size > 1 and ratio > 0.0:
@@ -84,45 +84,49 @@ def settled(head: Floats, ratio: float, floor: float) -> int:
     return size
 
 
+@traced()
+def _convolve_strides(buffer: Any, start: Any, end: Any, shift: Any, pmf: Any) -> None:
+    """buffer[k] = Σ pmf[j]·buffer[k + shift - j] from `start` to `end`, with a stride of sums in registers."""
+    with each(start, end, _STRIDE) as k:
+        sums = Variable(0.0, _STRIDE)
+        with each(0, pmf.shape[0]) as j:
+            sums.value += pmf[j] * buffer.load(k + shift - j, _STRIDE)
+        buffer[k] = sums.value
+
+
 @kernel
-def _convolved(law: Tailed, skip: int, pmf: Floats, least_size: int, ratio: float) -> Floats:
-    """The head of the law's entries from `skip` on, convolved with a finite law: four of its terms in each pass."""
-    taps = (len(pmf) + 3) // 4 * 4
-    size = max(max(len(law.head) - skip, 1) + len(pmf) - 1, least_size)
+def _convolved(law: Tailed, skip: int, pmf: Floats, fresh: Floats, floor: float) -> Tailed:
+    """The law's entries from `skip` on convolved with `pmf`, plus its first entry times `fresh`."""
+    head, ratio = law.head, math.exp(-law.decay) if law.decay < math.inf else 0.0
+    size = max(max(len(head) - skip, 1) + len(pmf) - 1, len(fresh) + 1)
     low = 0
-    while low + skip < len(law.head) - 1 and law.head[low + skip] < _TINY:
+    while low + skip < len(head) - 1 and head[low + skip] < _TINY:
         low += 1
-    count = (size - low + _STRIDE - 1) // _STRIDE * _STRIDE
-    result, padded = np.zeros(low + count), np.zeros(taps + count)
-    add_into(padded[taps : taps + size - low], 1.0, law.head, ratio, low + skip)
-    for j in range(0, taps, 4):
-        first = pmf[j]
-        second = pmf[j + 1] if j + 1 < len(pmf) else 0.0
-        third = pmf[j + 2] if j + 2 < len(pmf) else 0.0
-        fourth = pmf[j + 3] if j + 3 < len(pmf) else 0.0
-        for k in range(uintp(count)):
-            at = k + uintp(taps - j - 3)
-            near = first * padded[at + uintp(3)] + second * padded[at + uintp(2)]
-            result[k + uintp(low)] += near + third * padded[at + uintp(1)] + fourth * padded[at]
-    return result[:size]
+    # One buffer holds the result and then the source, with zeros before it and its tail written out.
+    shift = size - low + _STRIDE + len(pmf)
+    buffer = np.zeros(shift + size + _STRIDE)
+    for k in range(uintp(low), uintp(max(len(head) - skip, 0))):
+        buffer[uintp(shift) + k] = head[k + uintp(skip)]
+    entry = head[-1]
+    for k in range(len(head) - skip, size if ratio > 0.0 else 0):
+        entry = entry * ratio if entry > _TINY else 0.0
+        buffer[shift + k] = entry
+    _convolve_strides(buffer, low, size, shift, pmf)
+    for k in range(len(fresh)):
+        buffer[k] += head[0] * fresh[k]
+    return Tailed(buffer[: settled(buffer, size, ratio, floor)], law.decay)
 
 
 @kernel
 def added(law: Tailed, pmf: Floats, floor: float) -> Tailed:
     """The law after an independent count has joined."""
-    ratio = math.exp(-law.decay)
-    head = _convolved(law, ZERO, pmf, ONE, ratio)
-    return Tailed(head[: settled(head, ratio, floor)], law.decay)
+    return _convolved(law, ZERO, pmf, pmf[:0], floor)
 
 
 @kernel
 def served(law: Tailed, pmf: Floats, fresh: Floats, floor: float) -> Tailed:
     """The law after a green slot: a queue loses one and gains a count, and an empty one takes the law `fresh`."""
-    ratio = math.exp(-law.decay)
-    head = _convolved(law, ONE, pmf, len(fresh) + 1, ratio)
-    for k in range(len(fresh)):
-        head[k] += law.head[0] * fresh[k]
-    return Tailed(head[: settled(head, ratio, floor)], law.decay)
+    return _convolved(law, ONE, pmf, fresh, floor)
 
 
 @kernel
@@ -161,8 +165,8 @@ def recurred(source: Tailed, feedback: Floats, floor: float) -> Tailed:
             head[n] += feedback[i] * head[n - i]
         if n >= len(source.head) + order and n % (order + _STRIDE) == 0:
             window = head[n - order : n + 1]
-            if settled(window.copy(), ratio, floor) == 1:
-                return Tailed(head[: settled(head[: n + 1], ratio, floor)], source.decay)
+            if settled(window.copy(), len(window), ratio, floor) == 1:
+                return Tailed(head[: settled(head, n + 1, ratio, floor)], source.decay)
     return Tailed(head, math.nan)
 
 

@@ -1,0 +1,215 @@
+"""Quantiles of the queue and the delay, for one model or many."""
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastfctl import _effort, _pointwise
+from fastfctl._errors import Status, holding_inaccuracies
+from fastfctl._kernels import quantiles as kernels
+from fastfctl._kernels.types import COLUMNS, INACCURATE, NAN_INPUT, OK, PANJER, UNSTABLE, Array, Floats
+from fastfctl._laws import Law
+from fastfctl._measures import Result, require_model, warn_missed
+from fastfctl._methods.base import LAW_RTOL
+from fastfctl._methods.choice import as_method
+from fastfctl._models import BulkQueue, Model
+from fastfctl._solution import Solution
+from fastfctl._solve import solve_point
+from fastfctl._threads import Chunk, over_chunks, thread_count
+from fastfctl._validate import Real, common_shape, real, scalar
+from fastfctl._value import is_labelled
+
+__all__ = ["delay_quantile", "queue_quantile"]
+
+QUEUE, DELAY = "queue", "delay"
+
+# Points whose overflow laws are held at once.
+_BLOCK = 512
+
+
+def queue_quantile(
+    model: Model,
+    q: ArrayLike,
+    *,
+    method: Any = "auto",
+    rtol: float = 1e-12,
+    threads: int | None = None,
+    full_output: bool = False,
+) -> Any:
+    """The `q`-quantile of the queue at the start of green: ``solve(model).queue(0).ppf(q)``.
+
+    `q` broadcasts with the model. The result is infinite from load 1 on. The other arguments are those of
+    `mean_overflow`; the error is the distance to the furthest other answer that the error of the law allows.
+
+    >>> import fastfctl as ff
+    >>> ff.queue_quantile(ff.FCTL(ff.Poisson([0.2, 0.3, 0.38, 0.4]), green=20, red=30), 0.95)
+    array([10., 15., 39., inf])
+    """
+    return _quantile(QUEUE, model, q, method, rtol, threads, full_output)
+
+
+def delay_quantile(
+    model: Model,
+    q: ArrayLike,
+    *,
+    method: Any = "auto",
+    rtol: float = 1e-12,
+    threads: int | None = None,
+    full_output: bool = False,
+) -> Any:
+    """The least delay, in whole slots, that a share `q` of all vehicles stay within: ``solve(model).delay().ppf(q)``.
+
+    The arguments are those of `queue_quantile`.
+
+    >>> import fastfctl as ff
+    >>> ff.delay_quantile(ff.FCTL(ff.Poisson(0.38), green=20, red=30), [0.5, 0.95])
+    array([28., 84.])
+    """
+    return _quantile(DELAY, model, q, method, rtol, threads, full_output)
+
+
+def _quantile(of: str, model: Model, q: Any, method: Any, rtol: float, threads: int | None, full_output: bool) -> Any:
+    require_model(model)
+    rtol = scalar("rtol", rtol)
+    if not (model._deferred or is_labelled(q)):
+        (found,) = quantiles(model, [(of, real("q", q, high=1.0))], method, rtol, threads, full_output)
+        return found
+
+    from fastfctl._labelled import over_labels
+
+    names = {}
+
+    def on_arrays(plain: Model, shares: Any) -> Any:
+        result = _quantile(of, plain, shares, method, rtol, threads, full_output)
+        names.update(dict.fromkeys(result.method.split("+") if full_output else ()))
+        return tuple(result[:-1]) if full_output else result
+
+    found = over_labels(on_arrays, model, q)
+    return Result(*found, "+".join(names)) if full_output else found  # type: ignore[call-arg]
+
+
+def quantiles(
+    model: Model,
+    asked: Sequence[tuple[str, Real]],
+    method: Any = "auto",
+    rtol: float = 1e-12,
+    threads: int | None = None,
+    full_output: bool = False,
+) -> list[Any]:
+    """Several quantiles, each given as QUEUE or DELAY and its shares, from one overflow law a point."""
+    shape = common_shape(model=np.broadcast_to(0.0, model._shape), q=np.broadcast(0.0, *(q for _, q in asked)))
+    work = _Work(model, asked, shape, thread_count(threads))
+    if model._correlated:
+        work.screen_pattern()
+    else:
+        first = as_method(method)
+        is_short = not shape and model._slot_law._kind == model._extra_law._kind == PANJER
+        _effort.run(work.in_kernels, 0.0 if is_short else math.inf, first._name == "contour")
+    names, errors = work.one_by_one(method)
+
+    missed = [point for point, error in errors.items() if not np.all(error <= rtol * work.values[:, point])]
+    if missed:
+        warn_missed([(missed[0], len(missed))], shape, "the accuracy that this quantile needs", "+".join(names))
+    if not full_output:
+        return [values.reshape(shape) if shape else float(values[0]) for values in work.values]
+    error = np.where(np.isnan(work.values), math.nan, 0.0)
+    for point, point_error in errors.items():
+        error[:, point] = point_error
+    work.status[missed] = INACCURATE
+    name = "+".join(names) or getattr(method, "_name", "contour" if method == "auto" else method)
+    if not shape:
+        return [
+            Result(float(a[0]), float(b[0]), Status(work.status[0]), 0, name)
+            for a, b in zip(work.values, error, strict=True)
+        ]
+    status, nodes = work.status.reshape(shape), np.zeros(shape, np.int64)
+    return [
+        Result(a.reshape(shape), b.reshape(shape), status, nodes, name) for a, b in zip(work.values, error, strict=True)
+    ]
+
+
+def _at(value: Any, shape: tuple[int, ...], point: int) -> Any:
+    """The law or the model of one point, by its flat index in a shape that all arguments broadcast to."""
+    if isinstance(value, np.ndarray):
+        return np.broadcast_to(value, shape).flat[point]
+    if not (value._shape if isinstance(value, Model) else isinstance(value, Law) and np.ndim(value.mean)):
+        return value
+    given = value._given().items()
+    return type(value)(**{name: part if name == "batch" else _at(part, shape, point) for name, part in given})
+
+
+class _Work:
+    """The flat values, a row for each quantile asked, and the status. NaN where the status is OK is still to do."""
+
+    def __init__(self, model: Model, asked: Sequence[tuple[str, Real]], shape: tuple[int, ...], threads: int) -> None:
+        self.model, self.shape, self.threads = model, shape, threads
+        self.kinds, self.shares = [of for of, _ in asked], [shares for _, shares in asked]
+        self.values = np.full((len(asked), math.prod(shape)), math.nan)
+        self.status = np.zeros(math.prod(shape), np.int8)
+
+    def screen_pattern(self) -> None:
+        load = np.broadcast_to(self.model.load + 0.0 * sum(self.shares), self.shape).ravel()
+        self.status[load >= 1], self.status[np.isnan(load)] = UNSTABLE, NAN_INPUT
+        self.values[:, load >= 1] = math.inf
+
+    def in_kernels(self, by_contour: bool, stop: Array) -> None:
+        model, sources, bulk = self.model, [*self.model._columns(), *self.shares], isinstance(self.model, BulkQueue)
+
+        def answer(chunk: Chunk, cancelled: threading.Event) -> None:
+            rows = np.empty((len(sources), chunk.stop - chunk.start))
+            chunk.gather(sources, self.shape, rows)
+            status, values = _pointwise.screen(model, rows)[1], self.values[:, chunk.start : chunk.stop]
+            self.status[chunk.start : chunk.stop], values[:, status == UNSTABLE] = status, math.inf
+            stable = np.flatnonzero(status == OK) if by_contour else ()
+            for start in range(0, len(stable), _BLOCK):
+                points = stable[start : start + _BLOCK]
+                block = rows.take(points, axis=1)
+                batch, shares = model._batch(block[:COLUMNS]), block[COLUMNS:]
+                laws = kernels.overflow_laws(batch, model._turning, shares.max(axis=0), LAW_RTOL, stop)
+                for of, row in zip(self.kinds, shares, strict=True):
+                    if of == QUEUE:
+                        kernels.queue_quantiles(batch, bulk, laws, row, stop)
+                    else:
+                        kernels.delay_quantiles(batch, model._turning, bulk, laws, row, stop)
+                values[:, points] = shares
+                if stop[0]:
+                    return cancelled.set()
+            return None
+
+        over_chunks(answer, self.shape, self.threads, least=64)
+
+    def one_by_one(self, method: Any) -> tuple[list[str], dict[int, Floats]]:
+        """Solve what is left, on the caller's thread. Returns the methods used, and the errors of doubtful points."""
+        left = np.flatnonzero((self.status == OK) & np.isnan(self.values).any(axis=0))
+        names: dict[str, None] = {}
+        errors = {}
+        if len(left) < np.count_nonzero(self.status == OK):
+            names["contour"] = None
+        for point in left.tolist():
+            solution, error = self._solve(point, method)
+            names[solution.method] = None
+            shares = np.array([np.broadcast_to(each, self.shape).flat[point] for each in self.shares])
+            self.values[:, point] = found = np.array(self._read(solution, shares))
+            if not error <= LAW_RTOL:
+                doubt = error * (1.0 - shares) if error < 1 else 1.0
+                ends = np.array([self._read(solution, np.clip(shares + side, 0.0, 1.0)) for side in (-doubt, doubt)])
+                errors[point] = np.abs(np.subtract(ends, found, out=0.0 * np.sign(ends), where=ends != found)).max(0)
+        return list(names), errors
+
+    def _solve(self, point: int, method: Any) -> tuple[Solution, float]:
+        model = _at(self.model, self.shape, point)
+        if not model._correlated:
+            return solve_point(model, method)
+        with holding_inaccuracies() as messages:
+            return model.arrivals._solve(model, method), math.inf if messages else 0.0
+
+    def _read(self, solution: Solution, shares: Floats) -> list[Real]:
+        stuck = solution.model._green * (1.0 - solution.model._stall) == 0
+        return [
+            solution.queue(0).ppf(share) if of == QUEUE else math.inf if stuck else solution.delay().ppf(share)
+            for of, share in zip(self.kinds, shares, strict=True)
+        ]

@@ -1,0 +1,80 @@
+"""Lane groups in seconds and vehicles an hour, checked and turned into models in slots."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastfctl._kernels.fitting import least_variance
+from fastfctl._kernels.types import EPSILON, Array
+from fastfctl._laws import Poisson, fit
+from fastfctl._models import FCTL, MAX_SLOTS
+from fastfctl._validate import common_shape, floats, real, require, whole_values
+
+
+def _positive(name: str, given: ArrayLike) -> Any:
+    values = real(name, given)
+    require(values != 0, name, values, "be positive")
+    return values
+
+
+class LaneGroups:
+    """The arguments of `analyze`, each as a flat array with an entry for every group. A NaN spreads to the `load`."""
+
+    def __init__(
+        self,
+        flow: ArrayLike,
+        saturation_flow: ArrayLike,
+        green: ArrayLike,
+        cycle: ArrayLike,
+        lanes: ArrayLike,
+        dispersion: ArrayLike,
+        turning: ArrayLike,
+        period: ArrayLike,
+    ) -> None:
+        given = {
+            "flow": real("flow", flow),
+            "saturation_flow": _positive("saturation_flow", saturation_flow),
+            "green": _positive("green", green),
+            "cycle": _positive("cycle", cycle),
+            "lanes": whole_values("lanes", real("lanes", lanes, low=1.0)),
+            "dispersion": real("dispersion", dispersion),
+            "turning": floats("turning", turning),
+            "period": _positive("period", period),
+        }
+        self.shape = common_shape(**given)
+        flow, saturation_flow, green, cycle, lanes, dispersion, turning, period = np.broadcast_arrays(*given.values())
+        with np.errstate(all="ignore"):
+            slot, mean, capacity = 3600 / saturation_flow, flow / saturation_flow, saturation_flow * (green / cycle)
+            load = flow / capacity + 0 * (dispersion + turning)
+            require(~((turning != 0) & (turning != 1) & (turning == turning)), "turning", turning, "be True or False")
+            require(~(green > cycle), "green", green, "be at most the cycle")
+            rule = f"hold at most {MAX_SLOTS:,.0f} departures at the saturation flow"
+            require(~(cycle / slot > MAX_SLOTS), "cycle", cycle, rule)
+            rule = "be at least 1 - flow/saturation_flow, since no count of the arrivals in a slot varies less"
+            require(
+                ~(dispersion * mean < least_variance(np, mean) - 4 * EPSILON * mean), "dispersion", dispersion, rule
+            )
+        # Rounding must not give a group at capacity a steady state.
+        at_capacity = abs(load - 1) <= 4 * EPSILON
+        self.load = np.where(at_capacity, 1.0, load).ravel()
+        self.mean = np.where(np.isnan(load), math.nan, np.where(at_capacity, mean * (1 + 16 * EPSILON), mean)).ravel()
+        self.slot, self.capacity, self.green, self.cycle = slot.ravel(), capacity.ravel(), green.ravel(), cycle.ravel()
+        self.lanes, self.period = lanes.ravel(), period.ravel()
+        self._dispersion, self._turning = dispersion.ravel(), turning.ravel() == 1
+
+    def models(self) -> Iterator[tuple[Array, FCTL]]:
+        """A model for the turning groups and one for the others, each after the indices of its groups."""
+        for turning in (False, True):
+            if len(rows := np.flatnonzero(self._turning == turning)):
+                mean, dispersion, slot, green = (
+                    self.mean[rows],
+                    self._dispersion[rows],
+                    self.slot[rows],
+                    self.green[rows],
+                )
+                var = np.maximum(dispersion * mean, least_variance(np, mean))
+                law = Poisson(mean) if np.all(dispersion == 1) else fit(mean, var)
+                yield rows, FCTL(law, green / slot, (self.cycle[rows] - green) / slot, turning=turning)
