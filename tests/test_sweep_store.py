@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
 import fastfctl as ff
+from fastfctl._cli import main
 from fastfctl._errors import warn_inaccurate
 from fastfctl._sweep.store import Store
 from fastfctl._threads import thread_count
@@ -162,7 +163,30 @@ def test_a_missed_tolerance_is_reported_again_on_resuming(tmp_path):
         assert len(caught) == 1
 
 
-def test_killing_a_worker_loses_nothing(tmp_path):
+@pytest.fixture(scope="module")
+def cluster():
+    # Even without a dashboard the scheduler opens an HTTP port, by default a fixed one.
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "scheduler_kwargs": scheduler}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
+        yield cluster
+
+
+def test_the_command_runs_on_the_scheduler_that_it_is_given(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before = cluster.scheduler.n_tasks
+    line = "sweep --flow 360,720 --saturation-flow 1800 --green 50 --cycle 100 --measures load -o s.zarr --scheduler"
+    assert main([*line.split(), cluster.scheduler_address]) == 0
+    assert cluster.scheduler.n_tasks > before
+    assert_array_equal(xr.open_zarr("s.zarr")["load"].squeeze(), [0.4, 0.8])
+
+
+def test_an_error_on_a_worker_reaches_the_caller(cluster, tmp_path):
+    with Client(cluster), pytest.raises(ValueError, match="mean must not be negative"):
+        ff.sweep(lambda mean: ff.FCTL(ff.Poisson(mean), 5, 5), LOAD, {"mean": [0.1, -1]}, store=tmp_path, chunks=1)
+
+
+def test_killing_a_worker_loses_nothing(cluster, tmp_path):
     fuse, client_pid = tmp_path / "fuse", os.getpid()
     fuse.touch()
 
@@ -174,10 +198,7 @@ def test_killing_a_worker_loses_nothing(tmp_path):
 
     measures = {"delay": ff.mean_delay, "pid": lambda _: os.getpid(), "threads": lambda _: thread_count(None)}
     expected = ff.sweep(build, [ff.mean_delay], AXES).mean_delay
-    # Even without a dashboard the scheduler opens an HTTP port, by default a fixed one.
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "scheduler_kwargs": scheduler}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster, Client(cluster):
+    with Client(cluster):
         result = ff.sweep(deadly, measures, AXES, store=tmp_path / "s.zarr", chunks=CHUNKS).compute()
     assert not fuse.exists()
     assert client_pid not in result.pid

@@ -18,7 +18,11 @@ from typing import Any, NoReturn
 import fastfctl
 from fastfctl._cli.console import Exit, notice
 
-_COMMANDS: dict[str, str] = {}
+_COMMANDS = {
+    "lane": "load, delay and queues of one lane group",
+    "batch": "the same for every row of a table",
+    "sweep": "the same over all combinations of some ranges",
+}
 _EXAMPLE = """\
 fastfctl lane --flow 650 --saturation-flow 1800 --green 40 --cycle 100
 fastfctl batch --help"""
