@@ -89,7 +89,7 @@ class Pattern(Correlated):
                 )
         whole("the number of slots of a pattern", len(rows[0]), 1, MAX_CYCLE)
         index: dict[tuple[Any, ...], tuple[int, Law]] = {}
-        numbered = [[index.setdefault(_key(law), (len(index), law))[0] for law in row] for row in rows]
+        numbered = [[index.setdefault(law_key(law), (len(index), law))[0] for law in row] for row in rows]
         laws = [trellis.slot_law(law) for _, law in index.values()]
         self._hold(trellis.of_components(weights.tolist(), numbered, laws))
         self.__dict__["components"] = tuple(zip(weights.tolist(), map(tuple, rows), strict=True))
@@ -155,12 +155,24 @@ class Pattern(Correlated):
         for name, used in variants.items():
             if used:
                 raise ValueError(f"{name} needs independent slots: it cannot be combined with a Pattern")
-        cycle = whole_values("green, with a Pattern,", model.green) + whole_values("red, with a Pattern,", model.red)
+        green: Any = whole_values("green, with a Pattern,", model.green)
+        cycle = green + whole_values("red, with a Pattern,", model.red)
         rule = f"be the {self._cycle} slots of the pattern"
         require(np.logical_not(abs(cycle - self._cycle) > 0), "green + red", cycle, rule)
 
+    def _measure(self, model: FCTL, quantity: int, method: object, rtol: float) -> tuple[float, float, int, str]:
+        from fastfctl._patterns.solution import measure
 
-def _key(law: Law) -> tuple[Any, ...]:
+        return measure(model, quantity, method)
+
+    def _solve(self, model: FCTL, method: object) -> Any:
+        from fastfctl._patterns.solution import PatternSolution
+
+        return PatternSolution(model, method)
+
+
+def law_key(law: Law) -> tuple[Any, ...]:
+    """Equal for equal scalar laws."""
     return law._kind, law.mean, law._shape, law._single, law._table.tobytes()
 
 

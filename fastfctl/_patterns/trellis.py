@@ -79,8 +79,8 @@ def assemble(slot: Array, law: Array, source: Array, target: Array, flow: Floats
     number[kept] = np.arange(size)
     pairs, which = _distinct(number[source] * size + number[target])
     source, target = np.divmod(pairs, size)
-    flow = np.bincount(which, flow)
-    chance = flow / np.bincount(source, flow)[source]
+    flow = _summed(which, flow)
+    chance = flow / _summed(source, flow)[source]
     mass = np.zeros(size)
     mass[0] = 1.0
     used, law = _distinct(law[kept])
@@ -90,11 +90,21 @@ def assemble(slot: Array, law: Array, source: Array, target: Array, flow: Floats
     return Trellis(layer, mass, law, edge, source, target, chance, *_packed([laws[k] for k in used.tolist()]))
 
 
+def _summed(index: Array, weights: Floats, size: int = 0) -> Floats:
+    """The sum of the weights at each index."""
+    return np.bincount(index, weights, size).astype(float, copy=False)
+
+
 def _distinct(keys: Array) -> tuple[Array, Array]:
-    """`np.unique` with the inverse, at a third of its cost on short arrays."""
-    ordered = np.sort(keys)
-    ordered = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
-    return ordered, ordered.searchsorted(keys)
+    """`np.unique` with the inverse, for keys that lie close together or come in sorted runs, as all do here."""
+    if (largest := keys.max()) < 8 * len(keys):
+        seen = np.zeros(largest + 1, bool)
+        seen[keys] = True
+        return seen.nonzero()[0], (seen.cumsum() - 1)[keys]
+    order, which = keys.argsort(kind="stable"), np.empty(len(keys), np.int64)
+    new = np.concatenate(([True], keys[order[1:]] != keys[order[:-1]]))
+    which[order] = new.cumsum() - 1
+    return keys[order[new]], which
 
 
 def of_components(weights: Sequence[float], rows: Sequence[Sequence[int]], laws: Sequence[SlotLaw]) -> Trellis:
@@ -153,6 +163,27 @@ def merge(one: Trellis, other: Trellis) -> Trellis:
     return assemble(slots_of(one)[u], law, source, target, one.chance[e] * other.chance[f], laws)
 
 
+def _rotated(trellis: Trellis, last: int) -> Trellis:
+    """The slots after `last` brought to the front. It and the final slot have one state each, so the pieces swap."""
+    layer, edge = trellis.layer, trellis.edge
+    cut, end, split = int(layer[last]), len(trellis.law) - 1, int(edge[layer[last]])
+
+    def swapped(values: Array) -> Array:
+        return np.concatenate((values[split:], values[:split]))
+
+    states = np.concatenate(([0], np.arange(cut + 1, end + 1), np.arange(1, cut + 1)))
+    source = (swapped(trellis.source) - cut) % end
+    return trellis._replace(
+        layer=np.concatenate(([0], layer[last + 1 : -1] - cut, layer[1 : last + 2] + (end - cut))),
+        mass=trellis.mass[states],
+        law=trellis.law[states],
+        edge=source.searchsorted(np.arange(end + 2)),
+        source=source,
+        target=(swapped(trellis.target) - cut - 1) % end + 1,
+        chance=swapped(trellis.chance),
+    )
+
+
 def shift(trellis: Trellis, slots: int) -> Trellis:
     """Move every slot later, round the cycle.
 
@@ -162,7 +193,10 @@ def shift(trellis: Trellis, slots: int) -> Trellis:
     cycle, layer, source, target = cycle_of(trellis), trellis.layer, trellis.source, trellis.target
     if slots % cycle == 0:
         return trellis
-    last, slot, size = -slots % cycle, slots_of(trellis), len(trellis.law)
+    last = -slots % cycle
+    if layer[last + 1] - layer[last] == 1 == layer[-1] - layer[-2]:
+        return _rotated(trellis, last)
+    slot, size = slots_of(trellis), len(trellis.law)
     cut = last + int(widths(trellis)[last + 1] < widths(trellis)[last])
     backwards = target[::-1].copy(), source[::-1].copy(), trellis.chance[::-1].copy()
     before, inner = slot[target] <= cut, (source > 0) & (slot[source] != last)
@@ -176,7 +210,7 @@ def shift(trellis: Trellis, slots: int) -> Trellis:
         joint = np.where(slot < cut, trellis.mass * towards, onwards)
         flow = trellis.chance * np.where(before, trellis.mass[source] * towards[target], onwards[source])
         taken, ends, starts = inner & (flow > 0), tails[joint[tails] > 0], firsts[joint[firsts] > 0]
-        _check_size(edges := edges + np.count_nonzero(taken) + len(ends) * len(starts))
+        _check_size(edges := edges + int(taken.sum()) + len(ends) * len(starts))
         across = np.outer(joint[ends], joint[starts] / max(joint[state], TINY)).ravel()
         base = copy * size
         pieces += [(0 * heads, base + heads, joint[heads]), (base + source[taken], base + target[taken], flow[taken])]
@@ -203,7 +237,7 @@ def prune(trellis: Trellis, most: int, allowed: float) -> tuple[Trellis, float]:
         return trellis, 0.0
     laws = laws_of(trellis)
     pairs, which = _distinct(state * len(laws) + trellis.law)
-    (owner, member), weight = np.divmod(pairs, len(laws)), np.bincount(which, trellis.mass)
+    (owner, member), weight = np.divmod(pairs, len(laws)), _summed(which, trellis.mass)
     first = owner.searchsorted(np.arange(len(joined) + 1))
     law = member[first[:-1]]
     for mixed in (first[1:] - first[:-1] > 1).nonzero()[0].tolist():
@@ -237,11 +271,11 @@ def departures(arrivals: Trellis, cleared: Floats, busy: Floats) -> Trellis:
     slot = slots_of(arrivals)
     following = spread(cleared.copy(), source, target, chance * sure_one)[source] * chance
     breaking = following * ~sure_one
-    free = spread(np.bincount(target, breaking, size), source, target, chance)
+    free = spread(_summed(target, breaking, size), source, target, chance)
     # The states of the platoon and, after them, of the red.
     spine = np.concatenate(([0], size + np.arange(cycle)))
     along = np.ones(cycle)
-    along[:green] = busy + np.bincount(slot[source], following * sure_one, green)
+    along[:green] = busy + _summed(slot[source], following * sure_one, green)
     pieces = [(spine[:-1], spine[1:], along), (spine[slot[source]], target, breaking)]
     pieces.append((source, target, free[source] * chance))
     if green < cycle:
