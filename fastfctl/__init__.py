@@ -28,6 +28,7 @@ _HOMES = {
     "_transient": ("transient",),
     "_models": ("BulkQueue", "FCTL", "RandomCycle"),
     "_network.network": ("Network",),
+    "_network.offsets": ("optimize_offsets",),
     "_patterns.pattern": ("Pattern",),
     "_simulate": ("simulate",),
     "_measures": ("mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"),
@@ -42,6 +43,7 @@ _HOMES = {
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _SUBMODULES = (
     "approx",
+    "lattice",
     "plot",
     "traffic",
 )
@@ -58,6 +60,7 @@ if _TYPE_CHECKING:
     from fastfctl._methods.roots import *  # noqa: F403
     from fastfctl._models import *  # noqa: F403
     from fastfctl._network.network import *  # noqa: F403
+    from fastfctl._network.offsets import *  # noqa: F403
     from fastfctl._patterns.pattern import *  # noqa: F403
     from fastfctl._quantiles import *  # noqa: F403
     from fastfctl._simulate import *  # noqa: F403

@@ -127,8 +127,9 @@ def _lane_player(model: Model, columns: Floats, point: int, random: np.random.Ge
 
 
 def _simulate_network(network: Network, cycles: int, random: np.random.Generator) -> dict[Hashable, Simulation]:
-    instant = [link for link in network.links if link.travel == 0]
-    order = network._order(instant, " that takes no time: give one of them a travel time")
+    order, loop = network._sorted(instant=True)
+    if loop:
+        raise ValueError(f"the links {loop} form a loop that takes no time: give one of them a travel time")
     network._check_stable()
     if not order:
         return {}

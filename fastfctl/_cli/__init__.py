@@ -22,6 +22,7 @@ _COMMANDS = {
     "lane": "load, delay and queues of one lane group",
     "batch": "the same for every row of a table",
     "sweep": "the same over all combinations of some ranges",
+    "network": "queues and delays in a network of signals",
 }
 _EXAMPLE = """\
 fastfctl lane --flow 650 --saturation-flow 1800 --green 40 --cycle 100

@@ -4,7 +4,7 @@ import graphlib
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,13 @@ from fastfctl._laws import Law
 from fastfctl._patterns.pattern import MAX_CYCLE, Pattern, checked_stream, snapped, whole_slots
 from fastfctl._validate import scalar, whole
 
+if TYPE_CHECKING:
+    from fastfctl._network.decomposition import NetworkSolution
+
 __all__ = ["Network"]
 
 MAX_TRAVEL = 100_000
+MAX_STATES = 32
 
 
 class Signal(NamedTuple):
@@ -118,15 +122,44 @@ class Network:
     def loads(self) -> dict[Hashable, float]:
         """Each signal's mean arrivals in a cycle over its green, if every signal passes on all that it gets."""
         flows = {name: self._outside_flow(signal) for name, signal in self._signals.items()}
-        into = self._links_into()
-        try:
-            order = self._order(self._links, "")
-        except ValueError:
+        into, (order, loop) = self._links_into(), self._sorted()
+        if loop:
             flows = self._circulating(flows)
-        else:
-            for name in order:
-                flows[name] = math.fsum([flows[name], *(link.share * flows[link.source] for link in into[name])])
+        for name in order:
+            flows[name] = math.fsum([flows[name], *(link.share * flows[link.source] for link in into[name])])
         return {name: snapped(flows[name]) / signal.green for name, signal in self._signals.items()}
+
+    def solve(self, method: Any = "auto", *, max_states: int = MAX_STATES) -> "NetworkSolution":
+        """Solve each signal in turn, with the departures of those upstream as its arrivals.
+
+        This is an approximation. It takes a signal's arrivals to be independent from cycle to cycle and from link to
+        link, and so tends to underestimate long queues: check downstream loads above 0.7 with `simulate`.
+
+        Parameters
+        ----------
+        method : str or method
+            As for `ff.solve`.
+        max_states : int
+            The hidden states a slot that departures may keep, from 1 to 256. Arrivals keep four times as many.
+
+        Returns
+        -------
+        mapping
+            What `ff.solve` returns, by signal name. Its `pruning_error[name]` bounds what `max_states` cost.
+
+        Examples
+        --------
+        >>> import fastfctl as ff
+        >>> net = ff.Network(cycle=20)
+        >>> net.add_signal("a", green=10, arrivals=ff.Poisson(0.15))
+        >>> net.add_signal("b", green=10)
+        >>> net.add_link("a", "b", travel=5)
+        >>> round(net.solve()["b"].queue().mean(), 3)
+        0.3...
+        """
+        from fastfctl._network.decomposition import decompose
+
+        return decompose(self, method, whole("max_states", max_states, 1, 256))
 
     def _outside_flow(self, signal: Signal) -> float:
         if isinstance(signal.arrivals, Pattern):
@@ -140,9 +173,9 @@ class Network:
 
         number = {name: k for k, name in enumerate(outside)}
         links = [link for link in self._links if link.share]
-        fed = _reached((name for name in outside if outside[name]), [link[:2] for link in links])
+        fed = reached((name for name in outside if outside[name]), [link[:2] for link in links])
         exits = (name for name in outside if self._shares.get(name, 0.0) < 1 - 1e-9)
-        drained = _reached(exits, [(link.target, link.source) for link in links])
+        drained = reached(exits, [(link.target, link.source) for link in links])
         for name in outside:
             if name in fed and name not in drained:
                 raise UnstableError(
@@ -161,16 +194,16 @@ class Network:
                 into[link.target].append(link)
         return into
 
-    def _order(self, links: Iterable[Link], problem: str) -> list[Hashable]:
-        """The signals, each after all that feed it by these links."""
+    def _sorted(self, instant: bool = False) -> tuple[list[Hashable], str]:
+        """The signals, each after all that feed it, or else a loop in words. `instant` skips links that take time."""
         sorter: graphlib.TopologicalSorter[Hashable] = graphlib.TopologicalSorter(dict.fromkeys(self._signals, ()))
-        for link in links:
-            if link.share:
+        for link in self._links:
+            if link.share and not (instant and link.travel):
                 sorter.add(link.target, link.source)
         try:
-            return list(sorter.static_order())
+            return list(sorter.static_order()), ""
         except graphlib.CycleError as loop:
-            raise ValueError(f"the links {' -> '.join(map(repr, loop.args[1]))} form a loop{problem}") from None
+            return [], " -> ".join(map(repr, loop.args[1]))
 
     def _check_stable(self) -> None:
         for name, load in self.loads.items():
@@ -188,7 +221,8 @@ class Network:
         return f"<Network of {len(self._signals)} signals and {len(self._links)} links, cycle {self._cycle}>"
 
 
-def _reached(seeds: Iterable[Hashable], steps: Iterable[tuple[Hashable, Hashable]]) -> set[Hashable]:
+def reached(seeds: Iterable[Hashable], steps: Iterable[tuple[Hashable, Hashable]]) -> set[Hashable]:
+    """The seeds, and all that steps (from, to) lead to from them."""
     onward: dict[Hashable, list[Hashable]] = {}
     for here, there in steps:
         onward.setdefault(here, []).append(there)

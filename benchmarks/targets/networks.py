@@ -1,0 +1,87 @@
+"""The speed targets of lattice paths and networks, and the error of the decomposition.
+
+`python -m benchmarks.targets.networks` prints the table of that error in docs/networks.md.
+"""
+
+import time
+import tracemalloc
+
+import fastfctl as ff
+from benchmarks.corridors import line
+
+
+def seconds(work, repeats=3):
+    """The least processor time of several runs."""
+    spans = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        spans.append(time.process_time() - start)
+    return min(spans)
+
+
+def python_paths(slots, queue):
+    """G(j,l) by a plain generator."""
+    if slots == 1:
+        if queue == 1:
+            yield (0,)
+        return
+    for first in range(max(2 - queue, 0), slots - queue + 1):
+        for rest in python_paths(slots - 1, queue + first - 1):
+            yield (first, *rest)
+
+
+def mean_queues(net):
+    return [solution.queue().mean() for name, solution in net.solve().items() if isinstance(name, int)]
+
+
+def seconds_to_one_percent(net, cycles=200_000):
+    """The time after which every mean queue of the main road has a standard error of 1%, scaled from one run."""
+    ff.simulate(net, 10)
+    start = time.process_time()
+    played = ff.simulate(net, cycles)
+    span = time.process_time() - start
+    queues = [result.mean_queue for name, result in played.items() if isinstance(name, int)]
+    return span * max(queue.error / queue.value / 0.01 for queue in queues) ** 2
+
+
+def corridor(travel, signals=20):
+    """A load that rises from 0.3 to 0.87."""
+    return line(travel, signals, cycle=60, green=30, side=0.285 / (signals - 1), side_green=9, side_start=45)
+
+
+def rows():
+    plain = seconds(lambda: sum(1 for _ in python_paths(13, 1)))
+    ratio = plain / seconds(lambda: ff.lattice.paths(13, 1), 10)
+    yield "Listing G(13,1), against a Python generator", "100 times", f"{ratio:.0f} times"
+    for travel in (0, 5):
+        net = line(travel)
+        ratio = seconds_to_one_percent(net) / seconds(lambda net=net: mean_queues(net), 10)
+        what = f"Ten signals with side traffic, travel {travel}, against simulating to a standard error of 1%"
+        yield what, "100 times", f"{ratio:.0f} times"
+    spans = [seconds(lambda travel=travel: mean_queues(corridor(travel)), 1) for travel in range(60)]
+    slowest = spans.index(max(spans))
+    tracemalloc.start()
+    mean_queues(corridor(slowest))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    what = "Twenty signals with side traffic, cycle 60, at the slowest travel time from 0 to 59"
+    yield what, "seconds, under 1 GB", f"{max(spans):.2f} s, {peak / 1e6:.0f} MB (travel {slowest})"
+    for travel in (1, 5):
+        few, many = (seconds(lambda net=net: mean_queues(net)) for net in (corridor(travel), corridor(travel, 200)))
+        yield f"200 signals against 20, travel {travel}", "about 10 times", f"{many / few:.1f} times"
+
+
+def print_errors(cycles=4_000_000):
+    print("| load | travel 0: solved | simulated | error | travel 5: solved | simulated | error |")
+    columns = [(mean_queues(net), ff.simulate(net, cycles)) for net in (line(0), line(5))]
+    for signal in range(1, 11):
+        cells = [f"{line(0).loads[signal]:.2f}"]
+        for solved, played in columns:
+            ours, (value, error) = solved[signal - 1], played[signal].mean_queue
+            cells += [f"{ours:.3f}", f"{value:.3f} ± {error:.4f}", f"{ours / value - 1:+.1%}"]
+        print("|", " | ".join(cells), "|")
+
+
+if __name__ == "__main__":
+    print_errors()
