@@ -60,7 +60,7 @@ class Estimate(NamedTuple):
         return value, error + (self.rounding + self.drift_error) * value + DROPPED * self.floor
 
     def tail_error(self) -> float:
-        """The largest relative error of P(X > k), as far as that is well above the floor, beyond what rounding the load costs."""
+        """The largest relative error of the tails well above the floor, beyond what rounding the load costs."""
         length = max(len(self.law.head), len(self.bound.head))
         tails, errors = (_tails(law, length) for law in (self.law, self.bound))
         return float(np.max(errors / np.maximum(tails, max(1e15 * self.floor, 1e-290)))) + 100 * EPSILON

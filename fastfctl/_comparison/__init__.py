@@ -1,0 +1,1 @@
+"""The methods side by side: what `fastfctl compare` and the benchmarks run."""
