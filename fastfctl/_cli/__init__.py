@@ -23,6 +23,7 @@ _COMMANDS = {
     "batch": "the same for every row of a table",
     "sweep": "the same over all combinations of some ranges",
     "network": "queues and delays in a network of signals",
+    "compare": "the contour, roots and matrix methods side by side",
 }
 _EXAMPLE = """\
 fastfctl lane --flow 650 --saturation-flow 1800 --green 40 --cycle 100

@@ -62,7 +62,9 @@ def run(arguments: argparse.Namespace) -> int:
         models = sources.FAMILIES[arguments.family](count, whole("--seed", arguments.seed))
         about = {"models": count, "family": arguments.family, "seed": arguments.seed}
         title = f"{count:,} random models ({arguments.family}, seed {arguments.seed})"
-    reference, found = compare(models, list(dict.fromkeys(arguments.methods)), getattr(fastfctl, arguments.measure), rtol)
+    reference, found = compare(
+        models, list(dict.fromkeys(arguments.methods)), getattr(fastfctl, arguments.measure), rtol
+    )
     rows = [(_of_one if is_single else _of_many)(trials, reference) for trials in found]
     if arguments.json:
         print_json({**about, "measure": arguments.measure, "rtol": rtol, "methods": rows})

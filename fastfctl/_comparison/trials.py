@@ -113,19 +113,19 @@ def _trials(
         value[place], error[place], nodes[place] = result.value, result.error, result.nodes
         flagged[place] = result.status != Status.OK
         if is_timed:
-            seconds[place] = _seconds_a_point(call, model)
+            # The first timing may include compiling.
+            for _ in range(2 if place == 0 else 1):
+                seconds[place] = _seconds_a_point(call, model)
     return Trials(label, value, error, error, nodes, seconds, flagged, refusals)
 
 
 def _seconds_a_point(call: Callable[[Model], Any], model: Model) -> float:
-    """Processor time, over enough copies of the model that the cost of a call drops out. Compiling is left out."""
+    """Processor time, over enough copies of the model that the cost of a call drops out."""
     copies, spread = 1, "capacity" if isinstance(model, BulkQueue) else "stall"
     given = model._given()
     while True:
         many = type(model)(**given | {spread: np.full(copies, given[spread])}) if copies > 1 else model
         seconds = _seconds(call, many)
-        if seconds > 0.05 and copies > 1:
-            seconds = _seconds(call, many)
         if seconds >= _SECONDS or copies == _MOST_COPIES or not isinstance(given[spread], float):
             return seconds / copies
         copies *= 4

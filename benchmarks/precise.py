@@ -1,0 +1,74 @@
+"""The overflow's measures to about 40 digits, against which the methods' digits are counted.
+
+The zeros come from `ff.roots` and are refined in mpmath on a φ that is written out here. The measures are differences
+of the product formula, so nothing is shared with the library's expansions. Turning lanes are left out.
+"""
+
+import fastfctl as ff
+from fastfctl._extras import optional
+from fastfctl._kernels.types import PANJER, TABLE
+
+
+def _pgf(mp, law):
+    mean, shape, single = map(mp.mpf, (law.mean, law.shape, law.single))
+    if law.kind == PANJER and shape > 0:
+        trials = int(mp.nint((mean - single) / shape))
+        return lambda z: (1 + (mean - single) / trials * (z - 1)) ** trials * (1 + single * (z - 1))
+    if law.kind == PANJER:
+        return lambda z: (1 + shape * (z - 1)) ** (mean / shape) if shape else mp.exp(mean * (z - 1))
+    table = [chance / mp.fsum(law.table) for chance in map(mp.mpf, law.table)]
+
+    def polynomial(z):
+        return mp.fsum(chance * z**k for k, chance in enumerate(table))
+
+    return polynomial if law.kind == TABLE else lambda z: mp.exp(mean * (polynomial(z) - 1) / mp.fdot(enumerate(table)))
+
+
+def _characteristic(mp, model):
+    """The function from z to B(z)/z and φ(z)."""
+    form = model._form()
+    slot, extra, stall = _pgf(mp, form.arrivals), _pgf(mp, form.extra), mp.mpf(form.stall)
+
+    def at(z):
+        y = slot(z)
+        u = y * (1 - stall + stall * z) / z
+        terms = [
+            y ** int(red) * slot(1 + red % 1 * (z - 1)) * u ** int(green) for _, green, red in form.cycles.tolist()
+        ]
+        return u, extra(z) * mp.fdot(form.cycles[:, 0], terms) / mp.fsum(form.cycles[:, 0])
+
+    return at
+
+
+def _refined(mp, at, zero):
+    start = mp.mpc(zero)
+    return mp.findroot(lambda z: at(z)[1] - 1, (start, start * (1 + 1e-14)), tol=1e-90, verify=False)
+
+
+def precise_zeros(model, zeros):
+    """The true zeros next to these."""
+    mp = optional("mpmath", "bench")
+    with mp.workdps(40):
+        at = _characteristic(mp, model)
+        return [complex(_refined(mp, at, zero)) for zero in zeros]
+
+
+def precise_measures(model):
+    """The measures by name. Their absolute error is near 1e-50."""
+    mp = optional("mpmath", "bench")
+    with mp.workdps(200):
+        at = _characteristic(mp, model)
+        upper = [(at(_refined(mp, at, zero))[0], zero.imag) for zero in ff.roots(model)[1:] if zero and zero.imag >= 0]
+        inner = [u for u, _ in upper] + [mp.conj(u) for u, height in upper if height]
+
+        def log_transform(z):
+            u, phi = at(z)
+            return mp.log(((1 - u) / (1 - phi) * mp.fprod((other - u) / (other - 1) for other in inner)).real)
+
+        step = mp.mpf(10) ** -35
+        far_left, left, right, far_right = (log_transform(mp.exp(k * step)) for k in (-2, -1, 1, 2))
+        return {
+            "mean_overflow": float((right - left) / (2 * step)),
+            "var_overflow": float((far_left + far_right - left - right) / (3 * step**2)),
+            "prob_no_overflow": float(mp.exp(log_transform(step**4) - left)),
+        }

@@ -1,0 +1,59 @@
+"""The roots and matrix methods against the baselines and the fastest outside peer."""
+
+import functools
+import importlib.util
+import warnings
+
+import numpy as np
+
+import fastfctl as ff
+from benchmarks import baselines, peers
+from benchmarks.precise import precise_zeros
+
+
+def _speed_up(theirs, ours, rounds=5):
+    """The ratio of the best times, taken in turns so that both meet the same machine."""
+    ours()
+    best = np.min([[baselines.best_seconds(run, 1) for run in (theirs, ours)] for _ in range(rounds)], axis=0)
+    return f"{best[0] / best[1]:.3g}x"
+
+
+def _sweep(points, method):
+    mean, green, red = points
+    return functools.partial(ff.mean_overflow, ff.FCTL(ff.Poisson(mean), green, red), method=method, threads=1)
+
+
+def rows():
+    many, few = baselines.standard_workload(20_000), baselines.standard_workload(100)
+    points = [(float(mean), int(green), int(red)) for mean, green, red in zip(*few, strict=True)]
+    taylor = functools.partial(baselines.point_by_point, baselines.taylor_roots, points)
+    lambert = functools.partial(baselines.lambert_roots, *many)
+    with warnings.catch_warnings():
+        # Like the baselines, the unrefined sums have absolute accuracy only.
+        warnings.simplefilter("ignore", ff.AccuracyWarning)
+        kernel = _speed_up(taylor, _sweep(few, ff.Roots(refine=False)), 3)
+        fastest = _speed_up(lambert, _sweep(many, ff.Roots("lambert", refine=False)), 10)
+    yield "Taylor and Newton, unrefined, against `taylor_roots`", "20x", kernel
+    yield (
+        '`method="roots"`, refined to 12 digits, against `taylor_roots`',
+        "none",
+        _speed_up(taylor, _sweep(few, "roots"), 3),
+    )
+    yield "Lambert's zeros, unrefined, against `lambert_roots`", "1x", fastest
+
+    for mean, capacity in peers.CASES:
+        measured = "needs the extra `peers`"
+        if importlib.util.find_spec("line_solver"):
+            from line_solver.lib.thirdparty.smc import qbd_cr
+
+            theirs = functools.partial(qbd_cr, *peers.qbd_blocks(mean, capacity))
+            measured = _speed_up(theirs, functools.partial(peers.SOLVERS["matrix"], mean, capacity), 50)
+        yield f"The matrix method's mean against `qbd_cr` alone, Poisson({mean:g}), capacity {capacity}", "1x", measured
+
+    model = ff.FCTL(ff.Poisson(0.36), 2000, 3000)
+    zeros = ff.roots(model)
+    yield (
+        "Largest error of the 2,000 zeros at a green of 2,000",
+        "1e-12",
+        f"{abs(precise_zeros(model, zeros) - zeros).max():.0e}",
+    )
