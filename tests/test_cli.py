@@ -72,7 +72,6 @@ def test_every_command_has_json_and_help_with_an_example(run, command):
         (f"{LANE} --flow nan", "flow must be a number"),
         (f"{LANE} --green 61", "green must"),
         (f"{LANE} --plot x.doc", "should end in .png"),
-        (f"{LANE} --flow 2000 --plot x.png", "no steady state"),
         ("batch missing.csv", "missing.csv: No such file"),
         ("batch -", "standard input: the table is empty"),
         ("batch - -o x.doc", "should end in .csv"),
@@ -153,6 +152,7 @@ def test_lane_over_capacity(run):
     ("line", "name", "start"),
     [
         (LANE, "x.png", b"\x89PNG"),
+        (f"{LANE} --flow 1000", "x.png", b"\x89PNG"),
         (f"{SWEEP} --cycle 90", "x.svg", b"<?xml"),
         (f"{SWEEP} --cycle 90 -o x.zarr", "x.pdf", b"%PDF"),
     ],
@@ -202,6 +202,16 @@ def test_a_cell_wins_over_the_option_that_gives_its_default(run):
         assert row["period_delay_s"] == pytest.approx(
             ff.traffic.analyze(650, 1800, 40, 100, **options)["period_delay_s"]
         )
+
+
+def test_repeated_rows_and_chosen_measures(run):
+    flows = [650, 300, 1e300, 650, 0, 1e300, 300]
+    table = HEADER + "".join(f"x,{flow},1800,40,100\n" for flow in flows)
+    rows = strict(run("batch - --json --measures mean_delay_s,period_delay_s", stdin=table, status=1)[0])
+    assert list(rows[0])[5:] == ["load", "mean_delay_s", "period_delay_s", "status", "error"]
+    for flow, row in zip(flows, rows, strict=True):
+        assert row["mean_delay_s"] == (pytest.approx(exact_delay(flow, 1800, 40, 100)) if flow < 720 else None)
+        assert bool(row["error"]) == (flow > 720)
 
 
 def test_a_table_without_rows_gives_a_header(run):

@@ -74,14 +74,27 @@ def _print_report(lane: argparse.Namespace, found: Mapping[str, Any]) -> None:
 
 
 def _draw(lane: argparse.Namespace, load: float) -> None:
-    if load >= 1:
-        raise ValueError(f"at a load of {load:.3f} the queue has no steady state to draw")
     slot, mean = 3600 / lane.saturation_flow, lane.flow / lane.saturation_flow
     law = ff.fit(mean, lane.dispersion * mean)
-    solution = ff.solve(ff.FCTL(law, lane.green / slot, (lane.cycle - lane.green) / slot, turning=lane.turning))
+    model = ff.FCTL(law, lane.green / slot, (lane.cycle - lane.green) / slot, turning=lane.turning)
     with saved_figure(lane.plot, (9.0, 6.5)) as figure:
-        axes = figure.subplot_mosaic([["cycle", "cycle"], ["queue", "delay"]])
         figure.suptitle(_title(lane))
+        if load >= 1:
+            _draw_growth(model, lane, figure.subplots())
+            return
+        solution, axes = ff.solve(model), figure.subplot_mosaic([["cycle", "cycle"], ["queue", "delay"]])
         plot.queue_cycle(solution, slot=slot, ax=axes["cycle"])
         plot.queue_law(solution, ax=axes["queue"])
         plot.delay_law(solution, slot=slot, ax=axes["delay"])
+
+
+def _draw_growth(model: ff.FCTL, lane: argparse.Namespace, ax: Any) -> None:
+    """Without a steady state, show how the queue builds up in the period."""
+    queues = list(ff.transient(model, math.ceil(lane.period / lane.cycle)).overflow)
+    minutes = [count * lane.cycle / 60 for count in range(len(queues) + 1)]
+    low, high = ([0, *(queue.ppf(chance) for queue in queues)] for chance in (0.05, 0.95))
+    ax.plot(minutes, [0, *(queue.mean() for queue in queues)], label="mean")
+    ax.fill_between(minutes, low, high, alpha=0.2, linewidth=0, label="5% to 95% of periods")
+    ax.set(xlabel="Time since there was no queue (min)", ylabel="Queue left when green ends (vehicles)")
+    ax.margins(0)
+    ax.legend(loc="upper left")

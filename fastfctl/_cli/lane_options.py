@@ -3,7 +3,7 @@
 import argparse
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from fastfctl._tables import fields, numbers
@@ -43,3 +43,15 @@ def add_lane_options(
             help=meaning if field.default is None else f"{meaning} (default: {field.default:g})",
         )
     parser.add_argument("--turning", action="store_true", help="at most one vehicle a slot passes an empty queue")
+
+
+def add_measures_option(parser: argparse.ArgumentParser, offered: Sequence[str], default: Sequence[str]) -> None:
+    def listed(text: str) -> list[str]:
+        names = list(dict.fromkeys(name.strip() for name in text.split(",")))
+        for name in names:
+            if name not in offered:
+                raise argparse.ArgumentTypeError(f"there is no measure {name!r}: choose from {', '.join(offered)}")
+        return names
+
+    meaning = f"with commas, from {', '.join(offered)} (default: {'all' if default == offered else ', '.join(default)})"
+    parser.add_argument("--measures", type=listed, default=list(default), metavar="NAMES", help=meaning)

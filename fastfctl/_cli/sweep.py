@@ -18,13 +18,14 @@ import numpy as np
 from fastfctl import traffic
 from fastfctl._cli import table_options
 from fastfctl._cli.console import Exit, notice, print_json
-from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options, number
+from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options, add_measures_option, number
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
 from fastfctl._extras import optional
 from fastfctl._sweep.grid import Sweep, warn_of
 from fastfctl._sweep.progress import progress_bar
 from fastfctl._tables import write
 from fastfctl._tables.fields import Field
+from fastfctl.traffic._analysis import NAMES
 
 EXAMPLE = """\
 fastfctl sweep --flow 100:900:50 --saturation-flow 1800 --green 20:60:5 --cycle 100 -o sweep.csv
@@ -36,12 +37,8 @@ MAX_ROWS = 1_000_000_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lane_options(parser, read=_values)
-    parser.add_argument(
-        "--measures",
-        default="load,mean_overflow,mean_delay_s",
-        metavar="NAMES",
-        help="numeric columns of `fastfctl batch`, with commas (default: %(default)s)",
-    )
+    numeric = [name for name in NAMES if name != "level_of_service"]
+    add_measures_option(parser, numeric, ["load", "mean_overflow", "mean_delay_s"])
     table_options.add_output_options(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster, for a .zarr output")
     add_plot_option(parser, "a heat map of the last measure over two ranges")
@@ -64,10 +61,9 @@ def _values(field: Field, text: str) -> np.ndarray:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    measures = _measures(arguments.measures)
     # An option that was left out is a float, and no axis.
     axes = {name: values for name in ARGUMENTS if isinstance(values := getattr(arguments, name), np.ndarray)}
-    plan = Sweep(functools.partial(_analyzed, measures, arguments.turning), measures, axes)
+    plan = Sweep(functools.partial(_analyzed, arguments.measures, arguments.turning), arguments.measures, axes)
     if axes["green"].min() > axes["cycle"].max():
         raise ValueError("green is longer than the cycle in every combination")
     if arguments.plot:
@@ -79,15 +75,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         _draw(plan, last, arguments.plot)
     return Exit.OK
-
-
-def _measures(text: str) -> list[str]:
-    numeric = [name for name, column in traffic.analyze([], [], [], []).items() if column.dtype.kind == "f"]
-    measures = list(dict.fromkeys(name.strip() for name in text.split(",")))
-    for name in measures:
-        if name not in numeric:
-            raise ValueError(f"there is no measure {name!r}: choose from {', '.join(numeric)}")
-    return measures
 
 
 def _analyzed(measures: list[str], turning: bool, axes: dict[str, Any]) -> list[Any]:
