@@ -35,6 +35,11 @@ def files_of(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+def exit_status(script):
+    root = Path(ff.__file__).parents[1]
+    return subprocess.run([sys.executable, "-c", textwrap.dedent(script)], cwd=root, timeout=600).returncode
+
+
 def assert_same(stored, expected):
     xr.testing.assert_equal(stored.compute(), expected)
     assert stored.attrs["fastfctl_sweep"]["state"] == "complete"
@@ -90,13 +95,24 @@ def test_a_killed_sweep_resumes_where_it_stopped(tmp_path, computed):
         axes = dict(mean=np.linspace(0.05, 0.45, 11), green=[20, 25, 30])
         ff.sweep(build, [ff.mean_delay], axes, store={str(tmp_path)!r}, chunks={CHUNKS})
     """
-    root = Path(ff.__file__).parents[1]
-    assert subprocess.run([sys.executable, "-c", textwrap.dedent(script)], cwd=root).returncode == -signal.SIGKILL
+    assert exit_status(script) == -signal.SIGKILL
     assert xr.open_zarr(tmp_path).attrs["fastfctl_sweep"]["state"] == "running"
     with pytest.raises(ValueError, match="other parameters"):
         ff.sweep(lambda mean, green: build(mean, green, 51), [ff.mean_delay], AXES, store=tmp_path)
     assert_same(ff.sweep(build, [ff.mean_delay], AXES, store=tmp_path), ff.sweep(build, [ff.mean_delay], AXES))
     assert len(computed) == 2
+
+
+def test_an_interrupt_does_not_wait_for_the_chunks_under_way(tmp_path):
+    script = f"""
+        import signal, threading, fastfctl as ff
+        def endless(mean):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            threading.Event().wait()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        ff.sweep(endless, [ff.mean_delay], dict(mean=[0.1]), store={str(tmp_path)!r})
+    """
+    assert exit_status(script) == -signal.SIGINT
 
 
 @pytest.mark.parametrize("name", ["load/c/1/0", "load/c/5/0", "progress/receipts/c/1/0"])

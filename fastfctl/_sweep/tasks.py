@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Sequence
+from multiprocessing.pool import ThreadPool
 from typing import Any
 
 from fastfctl._extras import optional
@@ -49,9 +50,11 @@ def _map(
     points = {task.key: _points(block) for task, block in zip(tasks, blocks, strict=True)}
     client = _current_client()
     if client is None:
-        with Callback(posttask=lambda key, *_: advance(points.get(key, 0))):
-            workers = dask.config.get("num_workers", None) or thread_count(None)
-            return list(dask.compute(*tasks, num_workers=workers))
+        # These threads are daemons. After Ctrl-C the program would wait for Dask's own to finish their chunks.
+        with ThreadPool(dask.config.get("num_workers", None) or thread_count(None)) as pool:
+            options = {} if dask.config.get("scheduler", None) else {"pool": pool}
+            with Callback(posttask=lambda key, *_: advance(points.get(key, 0))):
+                return list(dask.compute(*tasks, **options))
     futures = client.compute(tasks)
     try:
         for future, _ in sys.modules["distributed"].as_completed(futures, with_results=True, loop=client.loop):
