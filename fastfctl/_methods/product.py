@@ -25,7 +25,7 @@ from fastfctl._methods.depth import DROPPED
 Numerator = Callable[[Array], tuple[Array, Floats]]
 
 _ALIASING = 37.0
-# Points for each probability. Half as many do for a head that runs down to the floor, whose end needs no digits.
+# Points for each probability. For a measure, half as many do where the head runs down to the floor.
 _OVERSAMPLING = 8
 _LONGEST_HEAD = 2**19
 # In multiply-adds: between two chances for Ctrl-C, and for all the inversions or all the cycles of one law.
@@ -63,7 +63,7 @@ class Estimate(NamedTuple):
         """The largest relative error of the tails well above the floor, beyond what rounding the load costs."""
         length = max(len(self.law.head), len(self.bound.head))
         tails, errors = (_tails(law, length) for law in (self.law, self.bound))
-        return float(np.max(errors / np.maximum(tails, max(1e15 * self.floor, 1e-290)))) + 100 * EPSILON
+        return float(np.max(errors / np.maximum(tails, max(1e18 * self.floor, 1e-290)))) + 100 * EPSILON
 
     def judging(self, law: Tailed) -> "Estimate":
         """Another law, with its distance from this one added to the bound."""
@@ -77,6 +77,7 @@ class Aim(NamedTuple):
 
     answer: Callable[[Estimate], tuple[float, float]]
     is_enough: Callable[[tuple[float, float]], bool]
+    for_tails: bool = False
 
 
 def _extended(law: Tailed, length: int) -> Floats:
@@ -121,7 +122,7 @@ def _tilted(form: Form, numerator: Numerator, decay: float, count: int, size: in
     return coefficients(values, _ALIASING, count), noise * growth
 
 
-def inverted(form: Form, numerator: Numerator, floor: float) -> Estimate:
+def inverted(form: Form, numerator: Numerator, floor: float, for_tails: bool) -> Estimate:
     """The law as far as it is geometric or under the floor. By Lundberg's inequality P(X ≥ k) ≤ R₀^-k."""
     decay = real_crossing(form, False)
     needed = math.ceil(-math.log(floor) / decay) + 1
@@ -129,7 +130,8 @@ def inverted(form: Form, numerator: Numerator, floor: float) -> Estimate:
     count = 64
     while True:
         if needed <= 4 * count:
-            tilted, noise = _tilted(form, numerator, decay, needed, _OVERSAMPLING // 2 * 8 * math.ceil(needed / 8))
+            size = _OVERSAMPLING * (8 if for_tails else 4) * math.ceil(needed / 8)
+            tilted, noise = _tilted(form, numerator, decay, needed, size)
             noise, tail = noise + math.exp(-_ALIASING), math.inf
             break
         tilted, noise = _tilted(form, numerator, decay, count, _OVERSAMPLING * count)

@@ -54,6 +54,8 @@ _FINDERS = {
 # Zeros that rounding blurs by more are nearly repeated or drowned, and better taken all together.
 _BLURRED = 1e-13
 
+_TAILS = product.Aim(lambda law: (1.0, law.tail_error()), lambda answer: answer[1] <= 1e-4 * LAW_RTOL, for_tails=True)
+
 
 class Roots(Method):
     """The roots method: the measures and the law from the g zeros of z^g - A(z) in the closed unit disk.
@@ -171,12 +173,9 @@ class Roots(Method):
             zeros, _ = self._zeros(form)
             if zeros.missing:
                 return Overflow(Tailed(np.full(1, math.nan), math.inf), math.inf, self._name)
-            aim = product.Aim(
-                lambda estimate: (1.0, estimate.tail_error()), lambda answer: answer[1] <= 1e-4 * LAW_RTOL
-            )
-            estimate = self._law(form, _by_product(form, zeros), aim, NEGLIGIBLE)
+            estimate = self._law(form, _by_product(form, zeros), _TAILS, NEGLIGIBLE)
             if self.formula == "system":
-                estimate = estimate.judging(product.inverted(form, _by_system(form, zeros), estimate.floor).law)
+                estimate = estimate.judging(product.inverted(form, _by_system(form, zeros), estimate.floor, True).law)
             error = estimate.tail_error()
         return Overflow(estimate.law, error if error >= 0 else math.inf, self._name)
 
@@ -187,7 +186,7 @@ class Roots(Method):
             return product.Estimate(empty, exact, 0.0, 0.0, DEEPEST)
 
         def solve(floor: float) -> product.Estimate:
-            estimate = product.inverted(form, numerator, floor)
+            estimate = product.inverted(form, numerator, floor, aim.for_tails)
             return product.refined(form, estimate, aim) if self.refine else estimate
 
         return deep_enough(solve, rarity, floor)
