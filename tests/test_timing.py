@@ -1,10 +1,13 @@
 import itertools
 import math
 import pickle
+import re
 
 import naive
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import fastfctl as ff
@@ -254,6 +257,37 @@ def test_an_unworkable_cycle_is_refused_with_its_cause(rule, flows, cycle, optio
 def test_bad_input_is_named(changes, error, message):
     with pytest.raises(error, match=message):
         ff.allocate_green(**{"laws": [ff.Poisson(0.2)] * 2, "cycle": 60, "lost_time": 5, **changes})
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.tuples(st.integers(0, 45), st.sampled_from([0, 0, 2.5, 7, 7.3])), min_size=1, max_size=4),
+    st.integers(1, 120),
+    st.integers(0, 12),
+    st.sampled_from(["exact", *RULES]),
+    st.booleans(),
+)
+def test_any_intersection_gets_a_sound_plan_or_a_cycle_that_works(phases, cycle, lost_time, rule, whole):
+    percents, min_green = np.array(phases).T
+
+    def plan_at(cycle):
+        laws = [ff.Poisson(percent / 100) for percent in percents]
+        return ff.allocate_green(laws, cycle, lost_time, rule=rule, min_green=min_green, whole=whole)
+
+    try:
+        plan = plan_at(cycle)
+    except ValueError as error:
+        advice = re.search(r"shortest workable cycle is (longer than )?([\d.]+)", str(error))
+    else:
+        assert sum(plan.green) + lost_time == pytest.approx(cycle, rel=1e-15)
+        assert np.all(plan.green >= min_green)
+        assert math.isfinite(plan.value)
+        return
+    assert (advice is None) == (percents.sum() >= 100)
+    if advice:
+        assert math.isfinite(plan_at(float(advice[2]) * (1 + 1e-6 * bool(advice[1]))).value)
+        with pytest.raises(ValueError, match="not workable|positive"):
+            plan_at(float(advice[2]) - (1 if whole else 0.01))
 
 
 def test_a_plan_is_an_immutable_value():

@@ -22,6 +22,7 @@ _COMMANDS = {
     "lane": "load, delay and queues of one lane group",
     "batch": "the same for every row of a table",
     "sweep": "the same over all combinations of some ranges",
+    "optimize": "the cycle and greens with the least delay, beside Webster's plan",
     "network": "queues and delays in a network of signals",
     "compare": "the contour, roots and matrix methods side by side",
 }
