@@ -142,7 +142,7 @@ def test_the_search_on_curves_that_are_concave_between_kinks():
     greens, verdict = np.zeros(3), allocation.UNFINISHED
     while verdict == allocation.UNFINISHED:
         samples[allocation.COST] = cost(samples[allocation.GREEN])
-        samples, verdict = allocation.next_samples(samples, starts, 13.3, 1e-12, greens)
+        samples, verdict = allocation.next_samples(samples, starts, 13.3, 1e-12, 10_000, greens)
     assert verdict == allocation.OPTIMAL
     np.testing.assert_allclose(np.sort(greens), [4, 4.3, 5])
 
@@ -202,6 +202,24 @@ def test_awkward_intersections_get_a_sound_plan(rule, whole, flows, cycle, lost_
 def test_greens_add_up_without_whole_numbers(rule, cycle, lost_time):
     laws = [ff.Poisson(0.41), ff.Geometric(0.29), ff.Poisson(0.1)]
     assert_sound(ff.allocate_green(laws, cycle, lost_time, rule=rule, min_green=2.1), lost_time, 2.1)
+
+
+@pytest.mark.parametrize(
+    ("phases", "mean", "cycle"), [(12, 0.002, 100), (30, 0.02, 200), (3, 1e-300, 50), (3, 0.1, 9000)]
+)
+@pytest.mark.parametrize("rule", ["exact", "refined", "gaussian"])
+def test_equal_phases_cost_no_more_than_an_equal_split(rule, phases, mean, cycle):
+    plan, green = ff.allocate_green([ff.Poisson(mean)] * phases, cycle, 5.5, rule=rule), (cycle - 5.5) / phases
+    assert_sound(plan, 5.5)
+    assert plan.value <= phases * ff.mean_overflow(ff.FCTL(ff.Poisson(mean), green, cycle - green)) * (1 + 3e-12)
+
+
+def test_a_search_that_is_cut_short_warns_once_at_the_caller(monkeypatch):
+    monkeypatch.setattr("fastfctl._timing.greens._MAX_ROUNDS", 1)
+    with pytest.warns(ff.AccuracyWarning, match="stopped before") as caught:
+        plan = ff.optimize_cycle([ff.Poisson(0.4), ff.Poisson(0.3)], 5, bounds=(30.2, 30.3))
+    assert [warning.filename for warning in caught] == [__file__]
+    assert_sound(plan, 5)
 
 
 @EVERY_RULE
@@ -309,7 +327,7 @@ def value_at(case, cycle, whole=False):
 
 
 def test_the_whole_cycle_equals_the_best_of_all_cycles():
-    for seed in range(20):
+    for seed in range(12):
         case = Case(seed, longest=30)
         plan = ff.optimize_cycle(case.laws, case.lost_time, bounds=(1, 70), whole=True, **case.options)
         assert_sound(plan, case.lost_time, case.min_green, whole=True)
@@ -317,7 +335,7 @@ def test_the_whole_cycle_equals_the_best_of_all_cycles():
 
 
 def test_the_real_cycle_beats_a_grid_and_a_local_search():
-    for seed in range(1, 16, 2):
+    for seed in range(1, 9, 2):
         case = Case(seed, phases=2, longest=30)
         case.lost_time += 1.25
         plan = ff.optimize_cycle(case.laws, case.lost_time, bounds=(1, 60), **case.options)

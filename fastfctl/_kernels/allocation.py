@@ -14,13 +14,12 @@ from fastfctl._kernels.types import Array, Floats
 GREEN, COST, KINK = range(3)
 
 # What `next_samples` says of its greens.
-UNFINISHED, OPTIMAL, ABANDONED = range(3)
+UNFINISHED, OPTIMAL, UNPROVEN = range(3)
 
 _PARTS = 12
 _ONE_END = 4.0
 _STEEP = 1.5
 _NARROWEST = 1e-14
-_MAX_VISITS = 1e8
 
 
 @kernel
@@ -121,22 +120,23 @@ def _relax(x: Floats, y: Floats, ranges: Array, total: float, hull: Array, at: A
 
 
 @kernel
-def _least_sum(x: Floats, y: Floats, starts: Array, total: float, rtol: float, greens: Floats, at: Array) -> float:
+def _least_sum(
+    x: Floats, y: Floats, starts: Array, total: float, rtol: float, nodes: int, greens: Floats, at: Array
+) -> tuple[float, bool]:
     """The global minimum over the lower polylines, by branch and bound on their convex hulls.
 
-    Fills in each phase's green and the last corner at or before it. Returns the minimum, or NaN if the search grew
-    too long, in which case the greens are the best that it met.
+    Fills in each phase's green and the last corner at or before it. Returns the least value that it met within
+    this many nodes, and whether that is the minimum.
     """
     phases = len(at)
     hull, corners = np.empty(len(x), np.int64), np.empty(phases, np.int64)
     stack = np.empty((len(x) + 1, phases, 2), np.int64)
     for phase in range(phases):
         stack[0, phase, 0], stack[0, phase, 1] = 2 * starts[phase], 2 * starts[phase + 1] - 2
-    best, top, visits = math.inf, 0, 0.0
-    while top >= 0:
-        visits += len(x)
-        if visits > _MAX_VISITS:
-            return math.nan
+    best, top = math.inf, 0
+    for _ in range(nodes):
+        if top < 0:
+            break
         split, far, step = _relax(x, y, stack[top], total, hull, corners)
         if split < 0:
             top -= 1
@@ -161,7 +161,7 @@ def _least_sum(x: Floats, y: Floats, starts: Array, total: float, rtol: float, g
             stack[top + 1, phase, 0], stack[top + 1, phase, 1] = stack[top, phase, 0], stack[top, phase, 1]
         stack[top, split, 0] = stack[top + 1, split, 1] = max(left, near + 1)
         top += 1
-    return best
+    return best, top < 0
 
 
 @kernel
@@ -187,7 +187,9 @@ def _lower_polylines(samples: Floats, starts: Array) -> tuple[Floats, Floats]:
 
 
 @kernel
-def next_samples(samples: Floats, starts: Array, total: float, rtol: float, greens: Floats) -> tuple[Floats, int]:
+def next_samples(
+    samples: Floats, starts: Array, total: float, rtol: float, nodes: int, greens: Floats
+) -> tuple[Floats, int]:
     """One round of the search for real greens: minimise over lower bounds, and ask for samples where they are slack.
 
     Fills in `greens` and moves `starts`. Returns the samples with NaN for each cost that is wanted, and a verdict. The
@@ -196,9 +198,9 @@ def next_samples(samples: Floats, starts: Array, total: float, rtol: float, gree
     phases = len(greens)
     x, y = _lower_polylines(samples, starts)
     at = np.empty(phases, np.int64)
-    least = _least_sum(x, y, starts, total, rtol / 4.0, greens, at)
+    least, proven = _least_sum(x, y, starts, total, rtol / 4.0, nodes, greens, at)
     if not least < math.inf:
-        return samples, ABANDONED
+        return samples, UNPROVEN
     finer, count, first = np.empty((3, samples.shape[1] + (_PARTS + 1) * phases)), 0, 0
     for phase in range(phases):
         for left in range(first, starts[phase + 1]):
@@ -219,4 +221,4 @@ def next_samples(samples: Floats, starts: Array, total: float, rtol: float, gree
                     finer[GREEN, count], finer[COST, count], finer[KINK, count] = green + k * step, math.nan, 0.0
                     count += 1
         first, starts[phase + 1] = starts[phase + 1], count
-    return finer[:, :count].copy(), UNFINISHED if count > samples.shape[1] else OPTIMAL
+    return finer[:, :count].copy(), UNFINISHED if count > samples.shape[1] else OPTIMAL if proven else UNPROVEN

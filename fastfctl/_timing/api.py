@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from fastfctl._timing.arguments import checked_bounds, checked_cycle, junction_of
 from fastfctl._timing.cycle import best_cycle
 from fastfctl._timing.greens import exact_greens
-from fastfctl._timing.junction import warning_once
+from fastfctl._timing.junction import OneWarning
 from fastfctl._timing.plan import Plan, plan_of
 from fastfctl._timing.rules import RULES, greens_by_rule
 from fastfctl._timing.workable import spare_green
 from fastfctl._validate import choice
 
 __all__ = ["allocate_green", "optimize_cycle"]
+
+# Below this a value no longer tells plans apart, and a balanced one is preferred.
+_UNDERFLOW = 1e-290
 
 
 def allocate_green(
@@ -70,9 +73,13 @@ def allocate_green(
     junction = junction_of(laws, lost_time, objective, weights, min_green, whole)
     cycle = checked_cycle("cycle", cycle)
     spare = spare_green(junction, cycle)
-    with warning_once():
+    with OneWarning():
         greens = exact_greens(junction, cycle, spare) if rule == "exact" else greens_by_rule(junction, cycle, rule)
-        return plan_of(junction, cycle, greens, rule)
+        plan = plan_of(junction, cycle, greens, rule)
+        if rule == "exact" and plan.value < _UNDERFLOW:
+            balanced = plan_of(junction, cycle, greens_by_rule(junction, cycle, "equal_beta"), rule)
+            return balanced if balanced.value <= plan.value else plan
+        return plan
 
 
 def optimize_cycle(
@@ -96,6 +103,6 @@ def optimize_cycle(
     (35.0, [17.0, 13.0])
     """
     junction = junction_of(laws, lost_time, objective, weights, min_green, whole)
-    with warning_once():
+    with OneWarning():
         cycle, greens = best_cycle(junction, *checked_bounds("bounds", bounds))
         return plan_of(junction, cycle, greens, "exact")

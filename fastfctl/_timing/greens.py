@@ -17,6 +17,10 @@ _RTOL = 1e-12
 _FIRST_INTERVALS = 16
 _MAX_ROUNDS = 300
 
+# Any greens that show slack bounds are worth a round. Only the last round must finish its branch and bound.
+_QUICK_NODES = 8
+_MAX_VISITS = 20_000_000
+
 
 def exact_greens(junction: Junction, cycle: float, spare: float) -> Floats:
     """The global optimum, where `spare` is what `spare_green` gives for this cycle."""
@@ -55,7 +59,10 @@ def _real_greens(junction: Junction, cycle: float, phases: Array, least: Floats,
         wanted = np.isnan(samples[COST]).nonzero()[0]
         owners = phases[starts[1:].searchsorted(wanted, "right")]
         samples[COST, wanted] = junction.costs(owners, samples[GREEN, wanted], cycle)
-        samples, verdict = allocation.next_samples(samples, starts, total, rtol, greens)
+        samples, verdict = allocation.next_samples(samples, starts, total, rtol, _QUICK_NODES, greens)
+        if verdict == allocation.UNPROVEN:
+            nodes = _MAX_VISITS // samples.shape[1]
+            samples, verdict = allocation.next_samples(samples, starts, total, rtol, nodes, greens)
         if verdict != allocation.UNFINISHED:
             break
     if verdict != allocation.OPTIMAL:

@@ -1,7 +1,6 @@
 """An intersection as the timing code sees it: lanes in phases, and the exact objective of any greens."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -115,13 +114,17 @@ class Junction:
         return float(self.costs(np.arange(len(greens)), greens, cycle).sum())
 
 
-@contextlib.contextmanager
-def warning_once() -> Iterator[None]:
-    """Pass on only the first accuracy warning of a search."""
-    with holding_inaccuracies() as messages:
-        yield
-    if messages:
-        warn_inaccurate(messages[0])
+class OneWarning:
+    """Passes on only the first accuracy warning of a search. As a class it leaves the caller next on the stack."""
+
+    def __enter__(self) -> None:
+        self._holding = holding_inaccuracies()
+        self._messages = self._holding.__enter__()
+
+    def __exit__(self, *_: object) -> None:
+        self._holding.__exit__(None, None, None)
+        if self._messages:
+            warn_inaccurate(self._messages[0])
 
 
 def require_small(phases: int, lanes: int) -> None:

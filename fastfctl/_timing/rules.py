@@ -16,6 +16,9 @@ from fastfctl._timing.junction import Junction, Lane
 
 Rule = Callable[[Sequence[Lane], float, float], Floats]
 
+# At a larger b = β/√2 there is next to no traffic: the rules have reached their limits, and their terms overflow.
+_IDLE = 1e5
+
 
 def _webster(lanes: Sequence[Lane], spare: float, cycle: float) -> Floats:
     """(B.3): the same load everywhere."""
@@ -36,7 +39,7 @@ def _refined(lanes: Sequence[Lane], spare: float, cycle: float) -> Floats:
     """(3.8) to (3.11), with the correction cut back where it would leave a lane unstable."""
     sigma, mean = _equal_beta(lanes, spare, cycle), _webster(lanes, spare, cycle)
     beta = spare / (math.sqrt(cycle) * sigma.sum())
-    b = beta / ROOT_TWO
+    b = min(beta / ROOT_TWO, _IDLE)
     g0, g0_slope, g0_curve, g1, g1_slope = (
         scaled_integral(index, derivative, b) for index, derivative in ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1))
     )
@@ -49,8 +52,10 @@ def _refined(lanes: Sequence[Lane], spare: float, cycle: float) -> Floats:
 
 
 def _gaussian(lanes: Sequence[Lane], spare: float, cycle: float) -> Floats:
-    """(3.16), whose optimum has the same weight·G0'(b) in every lane: by Newton's method on ln b, from (3.15)."""
-    sigma, shares = _equal_beta(lanes, spare, cycle), _sqrt_weights(lanes, spare, cycle)
+    """(3.16), whose optimum has the same weight·G0'(b) in every lane: by Newton's method on ln b, from (3.3)."""
+    sigma = shares = _equal_beta(lanes, spare, cycle)
+    if spare > _IDLE * math.sqrt(2 * cycle) * sigma.sum():
+        return shares
     log_weight = np.log([lane.weight for lane in lanes])
     for _ in range(200):
         b = spare / math.sqrt(2 * cycle) * shares / (shares.sum() * sigma)

@@ -14,7 +14,7 @@ from fastfctl._models import FCTL, MAX_SLOTS
 from fastfctl._timing.arguments import checked_bounds, checked_cycle, checked_weights, is_list, one_each
 from fastfctl._timing.cycle import best_cycle
 from fastfctl._timing.greens import exact_greens
-from fastfctl._timing.junction import Junction, Lane, require_small, warning_once
+from fastfctl._timing.junction import Junction, Lane, OneWarning, require_small
 from fastfctl._timing.rules import greens_by_rule, webster_cycle
 from fastfctl._timing.workable import nearest_whole_cycle, spare_green
 from fastfctl._validate import floats, whole
@@ -115,7 +115,7 @@ def optimize(
     np.maximum.at(least, phases, one_each("min_green", min_green, len(flows), "lane group"))
     lost = LOST_TIME_A_PHASE * len(names) if lost_time is None else whole("lost_time", lost_time, high=MAX_SLOTS)
     junction = Junction(lanes, lost, least, "delay", whole=True, unit="s")
-    with warning_once():
+    with OneWarning():
         if is_list(cycle):
             bounds = checked_bounds("cycle", cycle)
             best = best_cycle(junction, *bounds)
@@ -138,7 +138,7 @@ def _numbered(phase: Any, count: int) -> tuple[list[Hashable], list[int]]:
     if len(labels) != count:
         raise ValueError(f"phase must have a name for each lane group ({count}), got {len(labels)}")
     for index, label in enumerate(labels):
-        if not isinstance(label, Hashable) or label is None or (label == label) is False:
+        if not isinstance(label, Hashable) or label is None or type(label).__name__ == "NAType" or label != label:
             raise ValueError(f"phase must name one phase for each lane group, got {label!r} at index {index}")
     numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
     return list(numbers), [numbers[label] for label in labels]
