@@ -165,7 +165,7 @@ def _fill(
         if len(failed := np.flatnonzero(status == INACCURATE)):
             missed.append((chunk.start + failed[0], len(failed)))
 
-    over_chunks(work, model._shape, threads, least=64)
+    over_chunks(work, model._shape, threads, least=4096 if _pointwise.is_everyday(model, first) else 64)
     return "+".join(task.used) if model._shape else list(task.used)[-1], missed
 
 

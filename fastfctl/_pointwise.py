@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfctl import _everyday
 from fastfctl._kernels import formulas
 from fastfctl._kernels.types import (
     EPSILON,
@@ -30,6 +31,7 @@ from fastfctl._kernels.types import (
 )
 from fastfctl._methods import choice
 from fastfctl._methods.base import Method
+from fastfctl._methods.contour import Contour
 from fastfctl._models import Model
 
 # Another method is not asked for more digits than these.
@@ -62,8 +64,24 @@ def limit(quantity: int) -> float:
     return 0.0 if quantity == PROB_NO_OVERFLOW else math.inf
 
 
-def answer(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Floats, Array]:
+def answer(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Floats, Array | int]:
     """The rows VALUE, ERROR and NODES, and the status, of points given by their columns."""
+    if not is_everyday(task.model, task.method) or task.model._turning:
+        return _answer_any(task, columns, cancelled)
+    answers, as_delay = np.empty((3, columns.shape[1])), task.quantity == MEAN_DELAY
+    integral = MEAN_OVERFLOW if as_delay else task.quantity
+    if _everyday.run(task.model._red_replaced, columns, integral, as_delay, task.rtol, answers):
+        return answers, OK
+    left, status = np.flatnonzero(answers[ERROR] == math.inf), np.zeros(columns.shape[1], np.int8)
+    answers[:, left], status[left] = _answer_any(task, columns.take(left, axis=1), cancelled)
+    return answers, status
+
+
+def is_everyday(model: Model, method: Method) -> bool:
+    return isinstance(method, Contour) and method.eps is method.nodes is None and _everyday.covers(model)
+
+
+def _answer_any(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Floats, Array]:
     load, status = screen(task.model, columns)
     answers = np.zeros((3, len(load)))
     answers[VALUE, status == UNSTABLE] = limit(task.quantity)
@@ -100,6 +118,8 @@ def _solved(task: Task, method: Method, columns: Floats, cancelled: threading.Ev
     batch, found, start = model._batch(columns), np.full((3, columns.shape[1]), math.inf), 0
     method._check_size(batch)
     found[NODES] = 0.0
+    if model._turning and is_everyday(model, method):
+        _everyday.run(False, columns, quantity, False, 0.5 * task.rtol, found)
     while start < columns.shape[1] and not cancelled.is_set():
         start = method._measure(batch, quantity, task.rtol, found, start)
     if not model._turning and task.quantity != MEAN_DELAY:

@@ -23,8 +23,13 @@ _KERNELS = Path(__file__).parent
 _IMPORT = re.compile(rb"^ *(?:from|import) fastfctl\.(?:[^(\n]*\([^)]*\)|.*)", re.MULTILINE)
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first call: serial, free of the GIL, and with IEEE arithmetic but for fused multiply-adds."""
+def kernel(function: Function, variant: str = "") -> Function:
+    """Compile on first call: serial, free of the GIL, and with IEEE arithmetic but for fused multiply-adds.
+
+    A closure is cached by its name alone, so `variant` must tell it from the others that its maker returns.
+    """
+    if variant:
+        function.__name__ = function.__qualname__ = f"{function.__name__}_{variant}"
     dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)
     dispatcher._cache = _LazyCache(function)
     return cast(Function, dispatcher)
@@ -91,6 +96,12 @@ class _CacheFiles:
                 path.unlink(missing_ok=True)
 
 
+class _Cache(FunctionCache):
+    def _index_key(self, signature: object, codegen: Any) -> object:
+        """Without Numba's pickle of the closure, which differs from one process to the next."""
+        return signature, codegen.magic_tuple()
+
+
 class _LazyCache:
     """Looks for a cache folder at the first call, not at import, and does without one where none can be written."""
 
@@ -102,7 +113,7 @@ class _LazyCache:
     @functools.cached_property
     def _cache(self) -> Any:
         try:
-            cache = FunctionCache(self.function)
+            cache = _Cache(self.function)
             cache._cache_file = _CacheFiles(cache.cache_path, self.function)
         except (RuntimeError, OSError):
             return None

@@ -10,6 +10,9 @@ Array = NDArray[Any]
 
 EPSILON = 2.0**-52
 
+# The share of a measure that rounding the input and the drift can cost, times 1 - load.
+DRIFT_ROUNDING = 0.8e-15
+
 # Kinds of law.
 PANJER, TABLE, COMPOUND = 0, 1, 2
 

@@ -27,12 +27,14 @@ def measure(form: Form, quantity: int, rtol: float, s: float) -> tuple[float, fl
 
 @kernel
 def measure_batch(batch: Batch, quantity: int, rtol: float, s: float, answers: Floats, start: int) -> int:
-    """Answer points from `start` on, for a bounded time, and return the first not reached."""
+    """Answer the points from `start` on whose error is infinite, for a bounded time, and return the first not reached."""
     work = 0.0
     while start < answers.shape[1] and work < 0.1 * MOST_WORK:
-        found = measure(form_at(batch, start), quantity, rtol, s)
-        answers[VALUE, start], answers[ERROR, start], answers[NODES, start] = found[0], found[1], found[2]
-        start, work = start + 1, work + found[3]
+        if answers[ERROR, start] == math.inf:
+            found = measure(form_at(batch, start), quantity, rtol, s)
+            answers[VALUE, start], answers[ERROR, start], answers[NODES, start] = found[0], found[1], found[2]
+            work += found[3]
+        start += 1
     return start
 
 

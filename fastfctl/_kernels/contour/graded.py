@@ -17,13 +17,10 @@ from fastfctl._kernels.simd import complexes
 from fastfctl._kernels.simd.complexes import Complex, Sum
 from fastfctl._kernels.simd.lanes import across, maximum, minimum, total, where
 from fastfctl._kernels.simd.tracing import WIDTH, Variable, as_long_as, traced, when
-from fastfctl._kernels.types import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
+from fastfctl._kernels.types import DRIFT_ROUNDING, EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
 
 # What is taken from L: nothing, its value on the real axis, or the L of the same cycles with no arrivals in the red.
 _NOTHING, _PEAK, _NO_RED = range(3)
-
-# The share of the value that rounding the drift can cost, times 1 - load.
-DRIFT_ROUNDING = 0.8e-15
 
 # Summing in stretches keeps the rounding of millions of nodes to that of thousands.
 _STRETCH = 2048.0

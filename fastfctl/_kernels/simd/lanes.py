@@ -68,6 +68,9 @@ class Lanes:
     def __neg__(self) -> "Lanes":
         return Lanes(builder().fneg(self.value)) if _element(self.value.type) == FLOAT else 0 - self
 
+    def __mod__(self, period: float) -> "Lanes":
+        return self - period * floor(self / period)
+
     def __abs__(self) -> "Lanes":
         return _intrinsic("fabs", self)
 

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from fastfctl._kernels.simd.lanes import FLOAT, INTEGER, Lanes, builder, converted, emitting, integer, spread, width_of
+from fastfctl._kernels.simd.lanes import (FLOAT, INTEGER, Lanes, builder, converted, counting, emitting, integer, spread, where, width_of)
 
 # One AVX-512 register. LLVM splits it on narrower machines.
 WIDTH = 8
@@ -46,10 +46,20 @@ class Memory:
         width = width_of(value)
         builder().store(converted(value, FLOAT, width), self._address(index, width), align=8)
 
+    def load_until(self, index: Any, end: Any) -> Lanes:
+        """A vector in which the lanes from `end` on repeat the last entry."""
+        found = Variable(0.0, WIDTH)
+        with when(index + WIDTH <= end):
+            found.value = self.load(index)
+        with when(index + WIDTH > end), each(index, end) as at:
+            found.value = where(counting(WIDTH) >= at - index, self[at], found.value)
+        return found.value
 
-def scratch(length: int) -> Memory:
-    """An array on the stack."""
-    return Memory(cgutils.alloca_once(builder(), FLOAT, size=length), [spread(length, 1)])
+    def store_until(self, index: Any, end: Any, value: Lanes) -> None:
+        with when(index + WIDTH <= end):
+            self[index] = value
+        with when(index + WIDTH > end), each(index, end) as at:
+            self[at] = Lanes(builder().extract_element(value.value, (at - index).value))
 
 
 class Variable:

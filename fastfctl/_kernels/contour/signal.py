@@ -1,0 +1,149 @@
+"""φ and β of an everyday model, a Panjer law at a fixed cycle or capacity, as traced formulas without loops.
+
+With part slots, φ = Y^n·Y_f·(1 - λ + λ/z)/z^G, where G is the short green, λ the chance of the long one, n the whole
+slots of the cycle, and Y_f the thinned one.
+"""
+
+from typing import Any, NamedTuple
+
+from fastfctl._kernels import formulas
+from fastfctl._kernels.contour import panjer
+from fastfctl._kernels.simd import complexes, elementary, lanes
+from fastfctl._kernels.simd.complexes import Complex
+from fastfctl._kernels.simd.elementary import Exponential, Rotation
+
+# A build is a law plus a timing. Each is compiled on its own, with only the factors that it needs.
+POISSON, ONE_FACTOR, TWO_FACTORS = range(3)
+WHOLE, PART, BULK = 0, 3, 6
+BUILDS = 9
+
+
+def build_of(shape: Any, single: Any, green: Any, red: Any, bulk: bool) -> Any:
+    """Of traced values and of floats alike. It depends on the point alone, so neighbours never change a result."""
+    law = (shape != 0.0) * 1.0 + (single > 0.0) * 1.0
+    if bulk:
+        return law + BULK
+    return law + ((green % 1.0 != 0.0) | (red % 1.0 != 0.0)) * float(PART)
+
+
+class Factor(NamedTuple):
+    """`power` is its exponent in φ, and `in_green` says whether it is a factor of B."""
+
+    mean: Any
+    shape: Any
+    power: Any
+    in_green: bool
+
+
+class Axis(NamedTuple):
+    """h, u and their first two derivatives at a real s, and the size of the terms of h."""
+
+    s: Any
+    z: Exponential
+    h: tuple[Any, Any, Any]
+    u: tuple[Any, Any, Any]
+    terms: Any
+
+
+class Node(NamedTuple):
+    """φ, 1 - φ and φ' at a node; ln β less its real value, and u'; and a bound on ln|φ/φ(s₀)| from here on."""
+
+    phi: Complex
+    gap: Complex
+    phi_slope: Complex
+    beta_log: Complex
+    u_slope: Complex
+    fall: Any
+
+
+class Signal:
+    def __init__(self, build: int, mean: Any, shape: Any, single: Any, green: Any, red: Any) -> None:
+        law, self.timing = build % 3, build - build % 3
+        parts = [[(mean, None)], [(mean, shape)], [(mean - single, shape), (single, single)]][law]
+        self.mean, self.shape, self.single = mean, parts[0][1], single if law == TWO_FACTORS else None
+        self.green, self.red, self.long_share, self.fraction = green, red, None, None
+        self.slots = 1.0 if self.timing == BULK else green + red
+        self.covered = (green >= 1.0) & (mean > 1e-100)
+        short_green = green
+        if self.timing == PART:
+            short_green, self.long_share, short_red, _ = formulas.split_slots(lanes, green, red)
+            self.slots, self.fraction = short_green + lanes.floor(short_red), short_red - lanes.floor(short_red)
+            self.covered &= red + self.long_share >= 1.0
+        self.drift = elementary.product_less(mean, lanes.spread(self.slots, 1), short_green)
+        self.factors = [Factor(*part, self.slots, self.timing != BULK) for part in parts]
+        if self.timing == PART:
+            self.drift += self.fraction * mean - self.long_share
+            if law == POISSON:
+                self.factors = [Factor(mean, None, self.slots + self.fraction, True)]
+            else:
+                self.factors += [Factor(self.fraction * m, self.fraction * a, 1.0, False) for m, a in parts]
+        self.covered &= self.drift < 0.0
+        self.slack = 1.0 if self.timing == BULK else 1.0 - mean
+
+    @property
+    def _on_axis(self) -> list[Factor]:
+        """The green's own factor is, but for a power of z, a trial with the chance of the short green."""
+        if self.timing != PART:
+            return self.factors
+        return [*self.factors, Factor(1.0 - self.long_share, 1.0 - self.long_share, 1.0, False)]
+
+    def _sums(self, values: list[Any]) -> tuple[Any, Any]:
+        """What a quantity of each factor adds up to in h and in u."""
+        pairs = list(zip(self._on_axis, values, strict=True))
+        in_h, in_b = [f.power * value for f, value in pairs], [value for f, value in pairs if f.in_green]
+        return sum(in_h[1:], in_h[0]), -sum(in_b[1:], in_b[0]) if in_b else 0.0
+
+    def cumulants(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        """The first three derivatives of h and of u at s = 0."""
+        shapes = [0.0 if f.shape is None else f.shape for f in self._on_axis]
+        second = [f.mean * (1.0 - shape) for f, shape in zip(self._on_axis, shapes, strict=True)]
+        third = [value * (1.0 - 2.0 * shape) for value, shape in zip(second, shapes, strict=True)]
+        return tuple(zip((self.drift, self.slack), self._sums(second), self._sums(third), strict=True))  # type: ignore[return-value]
+
+    def axis(self, s: Any, z: Exponential | None = None) -> Axis:
+        z = z or elementary.exp(s)
+        found = [panjer.on_axis(factor.mean, factor.shape, s, z) for factor in self._on_axis]
+        (h, u), (h_slope, u_slope), (h_bend, u_bend) = (self._sums(list(column)) for column in zip(*found, strict=True))
+        of_h, of_u = (self.drift * s + h, self.drift + h_slope, h_bend), (self.slack * s + u, self.slack + u_slope, u_bend)
+        return Axis(s, z, of_h, of_u, h - self.drift * s)
+
+    def saddle(self) -> Axis:
+        """In closed form for one factor. Otherwise Newton's steps in z follow, which need no logarithm."""
+        arrivals = self.mean if self.timing == BULK else self.mean * (self.green + self.red)
+        excess = -self.drift / (arrivals if self.shape is None else arrivals - self.green * self.shape)
+        for _ in range(2 if len(self._on_axis) > 1 else 0):
+            _, slope, bend = self.axis(excess, Exponential(1.0 + excess, excess, excess)).h
+            excess = lanes.maximum(excess - (1.0 + excess) * slope / bend, 0.25 * excess)
+        s, tail = elementary.log1p(excess)
+        return self.axis(s, Exponential(1.0 + excess, excess, -tail))
+
+
+class OnCircle:
+    """A signal on the circle through a point of the real axis."""
+
+    def __init__(self, signal: Signal, axis: Axis) -> None:
+        self.signal, self.axis = signal, axis
+        self.laws = [panjer.tilted(factor.mean, factor.shape, axis.z) for factor in signal.factors]
+        self.slope = axis.h[1]
+        if signal.timing == PART:
+            self.long_share = signal.long_share / (1.0 + (1.0 - signal.long_share) * axis.z.minus_one)
+            self.slope += self.long_share
+
+    def node(self, angle: Any, turn: Rotation) -> Node:
+        found = [panjer.on_circle(law, angle, turn) for law in self.laws]
+        pairs = list(zip(self.signal.factors, found, strict=True))
+        log, slope = (_total([parts[order] * f.power for f, parts in pairs]) for order in (0, 1))
+        green, green_slope = (_total([parts[order] for f, parts in pairs if f.in_green]) for order in (0, 1))
+        phi, less_one = complexes.exp(Complex(log.re + self.axis.h[0], log.im + self.slope * angle))
+        slope += self.slope
+        phi_slope = phi * slope
+        if self.signal.timing == PART:
+            change = Complex(turn.cos_minus_one, -turn.sin) * self.long_share
+            phi_slope = phi * (slope + slope * change - change - self.long_share)
+            phi, less_one = phi + phi * change, less_one + phi * change
+        beta_log = Complex(green.re, green.im - self.axis.u[1] * angle)
+        return Node(phi, -less_one, phi_slope, beta_log, self.axis.u[1] - green_slope, log.re)
+
+
+def _total(terms: list[Complex]) -> Complex:
+    return sum(terms[1:], terms[0]) if terms else Complex(lanes.spread(0.0, 1), lanes.spread(0.0, 1))
