@@ -6,9 +6,8 @@ complex zeros of 1 - φ, whose distance does not shrink with the load, and |φ| 
 witness that the nodes sufficed. The values may be one point or a vector of points.
 """
 
-import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fastfctl._kernels.contour import panjer
@@ -16,16 +15,17 @@ from fastfctl._kernels.contour.signal import Axis, Node, OnCircle, Signal
 from fastfctl._kernels.simd import complexes, elementary
 from fastfctl._kernels.simd.complexes import Complex
 from fastfctl._kernels.simd.elementary import Rotation
-from fastfctl._kernels.simd.lanes import any_of, counting, floor, maximum, minimum, sqrt, total, where, width_of
-from fastfctl._kernels.simd.tracing import WIDTH, Variable, as_long_as
+from fastfctl._kernels.simd.lanes import any_of, counting, floor, integer, maximum, minimum, pick, sqrt, total, where, width_of
+from fastfctl._kernels.simd.tracing import WIDTH, Variable, as_long_as, each
 from fastfctl._kernels.types import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
 
 # The nodes are planned for an aliasing of e^-depth, which is this far below the tolerance.
 DEPTH_MARGIN = 5.0
 # The error is at most this many times that, as a share of the summed moduli.
 _ALIAS_FACTOR = 16.0
+_GAUSSIAN_MARGIN = {MEAN_OVERFLOW: 7.0, VAR_OVERFLOW: 10.0, PROB_NO_OVERFLOW: 0.0}
 # Past this many nodes, as a short red needs, the graded rule is the better one.
-_MOST_NODES = 160.0
+_MOST_NODES = 512.0
 
 
 class Pole(NamedTuple):
@@ -42,15 +42,22 @@ class Pole(NamedTuple):
 class Rule:
     """Chooses the circle and the nodes for a signal, and runs over them."""
 
-    def __init__(self, signal: Signal, depth: Any, wanted: Any, clear_of_one: bool = False) -> None:
-        """With `clear_of_one` the circle keeps so far from z = 1 that even a logarithm there leaves no trace."""
+    def __init__(self, signal: Signal, quantity: int, depth: Any, wanted: Any) -> None:
         self.signal, self.depth = signal, depth
         self.axis = saddle = signal.saddle()
-        shape = None if signal.shape is None else panjer.tilted(signal.factors[0].mean, signal.shape, saddle.z)
-        self.skew = 1.0 if shape is None else shape.sign * (1.0 - 2.0 * shape.shape)
+        # A bound on how fast the tilted variance changes along the real axis.
+        self.skew = 1.0
+        if signal.shape is not None:
+            law = panjer.tilted(signal.factors[0].mean, signal.shape, saddle.z)
+            self.skew = maximum(1.0 - 2.0 * law.shape, 1.0)
         height, nearness = self._nearest_singularity()
-        count = (depth + height) * nearness
-        if clear_of_one:
+        # In light traffic the aliasing comes from far up a Gaussian, where the other factors have grown too.
+        self.margin = _GAUSSIAN_MARGIN[quantity] * height / depth + (1.5 if quantity == VAR_OVERFLOW else 0.0)
+        count = (depth + height + self.margin) * nearness
+        if quantity != PROB_NO_OVERFLOW:
+            self.axis = signal.sharpened(saddle)
+        else:
+            # The circle keeps so far from z = 1 that the logarithm there leaves no trace.
             shift = maximum(0.5 * (1.0 / nearness - saddle.s), 0.0)
             self.axis, count = signal.axis(saddle.s + shift), count / (1.0 - shift * nearness)
             count = maximum(count, depth / self.axis.s)
@@ -62,9 +69,9 @@ class Rule:
         self.pole = self._pole(saddle)
         inner = -1.0 / (1.0 + elementary.exp(self.count * self.axis.s).value)
         self.inner_alias = where(self.count > -signal.drift, inner, 0.0)
-        self._width = max(width_of(count), WIDTH)
-        self._is_one_point = width_of(count) == 1
-        self.nodes: Any = None
+        self.circle = OnCircle(signal, self.axis)
+        self.nodes = self._nodes_that_count()
+        self.covered &= self.nodes <= _MOST_NODES
 
     def _nearest_singularity(self) -> tuple[Any, Any]:
         """How far ln|φ| rises from the saddle to the nearest singularity that stays, and one over its distance.
@@ -74,7 +81,7 @@ class Rule:
         """
         (h, _, h_bend), (u, u_slope, u_bend) = self.axis.h, self.axis.u
         height = minimum(0.5 * (sqrt(h * h + 4.0 * math.pi**2) - h), self.depth)
-        nearness = sqrt(h_bend / (2.0 * height)) + abs(self.skew) / 5.0
+        nearness = sqrt(h_bend / (2.0 * height)) + self.skew / 5.0
         if self.signal.shape is not None:
             nearness = maximum(nearness, where(self.signal.shape < 0.0, 0.55 * self.skew, 0.0))
         if self.signal.factors[0].in_green:
@@ -86,8 +93,7 @@ class Rule:
         """By Halley's steps, of which the last is so small that u follows it by its Taylor series."""
         matters = self.covered & (saddle.h[0] > -2.0 * self.depth)
         reach = sqrt(-2.0 * saddle.h[0] / saddle.h[2])
-        bend = self.skew * reach
-        distance = reach / (1.0 + maximum(bend, -2.0) / 6.0)
+        distance = reach / (1.0 + self.skew * reach / 6.0)
         end = math.inf
         if self.signal.shape is not None:
             end = where(self.signal.shape < 0.0, elementary.log1p(-1.0 / self.signal.shape).value, math.inf)
@@ -103,7 +109,7 @@ class Rule:
             slopes = at.u[1] + step * at.u[2], at.h[1] + step * at.h[2]
             for variable, new in zip((s, u, u_slope, h_slope), moved + slopes, strict=True):
                 variable.value = where(moving.value, new, variable.value)
-            moving.value &= ~(abs(step) * (at.h[2] + at.h[1] * (1.0 + abs(self.skew))) < 1e-5 * at.h[1])
+            moving.value &= ~(abs(step) * (at.h[2] + at.h[1] * (1.0 + self.skew)) < 1e-5 * at.h[1])
             steps.value += 1
         alias = -1.0 / (1.0 + elementary.exp(self.count * (s.value - self.axis.s)).value)
         lost = moving.value | (s.value <= saddle.s)
@@ -112,33 +118,35 @@ class Rule:
         alias = where(matters & (self.count > h_slope.value), alias, 0.0)
         return Pole(beta, -less_one, elementary.exp(s.value).minus_one, h_slope.value, u_slope.value, alias)
 
-    def running_sum(self) -> Variable:
-        return Variable(0.0, self._width)
+    def _nodes_that_count(self) -> Any:
+        """Those of the upper half circle, as far as the first factor alone lets |φ| exceed e^-depth of its peak."""
+        fall = (self.depth + self.margin + maximum(self.axis.h[0], 0.0)) / self.signal.factors[0].power
+        angle = panjer.angle_of_fall(self.circle.laws[0], fall)
+        return minimum(floor(angle * self.count / (2.0 * math.pi)) + 1.0, 0.5 * self.count)
 
-    def mean_of(self, running: Variable) -> Any:
-        """A sum over the nodes, as a mean over the whole circle."""
-        return (total(running.value) if self._is_one_point else running.value) * (2.0 / self.count)
+    def means(self, summand: Callable[..., tuple[Any, ...]], terms: int, *given: Any) -> list[Any]:
+        """The means over the circle of the real terms that `summand(node, rotation, *given)` returns.
 
-    @contextlib.contextmanager
-    def each_node(self) -> Iterator[tuple[Node, Rotation, Any]]:
-        """Yields a node, its rotation, and whether it counts. One point takes a vector of its nodes at a time."""
-        circle, step = OnCircle(self.signal, self.axis), 2.0 * math.pi / self.count
-        stride = float(WIDTH) if self._is_one_point else 1.0
-        number = Variable(counting(WIDTH) + 0.5 if self._is_one_point else 0.5)
-        going, used = Variable(self.covered, self._width), self.running_sum()
-        with as_long_as(lambda: any_of(going.value)):
-            angle = number.value * step
-            turn = elementary.rotation(angle)
-            node, counts = circle.node(angle, turn), going.value & (angle < math.pi)
-            yield node, turn, counts
-            used.value += where(counts, 1.0, 0.0)
-            number.value += stride
-            counts &= (node.fall > -self.depth - maximum(self.axis.h[0], 0.0)) & (number.value < _MOST_NODES + stride)
-            if self._is_one_point:
-                counts = ~any_of(~counts)
-            going.value = counts & (number.value * step < math.pi)
-        self.nodes = total(used.value) if self._is_one_point else used.value
-        self.covered &= self.nodes < _MOST_NODES
+        The set-up ran across points, but this runs across each point's nodes, since their numbers differ.
+        """
+        width, step = width_of(self.count), 2.0 * math.pi / self.count
+        found = [Variable(0.0, width) for _ in range(terms)]
+        of_points = self.circle, step, elementary.rotation(WIDTH * step), where(self.covered, self.nodes, 0.0), given
+        with each(0, width) as lane:
+            circle, step, stride, nodes, given = pick(of_points, lane)
+            number = Variable(counting(WIDTH) + 0.5)
+            turn = [Variable(part) for part in elementary.rotation(number.value * step)]
+            sums = [Variable(0.0, WIDTH) for _ in range(terms)]
+            with each(0, integer(nodes), WIDTH):
+                now = Rotation(*(part.value for part in turn))
+                for running, term in zip(sums, summand(circle.node(number.value * step, now), now, *given), strict=True):
+                    running.value += where(number.value < nodes, term, 0.0)
+                for part, later in zip(turn, now.then(stride), strict=True):
+                    part.value = later
+                number.value += float(WIDTH)
+            for mean, running in zip(found, sums, strict=True):
+                mean.value = where(counting(width) == lane, total(running.value), mean.value)
+        return [mean.value * (2.0 / self.count) for mean in found]
 
     def inner_residue(self, series: list[Any]) -> Any:
         """The aliasing of a pole at z = 1, from the coefficients of its Laurent series down to that of 1/s."""
@@ -158,14 +166,13 @@ class Integral:
     """The integral -∫ (K - K(s₀))·L' of one measure. Leaving out K(s₀) leaves nothing to cancel at a long green."""
 
     def __init__(self, rule: Rule, quantity: int) -> None:
-        self.rule, self.quantity = rule, quantity
+        self.quantity = quantity
         self.k = rule.beta / rule.beta_gap
         (h1, h2, h3), (self.slack, u2, u3) = rule.signal.cumulants()
         self.spread = -u2
         lean = h2 / (2.0 * h1)
         self.log_series = [1.0, lean + 0.5 * h1, h3 / (3.0 * h1) - lean * lean + 0.5 * h2 + h1 * h1 / 12.0]
         self.lean, self.twist = u2 / (2.0 * self.slack), u3 / (6.0 * self.slack)
-        self._value, self._size, self._witness, self._witness_size = (rule.running_sum() for _ in range(4))
 
     def _change(self, step: Any) -> Any:
         """K - K(s₀) for the mean or the variance, from k - k(s₀)."""
@@ -173,21 +180,22 @@ class Integral:
             return step * self.slack
         return step * ((step + (1.0 + 2.0 * self.k)) * (self.slack * self.slack) - self.spread)
 
-    def add(self, node: Node, counts: Any) -> Complex:
-        """Returns k - k(s₀)."""
+    def k_change(self, node: Node) -> tuple[Complex, Complex, Complex]:
+        """k - k(s₀), 1/(1 - φ), and (β - β(s₀))/(1 - β(s₀)), for one division."""
         change = complexes.exp(node.beta_log)[1] * self.k
         room = 1.0 - change
         inverse = 1.0 / (node.gap.square_modulus() * room.square_modulus())
-        log_slope = node.phi_slope * node.gap.conjugate() * (inverse * room.square_modulus())
         step = change * room.conjugate() * (inverse * node.gap.square_modulus() * (1.0 + self.k))
-        weight = complexes.log1p(-change, room) if self.quantity == PROB_NO_OVERFLOW else self._change(step)
-        terms = (weight * log_slope).re, weight.size() * log_slope.size(), log_slope.re, log_slope.size()
-        for running, term in zip((self._value, self._size, self._witness, self._witness_size), terms, strict=True):
-            running.value += where(counts, term, 0.0)
-        return step
+        return step, node.gap.conjugate() * (inverse * room.square_modulus()), change
 
-    def _corrections(self) -> tuple[Any, Any]:
-        rule, slack, lean, k = self.rule, self.slack, self.lean, self.k
+    def terms(self, node: Node, step: Complex, inverse_gap: Complex, change: Complex) -> tuple[Any, ...]:
+        """The integrand and the witness, each with its modulus."""
+        log_slope = node.phi_slope * inverse_gap
+        weight = complexes.log1p(-change, 1.0 - change) if self.quantity == PROB_NO_OVERFLOW else self._change(step)
+        return (weight * log_slope).re, weight.size() * log_slope.size(), log_slope.re, log_slope.size()
+
+    def _corrections(self, rule: Rule) -> tuple[Any, Any]:
+        slack, lean, k = self.slack, self.lean, self.k
         if self.quantity == PROB_NO_OVERFLOW:
             return 0.0, elementary.log(rule.pole.beta_gap / rule.beta_gap)
         of_mean = [1.0, -lean - slack * (0.5 + k)]
@@ -198,15 +206,13 @@ class Integral:
         outer = self._change(rule.pole.beta / rule.pole.beta_gap - k)
         return rule.inner_residue(_times(series, self.log_series)), outer
 
-    def result(self) -> tuple[Any, Any]:
-        """The value, and its error but for the conditioning."""
-        rule = self.rule
-        inner, outer = self._corrections()
+    def result(self, rule: Rule, means: list[Any]) -> tuple[Any, Any]:
+        """The value, and its error but for the conditioning, from the means of `terms`."""
+        inner, outer = self._corrections(rule)
         outer = where(rule.pole.alias == 0.0, 0.0, -outer * rule.pole.alias)
-        value = rule.mean_of(self._value) + inner + outer
-        size = rule.mean_of(self._size)
-        witness = rule.mean_of(self._witness) + rule.inner_alias - rule.pole.alias
-        witness_size = rule.mean_of(self._witness_size) - rule.inner_alias - rule.pole.alias
+        value, size = means[0] + inner + outer, means[1]
+        witness = means[2] + rule.inner_alias - rule.pole.alias
+        witness_size = means[3] - rule.inner_alias - rule.pole.alias
         share = _ALIAS_FACTOR * elementary.exp(-rule.depth).value + 2.0 * abs(witness) / (witness_size + 1e-305)
         error = size * share + EPSILON * (8.0 + rule.axis.terms) * (size + abs(inner) + abs(outer))
         if self.quantity != PROB_NO_OVERFLOW:

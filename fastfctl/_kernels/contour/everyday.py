@@ -64,11 +64,10 @@ def judged(rule: Rule, value: Any, error: Any, rtol: Any, as_delay: Any) -> tupl
 
 def measure(signal: Signal, wanted: Any, quantity: int, rtol: Any, as_delay: Any) -> tuple[Any, ...]:
     """The value, the error and the nodes."""
-    rule = Rule(signal, depth_for(rtol), wanted, clear_of_one=quantity == PROB_NO_OVERFLOW)
+    rule = Rule(signal, quantity, depth_for(rtol), wanted)
     integral = Integral(rule, quantity)
-    with rule.each_node() as (node, _, counts):
-        integral.add(node, counts)
-    return *judged(rule, *integral.result(), rtol, as_delay if quantity == MEAN_OVERFLOW else None), rule.nodes
+    means = rule.means(lambda node, _, own: own.terms(node, *own.k_change(node)), 4, integral)
+    return *judged(rule, *integral.result(rule, means), rtol, as_delay if quantity == MEAN_OVERFLOW else None), rule.nodes
 
 
 def over_points(build: int, columns: Any, answers: Any, answer: Callable[[Signal, Any], tuple[Any, ...]]) -> Any:

@@ -124,7 +124,7 @@ def integrate(
     for row in range(len(product.rows)):
         red_slope += product.rows[row, SHARE] * product.rows[row, RED_SLOPE]
         green += product.rows[row, SHARE] * product.rows[row, GREEN]
-    likeliest = _NO_RED if red_slope < 0.05 * green else _PEAK if circle.variance < 1.0 else _NOTHING
+    likeliest = _NO_RED if red_slope < 0.05 * green else _PEAK if circle.variance < 0.1 else _NOTHING
     conditioning = DRIFT_ROUNDING / product.headroom
     allowed = rtol + 0.2 * conditioning
     value, error, nodes = math.nan, math.inf, 0.0

@@ -5,10 +5,15 @@ A shape of None is Poisson's law, for which the formulas are shorter.
 
 from typing import Any, NamedTuple
 
-from fastfctl._kernels.simd import elementary
+from fastfctl._kernels.simd import elementary, pairs
 from fastfctl._kernels.simd.complexes import Complex
 from fastfctl._kernels.simd.elementary import Exponential, Rotation
-from fastfctl._kernels.simd.lanes import maximum, where
+from fastfctl._kernels.simd.lanes import maximum, minimum, sqrt, where
+from fastfctl._kernels.simd.pairs import Pair
+
+# The rounding of ln φ is about ε times TERM_ROUNDING times the size of its terms. From SHARPEN_FROM·ε on it is mended.
+TERM_ROUNDING = 5.0
+SHARPEN_FROM = 200.0
 
 
 class Tilted(NamedTuple):
@@ -26,15 +31,36 @@ def _nonzero(shape: Any) -> Any:
 
 
 def on_axis(mean: Any, shape: Any, s: Any, z: Exponential) -> tuple[Any, Any, Any]:
-    """ln Y - mean·s and its first two derivatives, at a real s with z = e^s."""
+    """ln Y - mean·s and its first two derivatives, at a real s with z = e^s.
+
+    Above one half, the value is that of the failures at -s, in which less cancels.
+    """
     if shape is None:
         return mean * z.tail, mean * z.minus_one, mean * z.value
-    scaled = shape * z.minus_one
-    logarithm, inverse = elementary.log1p(scaled), 1.0 / _nonzero(shape)
-    value = where(abs(scaled) < 0.4, z.tail + logarithm.tail * inverse, logarithm.value * inverse - s)
-    shrink = 1.0 / (1.0 + scaled)
+    fall, inverse = z.minus_one / z.value, 1.0 / _nonzero(shape)
+    of_failures = -s, -fall, where(s < 1.0, z.minus_one * fall - z.tail, s - fall), 1.0 - shape
+    place, excess, tail, chance = where(shape > 0.5, of_failures, (s, z.minus_one, z.tail, shape))
+    logarithm = elementary.log1p(chance * excess)
+    scaled = where(abs(chance * excess) < 0.4, chance * tail + logarithm.tail, logarithm.value - chance * place)
+    shrink = 1.0 / (1.0 + shape * z.minus_one)
     variance = mean * (1.0 - shape) * shrink
-    return mean * value, variance * z.minus_one, variance * (z.value * shrink)
+    value = mean * where(abs(shape) < 1e-100, z.tail, scaled * inverse)
+    return value, variance * z.minus_one, variance * (z.value * shrink)
+
+
+def sharp_log(mean: Any, shape: Any, excess: Any) -> Pair:
+    """ln Y at z = 1 + excess."""
+    of_poisson = Pair(excess) * mean
+    if shape is None:
+        return of_poisson
+    scaled = Pair(excess) * shape
+    nearly_poisson = of_poisson + of_poisson.high * scaled.high * (scaled.high / 3.0 - 0.5)
+    return where(abs(scaled.high) < 1e-7, nearly_poisson, pairs.log(scaled + 1.0) * mean / shape)
+
+
+def sharp_terms(log: Any, slots: Any, s: Any) -> Any:
+    """What is left of the rounding of ln φ, in units of ε, when it is summed from `sharp_log`."""
+    return 0.02 * slots * minimum(s * s * s, 0.3) - 1.5 * log
 
 
 def tilted(mean: Any, shape: Any, z: Exponential) -> Tilted:
@@ -60,3 +86,13 @@ def on_circle(law: Tilted, angle: Any, turn: Rotation) -> tuple[Complex, Complex
     centred_phase = where(phase.small, near_zero, phase.value - shape * angle)
     slope = step * base.conjugate() * (law.variance / square)
     return Complex(0.5 * trials * length, law.sign * trials * centred_phase), Complex(law.sign * slope.re, slope.im)
+
+
+def angle_of_fall(law: Tilted, fall: Any) -> Any:
+    """The θ at which the real part of `on_circle` is down to -fall, or π if it never is."""
+    drop = fall / law.mean
+    if law.shape is not None:
+        shape = _nonzero(law.shape)
+        drop = elementary.exp(-2.0 * shape * drop).minus_one / (-2.0 * shape * (1.0 - shape))
+    drop = minimum(drop, 2.0)
+    return elementary.atan2(sqrt(drop * (2.0 - drop)), 1.0 - drop).value

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import table_mean, thinned
-from fastfctl._kernels.simd.elementary import product_less
+from fastfctl._kernels.simd.pairs import Pair
 from fastfctl._kernels.simd.tracing import WIDTH, traced
 from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, Count, Floats, Form
 
@@ -53,11 +53,7 @@ class Product(NamedTuple):
 @traced(1)
 def _row_drift(mean: float, slots: float, green: float, stall: float, more: float) -> float:
     """mean·slots + stall·green + more - green, whose rounding would be all the error there is near load 1."""
-    stalled = stall * green
-    served = green - stalled
-    left = served - more
-    lost = product_less(stall, green, stalled) + (stalled - (green - served)) + (more - (served - left))
-    return product_less(mean, slots, left) + lost
+    return (Pair(mean) * slots - green + Pair(stall) * green + more).high
 
 
 @kernel

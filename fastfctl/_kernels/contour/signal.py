@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.contour import panjer
-from fastfctl._kernels.simd import complexes, elementary, lanes
+from fastfctl._kernels.simd import complexes, elementary, lanes, pairs
 from fastfctl._kernels.simd.complexes import Complex
 from fastfctl._kernels.simd.elementary import Exponential, Rotation
+from fastfctl._kernels.simd.pairs import Pair
+from fastfctl._kernels.simd.tracing import Variable, when
 
 # A build is a law plus a timing. Each is compiled on its own, with only the factors that it needs.
 POISSON, ONE_FACTOR, TWO_FACTORS = range(3)
@@ -36,7 +38,7 @@ class Factor(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """h, u and their first two derivatives at a real s, and the size of the terms of h."""
+    """h, u and their first two derivatives at a real s, and the rounding of h in units of ε."""
 
     s: Any
     z: Exponential
@@ -46,14 +48,13 @@ class Axis(NamedTuple):
 
 
 class Node(NamedTuple):
-    """φ, 1 - φ and φ' at a node; ln β less its real value, and u'; and a bound on ln|φ/φ(s₀)| from here on."""
+    """φ, 1 - φ and φ' at a node, and there ln β less its real value, and u'."""
 
     phi: Complex
     gap: Complex
     phi_slope: Complex
     beta_log: Complex
     u_slope: Complex
-    fall: Any
 
 
 class Signal:
@@ -69,7 +70,8 @@ class Signal:
             short_green, self.long_share, short_red, _ = formulas.split_slots(lanes, green, red)
             self.slots, self.fraction = short_green + lanes.floor(short_red), short_red - lanes.floor(short_red)
             self.covered &= red + self.long_share >= 1.0
-        self.drift = elementary.product_less(mean, lanes.spread(self.slots, 1), short_green)
+        self.short_green = short_green
+        self.drift = pairs.product_less(mean, self.slots, short_green)
         self.factors = [Factor(*part, self.slots, self.timing != BULK) for part in parts]
         if self.timing == PART:
             self.drift += self.fraction * mean - self.long_share
@@ -89,8 +91,8 @@ class Signal:
 
     def _sums(self, values: list[Any]) -> tuple[Any, Any]:
         """What a quantity of each factor adds up to in h and in u."""
-        pairs = list(zip(self._on_axis, values, strict=True))
-        in_h, in_b = [f.power * value for f, value in pairs], [value for f, value in pairs if f.in_green]
+        each = list(zip(self._on_axis, values, strict=True))
+        in_h, in_b = [f.power * value for f, value in each], [value for f, value in each if f.in_green]
         return sum(in_h[1:], in_h[0]), -sum(in_b[1:], in_b[0]) if in_b else 0.0
 
     def cumulants(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
@@ -105,7 +107,22 @@ class Signal:
         found = [panjer.on_axis(factor.mean, factor.shape, s, z) for factor in self._on_axis]
         (h, u), (h_slope, u_slope), (h_bend, u_bend) = (self._sums(list(column)) for column in zip(*found, strict=True))
         of_h, of_u = (self.drift * s + h, self.drift + h_slope, h_bend), (self.slack * s + u, self.slack + u_slope, u_bend)
-        return Axis(s, z, of_h, of_u, h - self.drift * s)
+        return Axis(s, z, of_h, of_u, panjer.TERM_ROUNDING * (h - self.drift * s))
+
+    def sharpened(self, axis: Axis) -> Axis:
+        """With h summed in pairs of floats, where its rounding would show."""
+        needed = (axis.terms > panjer.SHARPEN_FROM) & (axis.h[0] > -800.0)
+        h, terms = Variable(axis.h[0]), Variable(axis.terms)
+        with when(lanes.any_of(needed)):
+            excess, exact = axis.z.minus_one, -pairs.log(Pair(axis.z.minus_one) + 1.0) * self.short_green
+            for factor in self.factors:
+                power = Pair(self.slots) + self.fraction if factor.shape is None and self.timing == PART else factor.power
+                exact += panjer.sharp_log(factor.mean, factor.shape, excess) * power
+            if self.timing == PART:
+                exact += elementary.log((1.0 - self.long_share) + self.long_share / axis.z.value)
+            sharp = (exact + 0.0).high, panjer.sharp_terms(axis.h[0], self.green + self.slots, axis.s)
+            h.value, terms.value = lanes.where(needed & (sharp[1] < axis.terms), sharp, (h.value, terms.value))
+        return axis._replace(h=(h.value, *axis.h[1:]), terms=terms.value)
 
     def saddle(self) -> Axis:
         """In closed form for one factor. Otherwise Newton's steps in z follow, which need no logarithm."""
@@ -131,9 +148,9 @@ class OnCircle:
 
     def node(self, angle: Any, turn: Rotation) -> Node:
         found = [panjer.on_circle(law, angle, turn) for law in self.laws]
-        pairs = list(zip(self.signal.factors, found, strict=True))
-        log, slope = (_total([parts[order] * f.power for f, parts in pairs]) for order in (0, 1))
-        green, green_slope = (_total([parts[order] for f, parts in pairs if f.in_green]) for order in (0, 1))
+        each = list(zip(self.signal.factors, found, strict=True))
+        log, slope = (_total([parts[order] * f.power for f, parts in each]) for order in (0, 1))
+        green, green_slope = (_total([parts[order] for f, parts in each if f.in_green]) for order in (0, 1))
         phi, less_one = complexes.exp(Complex(log.re + self.axis.h[0], log.im + self.slope * angle))
         slope += self.slope
         phi_slope = phi * slope
@@ -142,7 +159,7 @@ class OnCircle:
             phi_slope = phi * (slope + slope * change - change - self.long_share)
             phi, less_one = phi + phi * change, less_one + phi * change
         beta_log = Complex(green.re, green.im - self.axis.u[1] * angle)
-        return Node(phi, -less_one, phi_slope, beta_log, self.axis.u[1] - green_slope, log.re)
+        return Node(phi, -less_one, phi_slope, beta_log, self.axis.u[1] - green_slope)
 
 
 def _total(terms: list[Complex]) -> Complex:

@@ -56,8 +56,8 @@ _NO_OVERFLOW = 600.0
 class Circle(NamedTuple):
     """The circle of radius e^s, by what happens where it meets the real axis.
 
-    `log`, `slope` and `variance` are h and its derivatives, `u` and `u_slope` likewise, `terms` is the size of the terms
-    of h and so the scale of its rounding, and `frequency` bounds the harmonics of φ that matter.
+    `log`, `slope` and `variance` are h and its derivatives, `u` and `u_slope` likewise, `terms` is the rounding of h in
+    units of ε, and `frequency` bounds the harmonics of φ that matter.
     """
 
     s: float
@@ -190,7 +190,7 @@ def _tilt(product: Any, s: Any) -> Any:
         frequency.value = where(row[SHARE] > 1e-30, maximum(frequency.value, abs(row[SLOPE])), frequency.value)
     log = of_sum.value + where(near_one, 0.0, peak.value)
     u, u_slope = -(step * s + green[0]), -(step + green[1])
-    return s, log, slope.value * norm, variance.value, u, u_slope, terms.value * norm, frequency.value + reach
+    return s, log, slope.value * norm, variance.value, u, u_slope, panjer.TERM_ROUNDING * terms.value * norm, frequency.value + reach
 
 
 @kernel

@@ -13,7 +13,7 @@ from fastfctl._kernels.simd.lanes import bits_of, from_bits, maximum, minimum, w
 
 # Adding this rounds a float to a whole number, and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2.0**52
-_LN2_PARTS = (0.6931471803691238, 1.9082149292705877e-10)
+LN2_PARTS = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI_PARTS = (1.5707963267341256, 6.077100506506192e-11)
 _TAN_EIGHTH = math.sqrt(2) - 1
 
@@ -62,7 +62,7 @@ def exp(x: Any) -> Exponential:
     held = minimum(maximum(x, -709.0), 709.0)
     rounded = held * (1 / math.log(2)) + _ROUNDER
     doublings = rounded - _ROUNDER
-    rest = held - doublings * _LN2_PARTS[0] - doublings * _LN2_PARTS[1]
+    rest = held - doublings * LN2_PARTS[0] - doublings * LN2_PARTS[1]
     tail = rest * rest * _polynomial("exp", rest)
     scale = from_bits((bits_of(rounded) + 1023) << 52)
     minus_one = scale * (rest + tail) + (scale - 1.0)
@@ -74,18 +74,25 @@ class Logarithm(NamedTuple):
     tail: Any
 
 
+def near_one(x: Any) -> tuple[Any, Any]:
+    """The n and the m between √½ and √2 for which x = 2^n·m."""
+    exponent = (bits_of(x) - 0x3FE6A09E667F3BCD) >> 52
+    return from_bits(exponent + 0x4338000000000000) - _ROUNDER, from_bits(bits_of(x) - (exponent << 52))
+
+
+def atanh_excess(x: Any) -> Any:
+    """atanh(x)/x - 1, for the |x| ≤ 0.172 that a logarithm near one needs."""
+    return x * x * _polynomial("atanh", x * x)
+
+
 def log1p(x: Any, one_plus: Any = None) -> Logarithm:
     """ln(1 + x), and that less x. Give `one_plus` where 1 + x is known better than x, as it is near zero."""
-    one_plus = 1.0 + x if one_plus is None else one_plus
-    bits = bits_of(one_plus)
-    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
-    near = exponent == 0
-    rest = where(near, x, from_bits(bits - (exponent << 52)) - 1.0)
-    doublings = from_bits(exponent + 0x4338000000000000) - _ROUNDER
+    doublings, mantissa = near_one(1.0 + x if one_plus is None else one_plus)
+    near = doublings == 0.0
+    rest = where(near, x, mantissa - 1.0)
     ratio = rest / (2.0 + rest)
-    square = ratio * ratio
-    tail = ratio * (2.0 * square * _polynomial("atanh", square) - rest)
-    value = doublings * _LN2_PARTS[0] + (rest + (tail + doublings * _LN2_PARTS[1]))
+    tail = ratio * (2.0 * atanh_excess(ratio) - rest)
+    value = doublings * LN2_PARTS[0] + (rest + (tail + doublings * LN2_PARTS[1]))
     return Logarithm(value, where(near, tail, value - x))
 
 
@@ -99,6 +106,12 @@ class Rotation(NamedTuple):
     sin: Any
     cos_minus_one: Any
     sin_tail: Any
+
+    def then(self, other: "Rotation") -> "Rotation":
+        """The rotation by the sum of the angles. For small positive ones each tail is a sum of like signs."""
+        drop = self.cos_minus_one + (other.cos_minus_one * self.cos - self.sin * other.sin)
+        bend = self.sin * other.cos_minus_one + self.cos_minus_one * other.sin
+        return Rotation(1.0 + drop, self.sin + (other.sin + bend), drop, self.sin_tail + (other.sin_tail + bend))
 
 
 def rotation(angle: Any) -> Rotation:
@@ -137,10 +150,3 @@ def atan2(y: Any, x: Any) -> Angle:
     angle = base + (slope + tail)
     angle = where(x < 0.0, math.pi - angle, angle)
     return Angle(where(y < 0.0, -angle, angle), where(y < 0.0, -tail, tail), flat & (x > 0.0))
-
-
-def product_less(left: Any, right: Any, less: Any) -> Any:
-    """left·right - less, keeping its digits when the two nearly cancel, with or without fused multiply-adds."""
-    left_high, right_high = (from_bits(bits_of(factor) & -(2**27)) for factor in (left, right))
-    left_low, right_low = left - left_high, right - right_high
-    return (left_high * right_high - less) + (left_high * right_low + left_low * right_high) + left_low * right_low

@@ -4,6 +4,7 @@ A value is a float, an integer or a truth, either one or a vector of them. One m
 """
 
 import contextlib
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -126,7 +127,8 @@ def spread(value: Any, width: int) -> Lanes:
 
 def counting(width: int) -> Lanes:
     """The floats 0, 1, 2, ..., one a lane."""
-    return Lanes(ir.Constant(_like(FLOAT, width), [FLOAT(float(lane)) for lane in range(width)]))
+    numbers = [FLOAT(float(lane)) for lane in range(width)]
+    return Lanes(ir.Constant(_like(FLOAT, width), numbers) if width > 1 else numbers[0])
 
 
 def _intrinsic(name: str, *values: Any) -> Lanes:
@@ -137,6 +139,11 @@ def _intrinsic(name: str, *values: Any) -> Lanes:
         module, ir.FunctionType(kind, [kind] * len(values)), full_name
     )
     return Lanes(builder().call(function, arguments))
+
+
+def unfused_product(left: Any, right: Any) -> Lanes:
+    """A product that is rounded on its own, and never inside a fused multiply-add."""
+    return Lanes(builder().fmul(*_alike(left, right)))
 
 
 def sqrt(value: Any) -> Lanes:
@@ -180,6 +187,18 @@ def from_bits(value: Lanes) -> Lanes:
 
 def integer(value: Lanes) -> Lanes:
     return Lanes(builder().fptosi(value.value, _like(INTEGER, width_of(value))))
+
+
+def pick(held: Any, lane: Lanes) -> Any:
+    """A copy of a value, a sequence or an object in which every vector is replaced by one of its lanes."""
+    if isinstance(held, Lanes):
+        return held if width_of(held) == 1 else Lanes(builder().extract_element(held.value, lane.value))
+    if isinstance(held, tuple | list):
+        return getattr(held, "_make", type(held))(pick(part, lane) for part in held)
+    if hasattr(held, "__dict__"):
+        held = copy.copy(held)
+        vars(held).update({name: pick(part, lane) for name, part in vars(held).items()})
+    return held
 
 
 def across(value: Lanes, combine: Callable[[Any, Any], Any]) -> Lanes:
