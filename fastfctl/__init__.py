@@ -2,7 +2,7 @@
 
 >>> import fastfctl as ff
 >>> round(ff.mean_delay(ff.FCTL(ff.Poisson(0.3), green=20, red=30)), 6)
-13.86...
+14.256804
 """
 
 from importlib import import_module as _import_module
@@ -31,6 +31,7 @@ _HOMES = {
     "_network.offsets": ("optimize_offsets",),
     "_patterns.pattern": ("Pattern",),
     "_simulate": ("simulate",),
+    "_gradient": ("gradient",),
     "_measures": ("mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"),
     "_methods.contour": ("Contour",),
     "_methods.matrix": ("Matrix",),
@@ -44,6 +45,7 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _SUBMODULES = (
     "approx",
     "lattice",
+    "jit",
     "plot",
     "traffic",
 )
@@ -52,6 +54,7 @@ __all__ = sorted([*_HOME_OF, *_SUBMODULES])
 
 if _TYPE_CHECKING:
     from fastfctl._errors import *  # noqa: F403
+    from fastfctl._gradient import *  # noqa: F403
     from fastfctl._inversion import *  # noqa: F403
     from fastfctl._laws import *  # noqa: F403
     from fastfctl._measures import *  # noqa: F403

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastfctl._kernels import formulas
+from fastfctl._kernels.formulas import LONE
 from fastfctl._kernels.types import (
     COMPOUND,
     EXTRA_MEAN,
@@ -12,15 +13,11 @@ from fastfctl._kernels.types import (
     MEAN,
     PANJER,
     RED,
-    SHAPE,
     STALL,
     Floats,
 )
 from fastfctl._laws import Law
 from fastfctl._models import BulkQueue, Model
-
-# A rate at which vehicles never meet, and far from underflow.
-_LONE = 1e-100
 
 
 def variance(law: Law, columns: Floats) -> Any:
@@ -39,31 +36,44 @@ def cycle_kinds(model: Model, columns: Floats) -> list[tuple[Any, Any, Any]]:
     return [(1.0 - long_share, green, short_red), (long_share, green + 1.0, long_red)]
 
 
-def mean_delay(model: Model, columns: Floats, overflow: Any, turning_queue: Any) -> Any:
+def with_arrivals(
+    model: Model, columns: Floats, overflow: Any, turning_queue: Any, mean: Any, var: Any, green: Any, kinds: list[Any]
+) -> Any:
     """`overflow` is that of the form, without the mean `turning_queue` that stands in every slot of a turning lane.
 
-    With no arrivals it is the delay of a lone vehicle, which outlasts a green G with chance stall^G.
+    `mean` and `var` are those of the model's `arrivals`. All but the columns may carry derivatives.
     """
-    mean, stall, extra = columns[MEAN], columns[STALL], columns[EXTRA_MEAN]
-    kinds = cycle_kinds(model, columns)
-    lone = (mean + extra < _LONE**2) & ((mean + extra == 0) | (model._slot_law._kind == PANJER) & (extra == 0))
-    lone &= (mean == 0) | (abs(columns[SHAPE]) < _LONE)
+    if isinstance(model, BulkQueue):
+        return overflow / mean
+    (red, red_square), stall, extra = _red_moments(kinds), columns[STALL], columns[EXTRA_MEAN]
+    if not model._red_replaced:
+        return formulas.mean_delay(overflow, mean, var, stall, green, red, red_square) + turning_queue / mean
+    waits = extra * sum(weight * (length - 1.0) * (length >= 1.0) for weight, _, length in kinds) / 2.0
+    square = variance(model._extra_law, columns[EXTRA_MEAN:]) + extra * extra
+    queued = formulas.queued_slots(overflow, mean, var, stall, red, extra, square, waits)
+    return (queued + (green + red) * turning_queue) / (mean * green + extra)
+
+
+def _red_moments(kinds: list[Any]) -> tuple[Any, Any]:
+    return sum(weight * red for weight, _, red in kinds), sum(weight * red * red for weight, _, red in kinds)
+
+
+def mean_delay(model: Model, columns: Floats, overflow: Any, turning_queue: Any) -> Any:
+    """As `with_arrivals`. With none it is the delay of a lone vehicle, which outlasts a green G with chance stall^G."""
+    law = columns[EXTRA_MEAN:] if isinstance(model, BulkQueue) else columns[MEAN:GREEN]
+    kinds, stall, green = cycle_kinds(model, columns), columns[STALL], columns[GREEN]
+    singly = (model.arrivals._kind == PANJER) & (abs(law[1]) < LONE) & (law[0] == columns[MEAN] + columns[EXTRA_MEAN])
+    lone = columns[MEAN] + columns[EXTRA_MEAN] <= np.where(singly, LONE**2, 0.0)
     with np.errstate(all="ignore"):
-        outlasts = sum(weight * stall**green for weight, green, _ in kinds) if lone.any() else 0.0
-        if isinstance(model, BulkQueue):
-            return np.where(lone, outlasts / (1.0 - outlasts), overflow / extra)
-        green = columns[GREEN]
-        red, red_square = (sum(weight * length**power for weight, _, length in kinds) for power in (1, 2))
-        var = variance(model._slot_law, columns[MEAN:GREEN])
-        if model._red_replaced:
-            waits = extra * sum(weight * np.maximum(length - 1.0, 0.0) for weight, _, length in kinds) / 2.0
-            square = variance(model._extra_law, columns[EXTRA_MEAN:]) + extra * extra
-            queued = formulas.queued_slots(overflow, mean, var, stall, red, extra, square, waits)
-            delay = (queued + (green + red) * turning_queue) / (mean * green + extra)
-        else:
-            delay = formulas.mean_delay(overflow, mean, var, stall, green, red, red_square) + turning_queue / mean
+        delay = with_arrivals(
+            model, columns, overflow, turning_queue, law[0], variance(model.arrivals, law), green, kinds
+        )
         if not lone.any():
             return delay
-        left = sum(weight * length * stall**slots for weight, slots, length in kinds) / (1.0 - outlasts)
-        alone = formulas.mean_delay(_LONE * left, _LONE, _LONE, stall, green, red, red_square)
+        outlasts = sum(weight * stall**slots for weight, slots, _ in kinds)
+        if isinstance(model, BulkQueue):
+            return np.where(lone, outlasts / (1.0 - outlasts), delay)
+        left = sum(weight * red * stall**slots for weight, slots, red in kinds) / (1.0 - outlasts)
+        red, red_square = _red_moments(kinds)
+        alone = formulas.mean_delay(LONE * left, LONE, LONE, stall, green, red, red_square)
         return np.where(lone, np.where(red == 0, 0.0, np.where(outlasts == 1, np.inf, alone)), delay)

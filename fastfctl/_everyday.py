@@ -1,10 +1,28 @@
 """Runs the fast contour kernels, which serve Panjer laws at a fixed cycle or capacity."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
-from fastfctl._kernels.types import EXTRA_MEAN, GREEN, MEAN, PANJER, RED, Floats
+import numpy as np
+
+from fastfctl._kernels.contour.builds import UNANSWERED, build_of
+from fastfctl._kernels.types import (
+    ERROR,
+    EXTRA_MEAN,
+    GREEN,
+    MEAN,
+    MEAN_DELAY,
+    MEAN_OVERFLOW,
+    PANJER,
+    RED,
+    VALUE,
+    Array,
+    Floats,
+)
 from fastfctl._models import BulkQueue, Model
+
+_NONE = np.empty(0, np.intp)
 
 
 def covers(model: Model) -> bool:
@@ -14,21 +32,45 @@ def covers(model: Model) -> bool:
 
 
 @functools.cache
-def _kernels() -> Any:
+def _kernel(maker: str, build: float, integral: int) -> Any:
     from fastfctl._kernels.contour import everyday
 
-    return everyday
+    return getattr(everyday, maker)(int(build), integral)
+
+
+def _run_builds(launch: Callable[[int], float], bulk: bool, columns: Floats) -> bool:
+    """Launch the kernel of each build that the points need. Returns whether they answered all."""
+    first, law = columns[:, 0].tolist(), EXTRA_MEAN if bulk else MEAN
+    build, mask, done = int(build_of(first[law + 1], first[law + 2], first[GREEN], first[RED], bulk)), 0, 0
+    while True:
+        mask |= int(launch(build))
+        done |= 1 << build
+        if not (waiting := mask & ~done & ~UNANSWERED):
+            return not mask & UNANSWERED
+        build = waiting.bit_length() - 1
 
 
 def run(bulk: bool, columns: Floats, integral: int, as_delay: bool, rtol: float, answers: Floats) -> bool:
-    """Fill `answers` with the kernel of each build that the points need. Returns whether it answered all."""
-    kernels, first = _kernels(), columns[:, 0].tolist()
-    law = EXTRA_MEAN if bulk else MEAN
-    build, done = int(kernels.build_of(first[law + 1], first[law + 2], first[GREEN], first[RED], bulk)), 0
-    mask = 0
-    while True:
-        mask |= int(kernels.batch_kernel(build, integral)(columns, rtol, as_delay, answers))
-        done |= 1 << build
-        if not (waiting := mask & ~done & ~kernels.UNANSWERED):
-            return not mask & kernels.UNANSWERED
-        build = waiting.bit_length() - 1
+    """Fill the rows VALUE, ERROR and NODES. Returns whether every error is finite."""
+    return _run_builds(
+        lambda build: _kernel("batch_kernel", build, integral)(columns, rtol, as_delay, answers), bulk, columns
+    )
+
+
+def gradient(model: Any, columns: Floats, quantity: int, rtol: float, found: Floats) -> Array:
+    """Fill the rows of the value and its three derivatives. Returns the points that are left unanswered."""
+    from fastfctl._kernels.contour.corrected_gradient import gradient_kernel
+
+    answers = np.empty((5, columns.shape[1]))
+    arguments = columns, rtol, quantity == MEAN_DELAY, model.arrivals._holds_var, answers
+    answered = _run_builds(lambda build: gradient_kernel(build)(*arguments), model._red_replaced, columns)
+    found[0], found[1:] = answers[VALUE], answers[ERROR + 1 :]
+    return _NONE if answered else np.flatnonzero(answers[ERROR] == np.inf)
+
+
+def one(model: Any, quantity: int, rtol: float) -> float:
+    """A measure of a scalar model that is covered and does not turn, at the least cost in Python, or NaN."""
+    law, green, red, as_delay = model.arrivals, model._green, model._red, quantity == MEAN_DELAY
+    build = build_of(law._shape, law._single, green, red, model._red_replaced)
+    kernel = _kernel("point_kernel", build, MEAN_OVERFLOW if as_delay else quantity)
+    return kernel(law.mean, law._shape, law._single, green, red, rtol, as_delay)

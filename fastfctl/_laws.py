@@ -18,11 +18,13 @@ _NO_TABLE = np.ones(1)
 class Law(Value):
     """The law of a count. `mean` and `var` are floats, or arrays where an argument was one.
 
-    The private attributes are those of `fastfctl._kernels.types.Count`.
+    The private attributes are those of `fastfctl._kernels.types.Count`. `_holds_var` says that the variance is an
+    argument, which stays as it is when the mean moves.
     """
 
     mean: Real
     _kind: ClassVar[int] = PANJER
+    _holds_var: ClassVar[bool] = False
     _shape: Real = 0.0
     _single: Real = 0.0
     _table: Floats = _NO_TABLE
@@ -125,6 +127,7 @@ class NegativeBinomial(Law):
     """Bunched arrivals, with `var` above `mean`. At var = mean it is Poisson's law."""
 
     _arguments = ("mean", "var")
+    _holds_var = True
 
     def __init__(self, mean: ArrayLike, var: ArrayLike) -> None:
         if self._defers(mean, var):
@@ -139,6 +142,7 @@ class Fitted(Law):
     """The law that `fit` returns."""
 
     _arguments = ("mean", "var")
+    _holds_var = True
 
     def __init__(self, mean: ArrayLike, var: ArrayLike) -> None:
         if self._defers(mean, var):
@@ -147,7 +151,7 @@ class Fitted(Law):
         shape = common_shape(mean=mean, var=var)
         chance: Any = _ratio(mean - var, mean)
         single: Any = 0.0
-        if np.any(chance > 0):
+        if chance > 0 if not shape else np.any(chance > 0):
             from fastfctl._kernels.fitting import below_poisson, least_variance
 
             rule = "be at least f·(1 - f), with f the fraction of the mean: no count varies less"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfctl import _pointwise
+from fastfctl import _everyday, _pointwise
 from fastfctl._errors import Status, warn_inaccurate
 from fastfctl._kernels.types import (
     COLUMNS,
@@ -122,11 +122,19 @@ def require_model(model: object) -> None:
 
 def _measure(model: Model, quantity: int, method: Any, rtol: float, threads: int | None, full_output: bool) -> Any:
     require_model(model)
-    rtol = scalar("rtol", rtol)
+    rtol = rtol if type(rtol) is float and 0.0 <= rtol <= 1.0 else scalar("rtol", rtol)
     if threads is not None:
         thread_count(threads)
     if model._deferred:
         return _labelled(model, quantity, method, rtol, threads, full_output)
+    if (
+        not (model._shape or model._turning or full_output)
+        and method in ("auto", "contour")
+        and _everyday.covers(model)
+    ):
+        value = _everyday.one(model, quantity, rtol)
+        if value == value:
+            return value
     fields = [np.empty(model._shape, kind) for kind in ((float, float, np.int8, np.int64) if full_output else (float,))]
     fill = _fill_correlated if model._correlated else _fill
     name, missed = fill([field.reshape(-1) for field in fields], model, quantity, method, rtol, threads)

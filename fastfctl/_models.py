@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._kernels import formulas
-from fastfctl._kernels.types import COLUMNS, TABLE, Batch, Floats, Form
+from fastfctl._kernels.types import COLUMNS, MAX_SLOTS, TABLE, Batch, Floats, Form
 from fastfctl._laws import Law, Poisson, as_law
 from fastfctl._validate import Real, common_shape, probabilities, real, require, scalar, whole, whole_values
 from fastfctl._value import Value
 
 __all__ = ["FCTL", "BulkQueue", "RandomCycle"]
-
-MAX_SLOTS = 1e7
 
 _NOBODY = Poisson(0.0)
 _OWN_CYCLES = np.empty((0, 3))

@@ -67,13 +67,13 @@ def limit(quantity: int) -> float:
 def answer(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Floats, Array | int]:
     """The rows VALUE, ERROR and NODES, and the status, of points given by their columns."""
     if not is_everyday(task.model, task.method) or task.model._turning:
-        return _answer_any(task, columns, cancelled)
+        return answer_any(task, columns, cancelled)
     answers, as_delay = np.empty((3, columns.shape[1])), task.quantity == MEAN_DELAY
     integral = MEAN_OVERFLOW if as_delay else task.quantity
     if _everyday.run(task.model._red_replaced, columns, integral, as_delay, task.rtol, answers):
         return answers, OK
     left, status = np.flatnonzero(answers[ERROR] == math.inf), np.zeros(columns.shape[1], np.int8)
-    answers[:, left], status[left] = _answer_any(task, columns.take(left, axis=1), cancelled)
+    answers[:, left], status[left] = answer_any(task, columns.take(left, axis=1), cancelled)
     return answers, status
 
 
@@ -81,7 +81,7 @@ def is_everyday(model: Model, method: Method) -> bool:
     return isinstance(method, Contour) and method.eps is method.nodes is None and _everyday.covers(model)
 
 
-def _answer_any(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Floats, Array]:
+def answer_any(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Floats, Array]:
     load, status = screen(task.model, columns)
     answers = np.zeros((3, len(load)))
     answers[VALUE, status == UNSTABLE] = limit(task.quantity)

@@ -14,10 +14,12 @@ Real = float | Floats
 
 MAX_TABLE = 100_000
 
+_NUMBERS = (float, int, np.integer)
+
 
 def require(holds: Any, name: str, values: Any, rule: str) -> None:
     """Raise for the first place where `holds` is false. Write it so that NaN passes."""
-    if holds is True or np.all(holds):
+    if holds is True or holds is np.True_ or np.all(holds):
         return
     index = np.unravel_index(np.argmin(holds), np.shape(holds))
     value = np.broadcast_to(values, np.shape(holds))[index]
@@ -49,7 +51,7 @@ def floats(name: str, given: ArrayLike) -> Floats:
 
 def real(name: str, given: ArrayLike, low: float = 0.0, high: float = 1e300) -> Real:
     """A float, or a read-only float64 array, between `low` and `high` or NaN."""
-    if isinstance(given, float | int) and low <= given <= high:
+    if isinstance(given, _NUMBERS) and low <= given <= high:
         return float(given)
     array = floats(name, given)
     if array.size and (np.fmin.reduce(array, None) < low or np.fmax.reduce(array, None) > high):
@@ -104,8 +106,10 @@ def probabilities(name: str, given: ArrayLike) -> Floats:
 def common_shape(**values: Any) -> tuple[int, ...]:
     """The shape that the named arguments broadcast to."""
     shapes = {name: shape for name, value in values.items() if (shape := getattr(value, "shape", ()))}
+    if len(distinct := set(shapes.values())) < 2:
+        return distinct.pop() if distinct else ()
     try:
-        return np.broadcast_shapes(*shapes.values())
+        return np.broadcast_shapes(*distinct)
     except ValueError:
         listed = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
         raise ValueError(f"the arguments do not broadcast together: {listed}") from None

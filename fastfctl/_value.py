@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 _LABELLED = ("pandas", "xarray", "dask")
+_NEVER_LABELLED = frozenset((float, int, bool, type(None), np.float64, np.ndarray))
 
 
 def is_labelled(argument: object) -> bool:
@@ -43,7 +44,7 @@ class Value:
     def _defers(self, *arguments: object) -> bool:
         """Keep the arguments as they are, if one of them is labelled."""
         for argument in arguments:
-            if type(argument) is not float and is_labelled(argument):
+            if type(argument) not in _NEVER_LABELLED and is_labelled(argument):
                 self.__dict__.update(zip(self._arguments, arguments, strict=True), _deferred=True)
                 return True
         return False

@@ -5,6 +5,9 @@ from typing import Any
 # A green or a red this close to a whole number, as a share of the cycle, is whole.
 ROUNDING = 2.0**-50
 
+# A rate of arrivals at which vehicles never meet, and which is far from underflow.
+LONE = 1e-100
+
 
 def split_slots(xp: Any, green: Any, red: Any) -> tuple[Any, Any, Any, Any]:
     """The short green, the chance of a green one longer, and the reds before the short and the long green."""

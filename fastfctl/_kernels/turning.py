@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 
 from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.contour import panjer
 from fastfctl._kernels.counts import table_mean
+from fastfctl._kernels.dual import Dual
 from fastfctl._kernels.form import form_at, green_step_moments
 from fastfctl._kernels.simd import elementary
+from fastfctl._kernels.simd.complexes import Complex
+from fastfctl._kernels.simd.lanes import spread, where
 from fastfctl._kernels.simd.tracing import traced
 from fastfctl._kernels.types import (
     MEAN_OVERFLOW,
@@ -65,6 +69,34 @@ def crowding(law: Count) -> tuple[float, float, float]:
     )
 
 
+def _mean_formula(held: Any, second: Any, slack: Any, stalled: Any) -> Any:
+    return (0.5 * second + held * (0.5 * second + stalled) / slack) / (slack + held)
+
+
+_mean = traced(1)(_mean_formula)
+
+
+@traced(1)
+def _mean_slope(law: Any, holds_var: Any, held: Any, second: Any, slack: Any, stall: Any) -> Any:
+    """From ∂ ln Y/∂ mean, which for a compound law is ln Y/mean."""
+    empty, mean = 1.0 - law.mean + held, law.mean
+    at_zero = panjer.log_by_mean(law.shape, law.single, holds_var, Complex(spread(-1.0, 1), spread(0.0, 1))).re
+    of_panjer = at_zero, 2.0 * panjer.bend_by_mean(law.shape, holds_var)
+    of_compound = elementary.log1p(held - mean).value / mean, second / mean - mean
+    at_zero, bend = where(law.kind == PANJER, of_panjer, of_compound)
+    moments = Dual(held, 1.0 + empty * at_zero), Dual(second, 2.0 * mean + bend)
+    return _mean_formula(*moments, Dual(slack, -1.0), Dual(stall * mean, stall)).slopes[0]
+
+
+@kernel
+def mean_by_mean(batch: Batch, holds_var: bool, found: Floats) -> None:
+    """The derivative of the queue's mean by that of the arrivals, at each stable point."""
+    for point in range(len(found)):
+        form = form_at(batch, point)
+        held, second, _ = crowding(form.arrivals)
+        found[point] = _mean_slope(form.arrivals, holds_var, held, second, green_step_moments(form)[0], form.stall)
+
+
 @kernel
 def turning_measures(batch: Batch, found: Floats) -> None:
     """Fill the rows MEAN_OVERFLOW, VAR_OVERFLOW and PROB_NO_OVERFLOW, a column a stable point."""
@@ -74,7 +106,7 @@ def turning_measures(batch: Batch, found: Floats) -> None:
         slack = green_step_moments(form)[0] if held else 1.0
         rise = (0.5 * second + form.stall * form.arrivals.mean) / slack
         rise_second = (third / 3.0 + form.stall * second) / slack
-        mean = (0.5 * second + held * rise) / (slack + held)
+        mean = _mean(held, second, slack, form.stall * form.arrivals.mean)
         pairs = (third / 3.0 + second * rise + held * (rise_second + 2.0 * rise * rise)) / (slack + held)
         found[MEAN_OVERFLOW, point], found[VAR_OVERFLOW, point] = mean, pairs + mean - mean * mean
         found[PROB_NO_OVERFLOW, point] = slack / (slack + held)

@@ -10,8 +10,14 @@ Array = NDArray[Any]
 
 EPSILON = 2.0**-52
 
+# The longest green, red or capacity.
+MAX_SLOTS = 1e7
+
 # The share of a measure that rounding the input and the drift can cost, times 1 - load.
 DRIFT_ROUNDING = 0.8e-15
+
+# What terms that underflow can add up to.
+UNDERFLOW = 3e-301
 
 # Kinds of law.
 PANJER, TABLE, COMPOUND = 0, 1, 2

@@ -15,7 +15,19 @@ from fastfctl._kernels.contour.signal import Axis, Node, OnCircle, Signal
 from fastfctl._kernels.simd import complexes, elementary
 from fastfctl._kernels.simd.complexes import Complex
 from fastfctl._kernels.simd.elementary import Rotation
-from fastfctl._kernels.simd.lanes import any_of, counting, floor, integer, maximum, minimum, pick, sqrt, total, where, width_of
+from fastfctl._kernels.simd.lanes import (
+    any_of,
+    counting,
+    floor,
+    integer,
+    maximum,
+    minimum,
+    pick,
+    sqrt,
+    total,
+    where,
+    width_of,
+)
 from fastfctl._kernels.simd.tracing import WIDTH, Variable, as_long_as, each
 from fastfctl._kernels.types import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
 
@@ -50,7 +62,7 @@ class Rule:
         if signal.shape is not None:
             law = panjer.tilted(signal.factors[0].mean, signal.shape, saddle.z)
             self.skew = maximum(1.0 - 2.0 * law.shape, 1.0)
-        height, nearness = self._nearest_singularity()
+        height, nearness, self.second_zero = self._nearest_singularity()
         # In light traffic the aliasing comes from far up a Gaussian, where the other factors have grown too.
         self.margin = _GAUSSIAN_MARGIN[quantity] * height / depth + (1.5 if quantity == VAR_OVERFLOW else 0.0)
         count = (depth + height + self.margin) * nearness
@@ -73,8 +85,9 @@ class Rule:
         self.nodes = self._nodes_that_count()
         self.covered &= self.nodes <= _MOST_NODES
 
-    def _nearest_singularity(self) -> tuple[Any, Any]:
-        """How far ln|φ| rises from the saddle to the nearest singularity that stays, and one over its distance.
+    def _nearest_singularity(self) -> tuple[Any, Any, Any]:
+        """How far ln|φ| rises from the saddle to the nearest singularity that stays, one over its distance, and one
+        over that of the second zero.
 
         The candidates are the zeros at h = ±2πi, the second real zero of B = z, and the end of a negative binomial
         pgf. Each is placed by a parabola with a term for the skew. One that lies higher than the depth does not count.
@@ -84,10 +97,10 @@ class Rule:
         nearness = sqrt(h_bend / (2.0 * height)) + self.skew / 5.0
         if self.signal.shape is not None:
             nearness = maximum(nearness, where(self.signal.shape < 0.0, 0.55 * self.skew, 0.0))
-        if self.signal.factors[0].in_green:
-            second_zero = -u_bend / (u_slope + sqrt(u_slope * u_slope - 2.0 * u_bend * u)) + self.skew / 3.0
-            nearness = maximum(nearness, second_zero)
-        return height, nearness
+        if not self.signal.factors[0].in_green:
+            return height, nearness, 0.0
+        second_zero = -u_bend / (u_slope + sqrt(u_slope * u_slope - 2.0 * u_bend * u)) + self.skew / 3.0
+        return height, maximum(nearness, second_zero), second_zero
 
     def _pole(self, saddle: Axis) -> Pole:
         """By Halley's steps, of which the last is so small that u follows it by its Taylor series."""
@@ -139,7 +152,9 @@ class Rule:
             sums = [Variable(0.0, WIDTH) for _ in range(terms)]
             with each(0, integer(nodes), WIDTH):
                 now = Rotation(*(part.value for part in turn))
-                for running, term in zip(sums, summand(circle.node(number.value * step, now), now, *given), strict=True):
+                for running, term in zip(
+                    sums, summand(circle.node(number.value * step, now), now, *given), strict=True
+                ):
                     running.value += where(number.value < nodes, term, 0.0)
                 for part, later in zip(turn, now.then(stride), strict=True):
                     part.value = later
@@ -208,13 +223,16 @@ class Integral:
 
     def result(self, rule: Rule, means: list[Any]) -> tuple[Any, Any]:
         """The value, and its error but for the conditioning, from the means of `terms`."""
-        inner, outer = self._corrections(rule)
-        outer = where(rule.pole.alias == 0.0, 0.0, -outer * rule.pole.alias)
+        inner, at_pole = self._corrections(rule)
+        at_pole = where(rule.pole.alias == 0.0, 0.0, at_pole)
+        outer = -at_pole * rule.pole.alias
         value, size = means[0] + inner + outer, means[1]
         witness = means[2] + rule.inner_alias - rule.pole.alias
         witness_size = means[3] - rule.inner_alias - rule.pole.alias
         share = _ALIAS_FACTOR * elementary.exp(-rule.depth).value + 2.0 * abs(witness) / (witness_size + 1e-305)
         error = size * share + EPSILON * (8.0 + rule.axis.terms) * (size + abs(inner) + abs(outer))
+        # After a short red the second zero lies close behind R₀, with a residue as large and no correction.
+        error += abs(at_pole) * elementary.exp(-rule.count / rule.second_zero).value
         if self.quantity != PROB_NO_OVERFLOW:
             return maximum(value, 0.0), error
         chance = elementary.exp(minimum(value, 0.0)).value

@@ -10,8 +10,9 @@ from typing import Any
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.contour.builds import BULK, UNANSWERED, build_of
 from fastfctl._kernels.contour.corrected import DEPTH_MARGIN, Integral, Rule
-from fastfctl._kernels.contour.signal import BUILDS, BULK, Signal, build_of
+from fastfctl._kernels.contour.signal import Signal
 from fastfctl._kernels.simd import elementary
 from fastfctl._kernels.simd.lanes import across, any_of, integer, maximum, minimum, spread, where
 from fastfctl._kernels.simd.tracing import WIDTH, Variable, each, traced, when
@@ -22,15 +23,12 @@ from fastfctl._kernels.types import (
     GREEN,
     MEAN,
     MEAN_OVERFLOW,
-    PROB_NO_OVERFLOW,
     RED,
     STALL,
+    UNDERFLOW,
     Floats,
     tolerance,
 )
-
-# In the mask that a batch kernel returns, beside a bit for each build that its points need.
-UNANSWERED = 1 << BUILDS
 
 
 def depth_for(rtol: Any) -> Any:
@@ -53,11 +51,15 @@ def judged(rule: Rule, value: Any, error: Any, rtol: Any, as_delay: Any) -> tupl
     """The value, as a delay where that is asked, and its whole error or infinity."""
     signal = rule.signal
     load = 1.0 + signal.drift / signal.green
-    error += DRIFT_ROUNDING / (1.0 - load) * value + 1e-303
+    error += DRIFT_ROUNDING / (1.0 - load) * value + UNDERFLOW
     if as_delay is not None:
         others = signal.mean, variance_of(signal), signal.green, signal.red, signal.long_share
         delay = delay_of(signal, value, *others)
-        slope = 1.0 / signal.mean if signal.timing == BULK else signal.red / ((signal.green + signal.red) * signal.mean * signal.slack)
+        slope = (
+            1.0 / signal.mean
+            if signal.timing == BULK
+            else signal.red / ((signal.green + signal.red) * signal.mean * signal.slack)
+        )
         value, error = where(as_delay, (delay, slope * error + 8.0 * EPSILON * delay), (value, error))
     return value, where(rule.covered & (load < 1.0 - 1e-14) & (error <= tolerance(rtol, load, value)), error, math.inf)
 
@@ -67,7 +69,9 @@ def measure(signal: Signal, wanted: Any, quantity: int, rtol: Any, as_delay: Any
     rule = Rule(signal, quantity, depth_for(rtol), wanted)
     integral = Integral(rule, quantity)
     means = rule.means(lambda node, _, own: own.terms(node, *own.k_change(node)), 4, integral)
-    return *judged(rule, *integral.result(rule, means), rtol, as_delay if quantity == MEAN_OVERFLOW else None), rule.nodes
+    return *judged(
+        rule, *integral.result(rule, means), rtol, as_delay if quantity == MEAN_OVERFLOW else None
+    ), rule.nodes
 
 
 def over_points(build: int, columns: Any, answers: Any, answer: Callable[[Signal, Any], tuple[Any, ...]]) -> Any:
@@ -93,9 +97,28 @@ def batch_kernel(build: int, quantity: int) -> Callable[[Floats, float, bool, Fl
 
     @traced(1)
     def formula(columns: Any, rtol: Any, as_delay: Any, answers: Any) -> Any:
-        return over_points(build, columns, answers, lambda signal, wanted: measure(signal, wanted, quantity, rtol, as_delay))
+        return over_points(
+            build, columns, answers, lambda signal, wanted: measure(signal, wanted, quantity, rtol, as_delay)
+        )
 
     def measure_batch(columns: Floats, rtol: float, as_delay: bool, answers: Floats) -> float:
         return formula(columns, rtol, as_delay, answers)
 
     return kernel(measure_batch, variant=f"{build}_{quantity}")
+
+
+@functools.cache
+def point_kernel(build: int, quantity: int) -> Callable[..., float]:
+    """`(mean, shape, single, green, red, rtol, as_delay) -> value`, with NaN in the place of an infinite error."""
+
+    @traced(1)
+    def formula(mean: Any, shape: Any, single: Any, green: Any, red: Any, rtol: Any, as_delay: Any) -> Any:
+        value, error, _ = measure(Signal(build, mean, shape, single, green, red), mean > 0.0, quantity, rtol, as_delay)
+        return where(error < math.inf, value, math.nan)
+
+    def measure_point(
+        mean: float, shape: float, single: float, green: float, red: float, rtol: float, as_delay: bool
+    ) -> float:
+        return formula(mean, shape, single, green, red, rtol, as_delay)
+
+    return kernel(measure_point, variant=f"{build}_{quantity}")

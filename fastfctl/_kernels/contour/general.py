@@ -28,7 +28,7 @@ def measure(form: Form, quantity: int, rtol: float, s: float) -> tuple[float, fl
 
 @kernel
 def measure_batch(batch: Batch, quantity: int, rtol: float, s: float, answers: Floats, start: int) -> int:
-    """Answer the points from `start` on whose error is infinite, for a bounded time, and return the first not reached."""
+    """Answer the points from `start` on whose error is infinite, for a bounded time. Returns the first not reached."""
     work = 0.0
     while start < answers.shape[1] and work < 0.1 * MOST_WORK:
         if answers[ERROR, start] == math.inf:

@@ -13,11 +13,11 @@ from fastfctl._kernels.contour.grading import NEGLIGIBLE_SHARE, Grid, affordable
 from fastfctl._kernels.contour.product import END, GREEN, RED_LOG, RED_SLOPE, SHARE, Product
 from fastfctl._kernels.contour.sampling import Phi, Sample
 from fastfctl._kernels.contour.tilting import Circle
-from fastfctl._kernels.simd import complexes
+from fastfctl._kernels.simd import complexes, elementary
 from fastfctl._kernels.simd.complexes import Complex, Sum
 from fastfctl._kernels.simd.lanes import across, maximum, minimum, total, where
 from fastfctl._kernels.simd.tracing import WIDTH, Variable, as_long_as, traced, when
-from fastfctl._kernels.types import DRIFT_ROUNDING, EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
+from fastfctl._kernels.types import DRIFT_ROUNDING, EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, UNDERFLOW, VAR_OVERFLOW
 
 # What is taken from L: nothing, its value on the real axis, or the L of the same cycles with no arrivals in the red.
 _NOTHING, _PEAK, _NO_RED = range(3)
@@ -58,14 +58,17 @@ def _logarithm(sample: Sample, taken: Any) -> tuple[Complex, Phi, Any, Any]:
     return logarithm, phi, where(taken == _PEAK, 1.0, bound.value), phase.value / maximum(bound.value, 1e-300)
 
 
-@traced(5)
+@traced(6)
 def _sum_nodes(product: Any, circle: Any, grid: Any, span: Any, taken: Any, quantity: Any, moments: Any) -> Any:
-    """Over the nodes `span` = (first, last, stride): the sum, its rounding in units of ε, what the nodes do not resolve,
-    the last node that matters, and the count. Without tables |φ| only falls, so the first negligible node ends it.
+    """Sums over the nodes `span` = (first, last, stride), and then the last node that matters and their count.
+
+    The sums are of the integrand, its modulus, what the nodes do not resolve, and the square of what the rounding of
+    its phase costs, over φ(s₀). Without tables |φ| only falls, so the first negligible node ends the work.
     """
     first, last, stride = span
     falls = product.factors[product.factors.shape[0] - 1][END] == 0.0
-    sums = [Variable(0.0, WIDTH) for _ in range(3)]
+    sums = [Variable(0.0, WIDTH) for _ in range(4)]
+    scale = elementary.exp(-circle.log).value
     at, matters = Variable(first), Variable(first - stride)
     with as_long_as(lambda: (at.value <= last) & ~(falls & (matters.value < at.value - stride))):
         number, angle, weight = nodes_from(grid, at.value, stride)
@@ -73,11 +76,10 @@ def _sum_nodes(product: Any, circle: Any, grid: Any, span: Any, taken: Any, quan
         logarithm, phi, bound, phase = _logarithm(sample, taken)
         weighting, size = _weighting(sample, quantity, *moments)
         unresolved = phi.gap.size() < phi.slope.size() * weight * math.pi
-        rounding = size * (logarithm.size() * 4.0 + minimum(logarithm.size(), 1.0) * phase)
-        for running, term in zip(
-            sums, ((logarithm * weighting).re, rounding, where(unresolved, size, 0.0)), strict=True
-        ):
-            running.value += weight * term
+        jitter = weight * size * minimum(logarithm.size(), 1.0) * phase * scale
+        terms = (logarithm * weighting).re, size * logarithm.size(), where(unresolved, size, 0.0)
+        for running, term in zip(sums, (*(weight * term for term in terms), jitter * jitter), strict=True):
+            running.value += term
         matters.value = maximum(across(where(bound > NEGLIGIBLE_SHARE, number, -1.0), maximum), matters.value)
         at.value += stride * WIDTH
     return *(total(running.value) for running in sums), matters.value, (at.value - first) / stride
@@ -93,22 +95,24 @@ def _refine(
         if taken == _NO_RED and product.rows[row, SHARE] > 1e-30:
             red_frequency = max(red_frequency, product.rows[row, RED_SLOPE])
     grid, budget = first_grid(product, circle, red_frequency), affordable_nodes(product)
-    value, error, rounding, nodes, first, stride, last = 0.0, math.inf, 0.0, 0.0, 0.0, 1.0, grid.intervals
+    value, size, jitter, error, rounding = 0.0, 0.0, 0.0, math.inf, 0.0
+    nodes, first, stride, last = 0.0, 0.0, 1.0, grid.intervals
     while True:
-        added, added_rounding, unresolved, matters, at = 0.0, 0.0, 0.0, 0.0, first
+        before, value, size, jitter = value, 0.5 * value, 0.5 * size, 0.25 * jitter
+        unresolved, matters, at = 0.0, 0.0, first
         while at <= last and nodes < budget:
             span = at, min(at + stride * (_STRETCH - 1.0), last), stride
             sums = _sum_nodes(product, circle, grid, span, taken, quantity, moments)
-            added, added_rounding, unresolved = added + sums[0], added_rounding + sums[1], unresolved + sums[2]
-            matters, nodes = sums[3] if sums[3] >= at else matters, nodes + sums[4]
-            at = at + stride * _STRETCH if sums[4] == _STRETCH else math.inf
+            value, size, unresolved, jitter = value + sums[0], size + sums[1], unresolved + sums[2], jitter + sums[3]
+            matters, nodes = sums[4] if sums[4] >= at else matters, nodes + sums[5]
+            at = at + stride * _STRETCH if sums[5] == _STRETCH else math.inf
         if at <= last:
-            return value if first else added, error, rounding, nodes
+            return before if first else value, error, rounding, nodes
         if first:
-            error = abs(added - 0.5 * value) + 4.0 * unresolved
+            error = abs(value - before) + 4.0 * unresolved
         else:
             last = min(matters + 1.0, last)
-        value, rounding = 0.5 * value + added, 0.5 * rounding + EPSILON * added_rounding
+        rounding = EPSILON * (4.0 * size + 2.0 * math.sqrt(jitter) * math.exp(circle.log))
         if not error > max(rtol * (1.0 if quantity == PROB_NO_OVERFLOW else abs(value)), rounding, 1e-301):
             return value, error, rounding, nodes
         grid = Grid(grid.crowding, grid.density, 0.5 * grid.step, 2.0 * grid.intervals)
@@ -144,4 +148,4 @@ def integrate(
     if quantity == PROB_NO_OVERFLOW:
         value = math.exp(min(value, 0.0))
         error = value * (math.expm1(error) + EPSILON)
-    return max(value, 0.0), error + conditioning * abs(value) + 1e-303, nodes
+    return max(value, 0.0), error + conditioning * abs(value) + UNDERFLOW, nodes

@@ -5,11 +5,12 @@ A shape of None is Poisson's law, for which the formulas are shorter.
 
 from typing import Any, NamedTuple
 
-from fastfctl._kernels.simd import elementary, pairs
-from fastfctl._kernels.simd.complexes import Complex
+from fastfctl._kernels.simd import complexes, elementary, pairs
+from fastfctl._kernels.simd.complexes import Complex, Sum
 from fastfctl._kernels.simd.elementary import Exponential, Rotation
-from fastfctl._kernels.simd.lanes import maximum, minimum, sqrt, where
+from fastfctl._kernels.simd.lanes import maximum, minimum, sqrt, where, width_of
 from fastfctl._kernels.simd.pairs import Pair
+from fastfctl._kernels.simd.tracing import when
 
 # The rounding of ln φ is about ε times TERM_ROUNDING times the size of its terms. From SHARPEN_FROM·ε on it is mended.
 TERM_ROUNDING = 5.0
@@ -96,3 +97,23 @@ def angle_of_fall(law: Tilted, fall: Any) -> Any:
         drop = elementary.exp(-2.0 * shape * drop).minus_one / (-2.0 * shape * (1.0 - shape))
     drop = minimum(drop, 2.0)
     return elementary.atan2(sqrt(drop * (2.0 - drop)), 1.0 - drop).value
+
+
+def bend_by_mean(shape: Any, holds_var: Any) -> Any:
+    """The coefficient of w² in `log_by_mean`, whose first term is w."""
+    return where(holds_var, -0.5, 0.0 if shape is None else -shape)
+
+
+def log_by_mean(shape: Any, single: Any, holds_var: Any, w: Complex) -> Complex:
+    """∂ ln Y/∂ mean at z = 1 + w, at a fixed number of trials or else a fixed variance, as `fit` then moves the law."""
+    if shape is None:
+        return w + w * w * bend_by_mean(shape, holds_var)
+    base, found = w * shape + 1.0, Sum(width_of(w.re))
+    found.value = damped = w / base
+    with when(holds_var):
+        y = damped * shape
+        series = ((y * (1 / 5) + 1 / 4) * y + 1 / 3) * y + 1 / 2
+        above = damped * damped * where(y.size() < 2e-3, series, (complexes.log1p(w * shape, base) - y) / (y * y))
+        of_single, spare = (w, 0.5) if single is None else (w / (w * single + 1.0), 0.5 - single)
+        found.value = where(shape > 0.0, of_single - of_single * damped * spare, damped - above * (1.0 - 2.0 * shape))
+    return found.value

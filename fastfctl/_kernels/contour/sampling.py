@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from fastfctl._kernels.contour import panjer
 from fastfctl._kernels.contour.product import (
+    ANCHOR,
     END,
     EXTRA,
     FIRST,
@@ -16,6 +17,8 @@ from fastfctl._kernels.contour.product import (
     PART,
     RED,
     RED_SLOPE,
+    REST,
+    REST_SLOPE,
     SHARE,
     SLOPE,
     SLOT,
@@ -85,6 +88,12 @@ class Sample:
     def group(self, index: Any) -> tuple[Complex, Complex]:
         """The logarithm and its derivative, both less their linear part."""
         return complexes.load(self.product.work, 2 * index), complexes.load(self.product.work, 2 * index + 1)
+
+    def whole_group(self, index: Any) -> tuple[Complex, Complex]:
+        """The logarithm and its derivative, with their linear part."""
+        group, (log, slope) = self.product.groups[index], self.group(index)
+        mean = group[ANCHOR] + group[REST_SLOPE]
+        return log + Complex(group[ANCHOR] * self.circle.s + group[REST], mean * self.angle), slope + mean
 
     @property
     def beta_log(self) -> Complex:

@@ -8,24 +8,12 @@ from typing import Any, NamedTuple
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.contour import panjer
+from fastfctl._kernels.contour.builds import BULK, PART, POISSON, TWO_FACTORS, WHOLE
 from fastfctl._kernels.simd import complexes, elementary, lanes, pairs
 from fastfctl._kernels.simd.complexes import Complex
 from fastfctl._kernels.simd.elementary import Exponential, Rotation
 from fastfctl._kernels.simd.pairs import Pair
 from fastfctl._kernels.simd.tracing import Variable, when
-
-# A build is a law plus a timing. Each is compiled on its own, with only the factors that it needs.
-POISSON, ONE_FACTOR, TWO_FACTORS = range(3)
-WHOLE, PART, BULK = 0, 3, 6
-BUILDS = 9
-
-
-def build_of(shape: Any, single: Any, green: Any, red: Any, bulk: bool) -> Any:
-    """Of traced values and of floats alike. It depends on the point alone, so neighbours never change a result."""
-    law = (shape != 0.0) * 1.0 + (single > 0.0) * 1.0
-    if bulk:
-        return law + BULK
-    return law + ((green % 1.0 != 0.0) | (red % 1.0 != 0.0)) * float(PART)
 
 
 class Factor(NamedTuple):
@@ -69,10 +57,13 @@ class Signal:
         if self.timing == PART:
             short_green, self.long_share, short_red, _ = formulas.split_slots(lanes, green, red)
             self.slots, self.fraction = short_green + lanes.floor(short_red), short_red - lanes.floor(short_red)
-            self.covered &= red + self.long_share >= 1.0
+            self.covered &= (red + self.long_share >= 1.0) & (red > 0.01)
+        elif self.timing == WHOLE:
+            self.covered &= red >= 1.0
         self.short_green = short_green
         self.drift = pairs.product_less(mean, self.slots, short_green)
         self.factors = [Factor(*part, self.slots, self.timing != BULK) for part in parts]
+        self.slot_factors = list(self.factors)
         if self.timing == PART:
             self.drift += self.fraction * mean - self.long_share
             if law == POISSON:
@@ -106,7 +97,10 @@ class Signal:
         z = z or elementary.exp(s)
         found = [panjer.on_axis(factor.mean, factor.shape, s, z) for factor in self._on_axis]
         (h, u), (h_slope, u_slope), (h_bend, u_bend) = (self._sums(list(column)) for column in zip(*found, strict=True))
-        of_h, of_u = (self.drift * s + h, self.drift + h_slope, h_bend), (self.slack * s + u, self.slack + u_slope, u_bend)
+        of_h, of_u = (
+            (self.drift * s + h, self.drift + h_slope, h_bend),
+            (self.slack * s + u, self.slack + u_slope, u_bend),
+        )
         return Axis(s, z, of_h, of_u, panjer.TERM_ROUNDING * (h - self.drift * s))
 
     def sharpened(self, axis: Axis) -> Axis:
@@ -116,7 +110,9 @@ class Signal:
         with when(lanes.any_of(needed)):
             excess, exact = axis.z.minus_one, -pairs.log(Pair(axis.z.minus_one) + 1.0) * self.short_green
             for factor in self.factors:
-                power = Pair(self.slots) + self.fraction if factor.shape is None and self.timing == PART else factor.power
+                power = (
+                    Pair(self.slots) + self.fraction if factor.shape is None and self.timing == PART else factor.power
+                )
                 exact += panjer.sharp_log(factor.mean, factor.shape, excess) * power
             if self.timing == PART:
                 exact += elementary.log((1.0 - self.long_share) + self.long_share / axis.z.value)

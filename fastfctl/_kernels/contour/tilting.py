@@ -190,7 +190,16 @@ def _tilt(product: Any, s: Any) -> Any:
         frequency.value = where(row[SHARE] > 1e-30, maximum(frequency.value, abs(row[SLOPE])), frequency.value)
     log = of_sum.value + where(near_one, 0.0, peak.value)
     u, u_slope = -(step * s + green[0]), -(step + green[1])
-    return s, log, slope.value * norm, variance.value, u, u_slope, panjer.TERM_ROUNDING * terms.value * norm, frequency.value + reach
+    return (
+        s,
+        log,
+        slope.value * norm,
+        variance.value,
+        u,
+        u_slope,
+        panjer.TERM_ROUNDING * terms.value * norm,
+        frequency.value + reach,
+    )
 
 
 @kernel

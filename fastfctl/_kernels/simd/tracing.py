@@ -10,7 +10,19 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from fastfctl._kernels.simd.lanes import (FLOAT, INTEGER, Lanes, builder, converted, counting, emitting, integer, spread, where, width_of)
+from fastfctl._kernels.simd.lanes import (
+    FLOAT,
+    INTEGER,
+    Lanes,
+    builder,
+    converted,
+    counting,
+    emitting,
+    integer,
+    spread,
+    where,
+    width_of,
+)
 
 # One AVX-512 register. LLVM splits it on narrower machines.
 WIDTH = 8

@@ -1,0 +1,79 @@
+"""The mean overflow and the mean delay of one signal, from bare floats: what `fastfctl.jit` calls."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastfctl._kernels import fitting, formulas
+from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.contour import everyday, general
+from fastfctl._kernels.contour.builds import BULK, build_of
+from fastfctl._kernels.contour.signal import Signal
+from fastfctl._kernels.form import cycle_kinds
+from fastfctl._kernels.simd import lanes
+from fastfctl._kernels.simd.tracing import Variable, traced, when
+from fastfctl._kernels.types import EPSILON, MAX_SLOTS, MEAN_OVERFLOW, PANJER, Count, Form, tolerance
+
+_RTOL = 1e-12
+
+# A kernel cannot warn, so a value with a larger error than this is withheld.
+_WORST_RTOL = 1e-10
+
+_tolerance = kernel(tolerance)
+
+
+@traced(4)
+def _everyday(mean: Any, var: Any, green: Any, red: Any, as_delay: Any) -> Any:
+    """The value and its error, and the shape and the single of the fitted law."""
+    shape, single = Variable((mean - var) / lanes.where(mean == 0.0, 1.0, mean)), Variable(0.0)
+    with when(var < mean):
+        shape.value, single.value = fitting.below_poisson(lanes, mean, var)
+    value, error = Variable(0.0), Variable(math.inf)
+    needed = build_of(shape.value, single.value, green, red, False)
+    for build in range(BULK):
+        with when(needed == build):
+            signal = Signal(build, mean, shape.value, single.value, green, red)
+            value.value, error.value, _ = everyday.measure(
+                signal, mean > 0.0, MEAN_OVERFLOW, lanes.spread(_RTOL, 1), as_delay != 0.0
+            )
+    return value.value, error.value, shape.value, single.value
+
+
+@traced(1)
+def _delay(overflow: Any, mean: Any, var: Any, green: Any, red: Any) -> Any:
+    short_green, long_share, short_red, long_red = formulas.split_slots(lanes, green, red)
+    red_square = (1.0 - long_share) * short_red * short_red + long_share * long_red * long_red
+    left = lanes.where(short_green == 0.0, (1.0 - long_share) * short_red / long_share, 0.0)
+    moments = lanes.where(
+        mean < formulas.LONE**2, (formulas.LONE * left, formulas.LONE, formulas.LONE), (overflow, mean, var)
+    )
+    return formulas.mean_delay(*moments, 0.0, green, red, red_square)
+
+
+@traced(1)
+def _least_variance(mean: Any) -> Any:
+    return fitting.least_variance(lanes, mean)
+
+
+@kernel
+def measure(mean: float, var: float, green: float, red: float, as_delay: float) -> float:
+    if not (0.0 <= mean <= 1e300 and 0.0 <= green <= MAX_SLOTS and 0.0 <= red <= MAX_SLOTS and green + red > 0.0):
+        return math.nan
+    if not (mean <= var <= 1e300 or (0.0 <= var < mean and var >= _least_variance(mean) - 4 * EPSILON * mean)):
+        return math.nan
+    value, error, shape, single = _everyday(mean, var, green, red, as_delay)
+    if error < math.inf:
+        return value
+    load = mean * (green + red) / green if mean else 0.0
+    if load >= 1.0:
+        return math.inf
+    table, kind = np.ones(1), np.int64(PANJER)
+    form = Form(
+        Count(kind, mean, shape, single, table), 0.0, Count(kind, 0.0, 0.0, 0.0, table), cycle_kinds(green, red)
+    )
+    value, error, _, _ = general.measure(form, np.int64(MEAN_OVERFLOW), _RTOL, 0.0)
+    if as_delay:
+        value, bound = _delay(value, mean, var, green, red), _delay(value + error, mean, var, green, red)
+        error = bound - value if value < math.inf else 0.0
+    return value if error <= _tolerance(_WORST_RTOL, load, value) else math.nan
