@@ -71,7 +71,7 @@ def add_into(target: Floats, weight: float, head: Floats, ratio: float, skip: in
 
 @kernel
 def settled(head: Floats, size: int, ratio: float, floor: float) -> int:
-    """How many of `size` entries are needed: the rest is negligible or geometric. The new last one is put on the tail."""
+    """How many of `size` entries are neither negligible nor geometric. The last of them is put on the tail."""
     least = floor * (1.0 - ratio)
     while size > 1 and head[size - 1] <= least and (head[size - 2] <= least or ratio == 0.0):
         size -= 1
