@@ -63,14 +63,17 @@ def _log_trials(trials: float, chance: float, z: complex, w: complex) -> tuple[c
 
 
 @kernel
-def _polynomial(table: Floats, z: complex, backwards: bool) -> tuple[complex, complex, float, complex, float]:
-    """P(z), P'(z) and P(|z|), and the same value and bound for (P(z) - P(1))/(z - 1), by Horner's rule."""
+def _polynomial(table: Floats, z: complex, w: complex, backwards: bool) -> tuple[complex, complex, float, complex, float]:
+    """P(z), P'(z) and P(|z|), and the same value and bound for (P(z) - P(1))/(z - 1), by Horner's rule.
+
+    The latter multiplies by 1 + w, not by the rounded z, whose error a long table would raise to a high power.
+    """
     value = slope = quotient = 0j
     bound = quotient_bound = tail = 0.0
     radius = abs(z)
     for k in range(len(table)):
         entry = table[k if backwards else len(table) - 1 - k]
-        quotient, quotient_bound = quotient * z + tail, quotient_bound * radius + tail
+        quotient, quotient_bound = quotient + (quotient * w + tail), quotient_bound * radius + tail
         slope = slope * z + value
         value, bound = value * z + entry, bound * radius + entry
         tail += entry
@@ -93,7 +96,7 @@ def log_pgf(law: Count, z: complex, w: complex) -> tuple[complex, complex, float
     degree = len(law.table) - 1
     backwards = law.kind != COMPOUND and w.real * (2.0 + w.real) + w.imag * w.imag > math.expm1(600.0 / degree)
     point = divide(1.0 + 0j, z) if backwards else z
-    value, slope, bound, quotient, quotient_bound = _polynomial(law.table, point, backwards)
+    value, slope, bound, quotient, quotient_bound = _polynomial(law.table, point, w, backwards)
     less_one, rounding = w * quotient, 2.0 * size(w) * quotient_bound
     if law.kind == COMPOUND:
         batch_mean = 0.0
