@@ -4,6 +4,7 @@ The arrivals are those of `fit(mean, var)`, and the results those of the measure
 code cannot raise or warn reliably, so an impossible argument gives NaN, as does an error that may pass 1e-10.
 """
 
+from numba.core.registry import cpu_target as _cpu_target
 from numba.extending import register_jitable as _register_jitable
 from numpy import float64 as _float64
 
@@ -33,3 +34,7 @@ def mean_delay(mean: float, var: float, green: float, red: float) -> float:
     9.9675
     """
     return _measure(_float64(mean), _float64(var), _float64(green), _float64(red), _MEAN_DELAY)
+
+
+# `ff.jit` may first load while Numba types the user's function, after it has read its registry of overloads.
+_cpu_target.typing_context.refresh()
