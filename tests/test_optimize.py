@@ -6,6 +6,9 @@ import json
 import math
 import pickle
 import re
+import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -164,3 +167,24 @@ def test_the_command_refuses_in_one_line(tmp_path, capsys, rows, options, messag
     output, errors = capsys.readouterr()
     assert not output
     assert re.fullmatch(f"fastfctl: error: .*{message}.*\n", errors)
+
+
+def test_scipy_with_gradients_comes_close_to_the_exact_plan():
+    example = runpy.run_path(str(EXAMPLES / "scipy_with_gradients.py"))
+    assert example["plan"].value * (1 - 1e-11) <= example["found"].fun < example["plan"].value * (1 + 1e-4)
+
+
+def test_the_compiled_loop_agrees_with_the_measures():
+    """In a process of its own, as Numba's thread pool would harm the tests that fork."""
+    command = sys.executable, "-m", "examples.compiled_loop"
+    printed = subprocess.run(command, cwd=EXAMPLES.parent, capture_output=True, text=True, check=True).stdout
+    first, second, delay = map(float, re.findall(r"\d[\d.]*", printed.splitlines()[-1]))
+    days, greens = [0.35, 0.25] * np.random.default_rng(1).uniform(0.75, 1.25, (365, 2)), np.array([first, second])
+    delays = ff.mean_delay(ff.FCTL(ff.fit(days, 1.2 * days), greens, greens.sum() + 5 - greens))
+    assert delay == pytest.approx(np.average(delays, weights=days), abs=1e-6)
+
+
+def test_compiled_code_may_be_the_first_to_load_jit():
+    program = "import numba, fastfctl as ff; print(numba.njit(lambda m: ff.jit.mean_delay(m, m, 20.0, 30.0))(0.3))"
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=EXAMPLES.parent)
+    assert float(printed) == pytest.approx(ff.mean_delay(ff.FCTL(ff.Poisson(0.3), 20, 30)), rel=1e-12)

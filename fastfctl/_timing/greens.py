@@ -13,6 +13,9 @@ from fastfctl._timing.rules import greens_by_rule
 
 MAX_SPARE = 10_000
 
+# Floats cannot resolve a grid over less than this share of a cycle.
+_NO_CHOICE = 1e-11
+
 _RTOL = 1e-12
 _FIRST_INTERVALS = 16
 _MAX_ROUNDS = 300
@@ -26,7 +29,7 @@ def exact_greens(junction: Junction, cycle: float, spare: float) -> Floats:
     """The global optimum, where `spare` is what `spare_green` gives for this cycle."""
     phases = np.flatnonzero(junction.busy)
     always_zero = junction.objective == "overflow" and not junction.flow_ratio.any()
-    if len(phases) == 1 or spare <= 1e-13 * cycle or always_zero:
+    if len(phases) == 1 or spare <= _NO_CHOICE * cycle or always_zero:
         return greens_by_rule(junction, cycle, "webster")
     require_searchable(junction, cycle, spare)
     greens = junction.least_greens(cycle)
