@@ -27,7 +27,7 @@ def coefficients(values: Array, aliasing: float, count: int) -> Floats:
 
 
 def invert_pgf(pgf: Callable[[Array], Any], k: ArrayLike, *, digits: float = 14, oversampling: int = 4) -> Real:
-    """P(X = k) from any probability generating function: Algorithm 6 of Boon and van Leeuwaarden (2016).
+    """P(X = k) from any probability generating function: Algorithm 6 of Boon et al. (2016).
 
     The rule takes 2·`oversampling`·n points on a circle, where n is the largest `k`, and serves every `k` by one FFT.
     Its error is absolute: at most 10^-digits from the probabilities further on, and about

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fastfctl._kernels import formulas
 from fastfctl._kernels.types import COLUMNS, MAX_SLOTS, TABLE, Batch, Floats, Form
 from fastfctl._laws import Law, Poisson, as_law
-from fastfctl._validate import Real, common_shape, probabilities, real, require, scalar, whole, whole_values
+from fastfctl._validate import Real, common_shape, flag, probabilities, real, require, scalar, whole, whole_values
 from fastfctl._value import Value
 
 __all__ = ["FCTL", "BulkQueue", "RandomCycle"]
@@ -89,12 +89,6 @@ class Model(Value):
         return form_at(self._batch(np.array(self._columns()).reshape(COLUMNS, 1)), 0)
 
 
-def _flag(name: str, given: object) -> bool:
-    if not isinstance(given, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, got {given!r}")
-    return bool(given)
-
-
 class FCTL(Model):
     """The fixed-cycle traffic-light queue.
 
@@ -143,7 +137,7 @@ class FCTL(Model):
         else:
             own["_slot_law"] = arrivals = as_law("arrivals", arrivals)
         if turning is not False:
-            own["turning"] = own["_turning"] = turning = _flag("turning", turning)
+            own["turning"] = own["_turning"] = turning = flag("turning", turning)
         if red_arrivals is not None:
             own["red_arrivals"] = own["_extra_law"] = red_arrivals = as_law("red_arrivals", red_arrivals)
             own["_red_replaced"] = True
@@ -188,7 +182,7 @@ class RandomCycle(Model):
     ) -> None:
         from fastfctl._kernels.form import cycle_kinds
 
-        arrivals, turning, cycles = as_law("arrivals", arrivals), _flag("turning", turning), _checked_cycles(cycles)
+        arrivals, turning, cycles = as_law("arrivals", arrivals), flag("turning", turning), _checked_cycles(cycles)
         if self._defers(arrivals, cycles, turning, stall):
             return
         kinds = np.vstack([cycle_kinds(*timing) * [chance, 1, 1] for timing, chance in cycles.items() if chance])

@@ -90,6 +90,12 @@ def choice(name: str, given: object, options: Collection[str]) -> str:
     return given
 
 
+def flag(name: str, given: object) -> bool:
+    if not isinstance(given, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {given!r}")
+    return bool(given)
+
+
 def probabilities(name: str, given: ArrayLike) -> Floats:
     """A list of probabilities that sums to 1 within 1e-9, scaled to sum to 1."""
     table = floats(name, given)

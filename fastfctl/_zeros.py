@@ -1,12 +1,12 @@
 """The zeros of z^g - A(z) in the closed unit disk."""
 
-import functools
 import math
 
 import numpy as np
 
+from fastfctl import _effort
 from fastfctl._errors import UnstableError, warn_inaccurate
-from fastfctl._kernels.counts import NEGLIGIBLE, convolve, pmf_of
+from fastfctl._kernels.counts import NEGLIGIBLE
 from fastfctl._kernels.form import longest_green
 from fastfctl._kernels.roots.characteristic import log_phi
 from fastfctl._kernels.roots.search import Zeros
@@ -84,11 +84,11 @@ def _with_form(model: object) -> Model:
         raise UnstableError(f"the load is {load:.6g}: the disk holds g zeros only below 1")
     if not model._correlated:
         return model
-    totals = [
-        weight * functools.reduce(convolve, [pmf_of(law._count(), 1.0, NEGLIGIBLE) for law in laws])
-        for weight, laws in model.arrivals.components
-    ]
-    return BulkQueue(Empirical(functools.reduce(np.polynomial.polynomial.polyadd, totals)), model._green)
+    from fastfctl._kernels.passes import cycle_rows
+
+    # Without a green, an empty queue ends the cycle with all its arrivals.
+    arrivals = _effort.run(cycle_rows, math.inf, model.arrivals._trellis, 0, NEGLIGIBLE)[0]
+    return BulkQueue(Empirical(arrivals), model._green)
 
 
 def _with_conjugates(zeros: Zeros, errors: Floats) -> tuple[Array, Floats]:

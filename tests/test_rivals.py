@@ -48,6 +48,7 @@ def test_reference_case(case, method):
         FCTL(Poisson(0.28), 40, 60),
         FCTL(Poisson(0.4 - 4e-10), 20, 30),
         FCTL(Poisson(0.98), 10, 1e-5),
+        FCTL(Empirical([1 - 1e-7, 0, 1e-7]), 5, 1e7),
         FCTL(ff.Geometric(0.2), 7.25, 9.5, stall=0.3),
         FCTL(ff.Binomial(0.93, 6), 6.0000003, 0.00064),
         FCTL(NegativeBinomial(0.42, 49.0), 19, 14.7),

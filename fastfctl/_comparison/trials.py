@@ -12,7 +12,7 @@ from fastfctl._kernels.types import Array, Floats
 from fastfctl._methods.choice import as_method
 from fastfctl._methods.matrix import Matrix
 from fastfctl._methods.roots import Roots
-from fastfctl._models import BulkQueue, Model
+from fastfctl._models import Model
 
 DEFAULTS = ("contour", "roots", "matrix")
 
@@ -121,8 +121,8 @@ def _trials(
 
 def _seconds_a_point(call: Callable[[Model], Any], model: Model) -> float:
     """Processor time, over enough copies of the model that the cost of a call drops out."""
-    copies, spread = 1, "capacity" if isinstance(model, BulkQueue) else "stall"
     given = model._given()
+    copies, spread = 1, next(name for name in ("green", "capacity", "stall") if name in given)
     while True:
         many = type(model)(**given | {spread: np.full(copies, given[spread])}) if copies > 1 else model
         seconds = _seconds(call, many)

@@ -69,16 +69,15 @@ def least_count(law: Count) -> tuple[int, float]:
     """The smallest value that a count can take, and the logarithm of its chance."""
     if law.mean == 0.0:
         return 0, 0.0
-    if law.kind == TABLE:
-        least = 0
+    if law.kind != PANJER:
+        least, occupied = 0, 0.0
+        for k in range(len(law.table) - 1, 0, -1):
+            occupied += law.table[k]
+        if law.kind == COMPOUND:
+            return 0, -law.mean / table_mean(law.table) * occupied
         while law.table[least] == 0.0:
             least += 1
-        return least, math.log(law.table[least])
-    if law.kind == COMPOUND:
-        occupied = 0.0
-        for k in range(1, len(law.table)):
-            occupied += law.table[k]
-        return 0, -law.mean / table_mean(law.table) * occupied
+        return least, math.log1p(-occupied) if occupied < 0.5 else math.log(law.table[least])
     if law.shape == 0.0:
         return 0, -law.mean
     least, log_chance = 0, 0.0

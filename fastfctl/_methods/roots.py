@@ -36,8 +36,7 @@ from fastfctl._methods import product
 from fastfctl._methods.base import LAW_RTOL, Method, Overflow
 from fastfctl._methods.companion import companion_zeros
 from fastfctl._methods.depth import DEEPEST, deep_enough, log_rarity
-from fastfctl._models import _flag
-from fastfctl._validate import choice
+from fastfctl._validate import choice, flag
 
 __all__ = ["Roots"]
 
@@ -96,7 +95,7 @@ class Roots(Method):
     ) -> None:
         self.__dict__["finder"] = choice("finder", finder, _FINDERS)
         self.__dict__["formula"] = choice("formula", formula, ("product", "system"))
-        self.__dict__.update(recover=_flag("recover", recover), refine=_flag("refine", refine))
+        self.__dict__.update(recover=flag("recover", recover), refine=flag("refine", refine))
 
     def _check_size(self, batch: Batch) -> None:
         columns = batch.columns
@@ -139,7 +138,7 @@ class Roots(Method):
     def _zeros(self, form: Form, blurred: float = _BLURRED) -> tuple[Zeros, bool]:
         """The zeros, and whether each has its own digits rather than only the set as a whole."""
         zeros = finders.find_zeros(form, _FINDERS[self.finder], self.recover)
-        blur = math.inf if zeros.missing else zeros.errors.max(initial=0.0)
+        blur = math.inf if zeros.missing else (zeros.errors * np.exp(zeros.logs.real)).max(initial=0.0)
         if self.recover and blur > blurred:
             together, error = companion_zeros(form)
             if error < blur:

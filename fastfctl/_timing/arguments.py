@@ -8,9 +8,9 @@ import numpy as np
 
 from fastfctl._kernels.types import Floats
 from fastfctl._laws import Law, as_law
-from fastfctl._models import MAX_SLOTS, _flag
+from fastfctl._models import MAX_SLOTS
 from fastfctl._timing.junction import Junction, Lane
-from fastfctl._validate import real, require, scalar
+from fastfctl._validate import flag, real, require, scalar
 
 MIN_CYCLE = 1e-6
 MAX_WEIGHT = 1e100
@@ -60,7 +60,7 @@ def junction_of(laws: Any, lost_time: Any, objective: str, weights: Any, min_gre
     ]
     lost_time = scalar("lost_time", lost_time, high=MAX_SLOTS)
     min_green = one_each("min_green", min_green, len(phases), "phase")
-    return Junction(lanes, lost_time, min_green, objective, _flag("whole", whole), "slots")
+    return Junction(lanes, lost_time, min_green, objective, flag("whole", whole), "slots")
 
 
 def is_list(given: object) -> bool:

@@ -8,6 +8,9 @@ import math
 import numpy as np
 
 from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.simd.elementary import exp, rotation
+from fastfctl._kernels.simd.lanes import where
+from fastfctl._kernels.simd.tracing import traced
 from fastfctl._kernels.types import COMPOUND, PANJER, Count, Floats, Form
 
 # Radii past e^50 are never needed: one cycle there gains 21 digits.
@@ -29,18 +32,19 @@ def divide(top: complex, bottom: complex) -> complex:
     return top * complex(real * scale, -imag * scale)
 
 
+@traced(3)
+def _exponential_parts(real: float, imag: float) -> tuple[float, float, float]:
+    radius, turn = exp(real), rotation(imag)
+    # The last term keeps a NaN, which `exp` would drop.
+    height = radius.value * turn.sin + where(real == real, 0.0, real)
+    return radius.value * turn.cos, height, radius.minus_one + radius.value * turn.cos_minus_one
+
+
 @kernel
 def exponentials(s: complex) -> tuple[complex, complex]:
     """e^s and e^s - 1, each to full relative accuracy."""
-    if abs(s.real) < 0.7:
-        growth = math.expm1(s.real)
-        radius = 1.0 + growth
-    else:
-        radius = math.exp(s.real)
-        growth = radius - 1.0
-    sine, cosine = math.sin(0.5 * s.imag), math.cos(0.5 * s.imag)
-    fall, imag = 2.0 * radius * sine * sine, 2.0 * radius * sine * cosine
-    return complex(radius - fall, imag), complex(growth - fall, imag)
+    real, imag, less_one = _exponential_parts(s.real, s.imag)
+    return complex(real, imag), complex(less_one, imag)
 
 
 @kernel
@@ -63,7 +67,9 @@ def _log_trials(trials: float, chance: float, z: complex, w: complex) -> tuple[c
 
 
 @kernel
-def _polynomial(table: Floats, z: complex, w: complex, backwards: bool) -> tuple[complex, complex, float, complex, float]:
+def _polynomial(
+    table: Floats, z: complex, w: complex, backwards: bool
+) -> tuple[complex, complex, float, complex, float]:
     """P(z), P'(z) and P(|z|), and the same value and bound for (P(z) - P(1))/(z - 1), by Horner's rule.
 
     The latter multiplies by 1 + w, not by the rounded z, whose error a long table would raise to a high power.
