@@ -105,8 +105,9 @@ def test_a_killed_sweep_resumes_where_it_stopped(tmp_path, computed):
 
 def test_an_interrupt_does_not_wait_for_the_chunks_under_way(tmp_path):
     script = f"""
-        import signal, threading, fastfctl as ff
+        import signal, threading, time, fastfctl as ff
         def endless(mean):
+            time.sleep(2)  # CPython misses a signal that comes just as a thread starts to wait
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             threading.Event().wait()
         signal.signal(signal.SIGINT, signal.default_int_handler)
