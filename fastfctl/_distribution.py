@@ -71,7 +71,10 @@ class Distribution:
 
     def mean(self) -> float:
         """E X."""
-        return self._moment(1, 0.0)
+        law = self._law
+        head, block = (float(table[SF, 1:].sum()) for table in (law.head, law.block))
+        shift = law.start + law.period * math.exp(-law.decay) / -math.expm1(-law.decay)
+        return head + (block + shift * float(law.block[SF, 0])) / -math.expm1(-law.decay)
 
     def var(self) -> float:
         """E (X - E X)²."""

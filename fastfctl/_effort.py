@@ -15,17 +15,16 @@ QUICK = 3e8
 
 NEVER_STOP = np.zeros(1, np.bool_)
 
-
-def too_large(what: str) -> str:
-    return (
-        f"{what} is past the size limit of {MAX_OPERATIONS:.0e} operations or 300 MB: "
-        "use the measures, such as ff.mean_delay and ff.var_overflow, which need no whole distribution"
-    )
+_MEASURES = "use the measures, such as ff.mean_delay and ff.var_overflow, which need no whole distribution"
 
 
-def check_size(operations: float, what: str) -> None:
+def too_large(what: str, instead: str = _MEASURES) -> str:
+    return f"{what} is past the size limit of {MAX_OPERATIONS:.0e} operations or 300 MB: {instead}"
+
+
+def check_size(operations: float, what: str, instead: str = _MEASURES) -> None:
     if not operations <= MAX_OPERATIONS:
-        raise ValueError(too_large(what))
+        raise ValueError(too_large(what, instead))
 
 
 def run(kernel: Callable[..., Result], operations: float, *arguments: Any) -> Result:

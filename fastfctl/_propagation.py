@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -107,8 +108,7 @@ class Propagated(Solution):
         for kind, (weight, green, red) in enumerate(self._kinds):
             law = self._start
             if count < green or len(self._kinds) > 1:
-                for law in self._in_green(kind, min(count, green), resume=True):  # noqa: B007
-                    pass
+                (law,) = deque(self._in_green(kind, min(count, green), resume=True), maxlen=1)
             if count > green:
                 law = self._in_red(law, red, float(count - green))
             mixture = mixed(mixture, 1.0, law, weight)
@@ -149,6 +149,7 @@ class Propagated(Solution):
         what = f"the delay law of {self.model!r}"
         cost = delay.delay_cost(lane, len(self._start.head), NEGLIGIBLE)
         _effort.check_size(cost, what)
+        # Without a period it is not known beforehand how long the law takes to settle.
         law = _effort.run(
             delay.delay_law, cost if period_of(lane.cycles) else math.inf, lane, self._start, only, NEGLIGIBLE
         )

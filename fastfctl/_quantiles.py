@@ -26,6 +26,7 @@ from fastfctl._value import is_labelled
 __all__ = ["delay_quantile", "queue_quantile"]
 
 QUEUE, DELAY = "queue", "delay"
+_KERNELS = {QUEUE: kernels.queue_quantiles, DELAY: kernels.delay_quantiles}
 
 # Points whose overflow laws are held at once.
 _BLOCK = 512
@@ -109,27 +110,23 @@ def quantiles(
         first = as_method(method)
         is_short = not shape and model._slot_law._kind == model._extra_law._kind == PANJER
         _effort.run(work.in_kernels, 0.0 if is_short else math.inf, first._name == "contour")
-    names, errors = work.one_by_one(method)
+    names, doubts = work.one_by_one(method)
 
-    missed = [point for point, error in errors.items() if not np.all(error <= rtol * work.values[:, point])]
+    missed = [point for point, error in doubts.items() if not np.all(error <= rtol * work.values[:, point])]
     if missed:
         warn_missed([(missed[0], len(missed))], shape, "the accuracy that this quantile needs", "+".join(names))
     if not full_output:
         return [values.reshape(shape) if shape else float(values[0]) for values in work.values]
     error = np.where(np.isnan(work.values), math.nan, 0.0)
-    for point, point_error in errors.items():
+    for point, point_error in doubts.items():
         error[:, point] = point_error
     work.status[missed] = INACCURATE
     name = "+".join(names) or getattr(method, "_name", "contour" if method == "auto" else method)
+    rows, status = zip(work.values, error, strict=True), work.status.reshape(shape)
     if not shape:
-        return [
-            Result(float(a[0]), float(b[0]), Status(work.status[0]), 0, name)
-            for a, b in zip(work.values, error, strict=True)
-        ]
-    status, nodes = work.status.reshape(shape), np.zeros(shape, np.int64)
-    return [
-        Result(a.reshape(shape), b.reshape(shape), status, nodes, name) for a, b in zip(work.values, error, strict=True)
-    ]
+        return [Result(values.item(), errors.item(), Status(status.item()), 0, name) for values, errors in rows]
+    nodes = np.zeros(shape, np.int64)
+    return [Result(values.reshape(shape), errors.reshape(shape), status, nodes, name) for values, errors in rows]
 
 
 def _at(value: Any, shape: tuple[int, ...], point: int) -> Any:
@@ -171,14 +168,11 @@ class _Work:
                 batch, shares = model._batch(block[:COLUMNS]), block[COLUMNS:]
                 laws = kernels.overflow_laws(batch, model._turning, shares.max(axis=0), LAW_RTOL, stop)
                 for of, row in zip(self.kinds, shares, strict=True):
-                    if of == QUEUE:
-                        kernels.queue_quantiles(batch, bulk, laws, row, stop)
-                    else:
-                        kernels.delay_quantiles(batch, model._turning, bulk, laws, row, stop)
+                    _KERNELS[of](batch, model._turning, bulk, laws, row, stop)
                 values[:, points] = shares
                 if stop[0]:
-                    return cancelled.set()
-            return None
+                    cancelled.set()
+                    break
 
         over_chunks(answer, self.shape, self.threads, least=64)
 

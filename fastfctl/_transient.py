@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Iterable, Iterator
+import operator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,24 +27,62 @@ __all__ = ["transient"]
 MAX_CYCLES = 100_000
 MAX_QUEUE = 10_000_000
 
+# The most probabilities that a result keeps.
+_KEPT_CELLS = 2**22
+
+
+class _Overflows(Sequence[Distribution]):
+    """The queue after each cycle. A long run keeps every `stride`-th, and works out the others again when asked."""
+
+    def __init__(self, lanes: list[Lane], start: Queue, cost: float, stride: int) -> None:
+        self._lanes, self._cost, self._stride = lanes, cost, stride
+        self._kept, self._queued = [start], 0.0
+        for done, (queue, queued) in enumerate(_run(start, lanes, cost), 1):
+            self._latest, self._queued = (done, queue), self._queued + queued
+            if done % stride == 0:
+                self._kept.append(queue)
+        self._last = queue
+        self._first_endless = next((cycle for cycle, lane in enumerate(lanes) if _has_no_largest(lane)), len(lanes))
+
+    def __len__(self) -> int:
+        return len(self._lanes)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} distributions, the last {self[-1]!r}>"
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[cycle] for cycle in range(len(self))[index]]
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"there are {len(self)} cycles, numbered from 0, got {index}")
+        wanted, (done, queue) = index % len(self) + 1, self._latest
+        if not wanted - wanted % self._stride <= done <= wanted:
+            done, queue = wanted - wanted % self._stride, self._kept[wanted // self._stride]
+        for later, _ in _run(queue, self._lanes[done:wanted], self._cost):
+            queue = later
+        self._latest = wanted, queue
+        law = tabulated(np.zeros(0), queue.pmf, float(queue.least), 1.0, math.inf)
+        return Distribution(law, endless=wanted > self._first_endless)
+
+
+def _run(queue: Queue, lanes: list[Lane], cost: float) -> Iterator[tuple[Queue, float]]:
+    for lane in lanes:
+        queue, queued = _effort.run(kernels.after_cycle, cost, queue, lane, NEGLIGIBLE)
+        yield queue, queued
+
 
 class Transient:
     """What `transient` returns.
 
     Attributes
     ----------
-    overflow : tuple of distributions
+    overflow : sequence of distributions
         Entry n is the queue after cycle n + 1, a red and then its green.
     """
 
-    def __init__(self, lanes: list[Lane], start: Queue, cost: float) -> None:
+    def __init__(self, lanes: list[Lane], start: Queue, cost: float, stride: int) -> None:
         self._lanes, self._start, self._cost = lanes, start, cost
-        overflow, endless, self._queued = [], False, 0.0
-        for lane, (queue, queued) in zip(lanes, self._run(lanes), strict=True):
-            endless = endless or _has_no_largest(lane)
-            overflow.append(Distribution(tabulated(np.zeros(0), queue.pmf, float(queue.least), 1.0, math.inf), endless))
-            self._last, self._queued = queue, self._queued + queued
-        self.overflow = tuple(overflow)
+        self.overflow = _Overflows(lanes, start, cost, stride)
 
     def __repr__(self) -> str:
         return (
@@ -59,7 +98,7 @@ class Transient:
         vehicle would meet.
         """
         if max(map(kernels.arrivals_in_cycle, self._lanes)) >= 1e-80:
-            return self._delay(self._lanes, self._last, self._queued)
+            return self._delay(self._lanes, self.overflow._last, self.overflow._queued)
         if not self._starts_with_queue():
             return self._rare_delay(1e-40)
         # A smaller rate would drown in the wait of the initial queue, so extrapolate to none.
@@ -69,16 +108,10 @@ class Transient:
     def _starts_with_queue(self) -> bool:
         return self._start.least + len(self._start.pmf) > 1
 
-    def _run(self, lanes: list[Lane]) -> Iterator[tuple[Queue, float]]:
-        queue = self._start
-        for lane in lanes:
-            queue, queued = _effort.run(kernels.after_cycle, self._cost, queue, lane, NEGLIGIBLE)
-            yield queue, queued
-
     def _with_rate(self, rate: float) -> tuple[list[Lane], Queue, float]:
         """The same cycles with other arrivals, the last queue, and the slots spent in the queue until then."""
         lanes, last, total = [kernels.with_rare_arrivals(lane, rate) for lane in self._lanes], self._start, 0.0
-        for queue, queued in self._run(lanes):
+        for queue, queued in _run(self._start, lanes, self._cost):
             last, total = queue, total + queued
         return lanes, last, total
 
@@ -167,6 +200,7 @@ def transient(model: Model | Iterable[Model], cycles: int | None = None, initial
     sizes = np.array([kernels.transient_sizes(lane, float(len(lanes)), NEGLIGIBLE) for lane in distinct])
     width, longest, cost = sizes.mean(0).tolist()
     width, cost = width + len(start.pmf), cost * (1 + len(start.pmf) / width)
-    fits = 3 * width * len(lanes) <= MAX_CELLS and longest + start.least + len(start.pmf) <= 2 * MAX_QUEUE
-    _effort.check_size(cost * len(lanes) if fits else math.inf, f"the queue over {len(lanes):,} cycles")
-    return Transient(lanes, start, cost)
+    fits = longest + start.least + len(start.pmf) <= MAX_CELLS and width <= MAX_CELLS / 8
+    what, instead = f"the queue over {len(lanes):,} cycles", "take fewer cycles, or use ff.simulate"
+    _effort.check_size(cost * len(lanes) if fits else math.inf, what, instead)
+    return Transient(lanes, start, cost, stride=math.ceil(width * len(lanes) / _KEPT_CELLS))

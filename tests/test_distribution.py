@@ -58,6 +58,7 @@ def test_a_repeating_tail_equals_its_copies_written_out(start, period, decay):
     assert_allclose(law.cdf(k[near]), np.cumsum(full)[near], rtol=1e-10)
     assert_allclose(law.sf(k[near] - 1), np.cumsum(full[::-1])[::-1][near], rtol=1e-10)
     assert_allclose(law.moment([1, 2, 5]), [full @ k**n for n in (1, 2, 5)], rtol=1e-10)
+    assert law.mean() == pytest.approx(full @ k, rel=1e-12)
     assert law.var() == pytest.approx(full @ (k - full @ k) ** 2, rel=1e-10)
     points = np.array([0, 1, -1, 0.5, 1j, 0.3 - 0.8j, math.exp(min(decay, 1) / period / 4)])
     assert_allclose(law.pgf(points), [full @ z**k for z in points], rtol=1e-9)

@@ -83,6 +83,12 @@ def test_threads_and_methods_agree(quantile):
 
 
 @BOTH
+def test_a_pattern_of_like_slots_is_the_plain_queue(quantile):
+    pattern = ff.Pattern([(1, [Poisson(0.3)] * 10)])
+    assert_array_equal(quantile(FCTL(pattern, 5, 5), [0.5, 0.99]), quantile(FCTL(Poisson(0.3), 5, 5), [0.5, 0.99]))
+
+
+@BOTH
 def test_labels_are_kept(quantile):
     pandas = pytest.importorskip("pandas")
     found = quantile(FCTL(Poisson(0.3), 5, 5), pandas.Series({"median": 0.5, "design": 0.95}))

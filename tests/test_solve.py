@@ -229,8 +229,8 @@ def test_the_transient_ends_in_the_steady_state_and_stays_there():
         (lambda: ff.solve(VARIANTS[0]).delay(0), ValueError, "m must be at least 1"),
         (lambda: ff.solve(VARIANTS[0]).effective_green, ValueError, "turning lane"),
         (lambda: ff.solve(VARIANTS[5]).delay(3), ValueError, "part slots"),
-        (lambda: ff.solve(FCTL(Poisson(0.004), 10**4, 2 * 10**6)).delay(), ValueError, "size limit"),
-        (lambda: ff.solve(FCTL(Poisson(0.004), 10**4, 2 * 10**6)).queue(), ValueError, "size limit"),
+        (lambda: ff.solve(FCTL(Poisson(0.0009), 10**4, 10**7)).delay(), ValueError, "size limit"),
+        (lambda: ff.solve(FCTL(Poisson(0.0009), 10**4, 10**7)).queue(), ValueError, "size limit"),
     ],
 )
 def test_what_cannot_be_answered_is_refused_by_name(ask, error, message):
@@ -244,3 +244,18 @@ def test_prints_pickles_and_keeps_its_laws():
     copy = pickle.loads(pickle.dumps(solution))
     assert copy.queue(3).mean() == solution.queue(3).mean()
     assert "green=5, red=5) by the contour method\n  load 0.6, mean overflow 0.179993" in repr(copy)
+
+
+def test_what_is_not_asked_for_is_not_computed():
+    solution = ff.solve(FCTL(Poisson(0.00098), 10**4, 10**7))
+    assert solution.overflow.mean() == pytest.approx(ff.mean_overflow(solution.model), rel=1e-9)
+
+
+def test_auto_turns_to_another_method_when_the_contour_is_rough(monkeypatch):
+    model, exact = FCTL(Poisson(0.3), 5, 5), ff.Contour._overflow
+    monkeypatch.setattr(ff.Contour, "_overflow", lambda self, form: exact(self, form)._replace(error=1e-3))
+    rescued = ff.solve(model)
+    assert rescued.method != "contour"
+    assert_allclose(rescued.overflow.pmf(range(30)), naive.overflow(model)[:30], rtol=1e-8)
+    with pytest.warns(ff.AccuracyWarning, match="contour method"):
+        ff.solve(model, "contour")

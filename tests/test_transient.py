@@ -84,6 +84,15 @@ def test_a_long_queue_drifts_by_arrivals_less_capacity():
     assert last.ppf(1) == math.inf
 
 
+def test_a_long_run_gives_any_cycle_in_any_order():
+    overflow = ff.transient(FCTL(Poisson(2.0), 5, 5), 1500, initial=100).overflow
+    cycles = [1499, 0, 700, 701, 702, 699, -2]
+    assert_allclose([overflow[n].mean() for n in cycles], [100 + 15 * (n % 1500 + 1) for n in cycles], rtol=1e-12)
+    assert [round(queue.mean()) for queue in overflow[1:3]] == [130, 145]
+    with pytest.raises(IndexError, match="1500 cycles"):
+        overflow[1500]
+
+
 def test_a_lone_vehicle():
     assert ff.transient(FCTL(Poisson(0), 5, 7), 3).mean_delay == pytest.approx(7 * 8 / 2 / 12, rel=1e-13)
     # Behind three others it leaves in the fourth green slot, and from the fourth on it meets no queue.

@@ -87,13 +87,13 @@ def _tailed_quantile(law: Tailed, share: float) -> float:
 
 
 @kernel
-def queue_quantiles(batch: Batch, bulk: bool, laws: Laws, shares: Floats, stop: Array) -> None:
+def queue_quantiles(batch: Batch, turning: bool, bulk: bool, laws: Laws, shares: Floats, stop: Array) -> None:
     """Replace each share by that quantile of the queue at the start of green."""
     for index in range(len(shares)):
         share, shares[index] = shares[index], math.nan
         if not (0.0 < share < 1.0 and laws.decays[index] > 0.0) or stop[0]:
             continue
-        lane, floor = lane_at(batch, index, False, bulk), _SUM_FLOOR * (1.0 - share)
+        lane, floor = lane_at(batch, index, turning, bulk), _SUM_FLOOR * (1.0 - share)
         if sizes(lane, floor)[1] <= _MAX_HEAD:
             shares[index] = _tailed_quantile(start_of_green(_law_at(laws, index), lane, floor), share)
 

@@ -1,0 +1,82 @@
+"""Whole distributions, quantiles, the transient and tables of lane groups."""
+
+import fastfctl as ff
+from benchmarks.baselines import dense_bulk_pmf, standard_workload
+from benchmarks.targets.distributions import BULK_CASES, bulk_pmf, lane_groups, long_green_delay
+
+VARIANTS = {
+    "whole": lambda: ff.FCTL(ff.Poisson(0.36), 20, 30),
+    "part slots": lambda: ff.FCTL(ff.Poisson(0.36), 20.4, 29.8),
+    "heavy": lambda: ff.FCTL(ff.Poisson(0.4 * (1 - 1e-6)), 20, 30),
+    "turning and stalls": lambda: ff.FCTL(ff.Poisson(0.3), 20, 30, turning=True, stall=0.1),
+    "random cycle": lambda: ff.RandomCycle(ff.Poisson(0.35), {(20, 30): 0.7, (20, 37): 0.3}),
+}
+
+
+class OverflowPmf:
+    params = [0, 1]
+    param_names = ("case",)
+
+    def setup(self, case):
+        self.time_solve(case)
+
+    def time_solve(self, case):
+        bulk_pmf(*BULK_CASES[case])
+
+    def time_dense_baseline(self, case):
+        dense_bulk_pmf(*BULK_CASES[case])
+
+
+class Laws:
+    params = list(VARIANTS)
+    param_names = ("model",)
+
+    def setup(self, name):
+        self.model = VARIANTS[name]()
+        for run in (self.time_delay, self.time_queue, self.time_transient):
+            run(name)
+
+    def time_delay(self, name):
+        ff.solve(self.model).delay()
+
+    def time_queue(self, name):
+        ff.solve(self.model).queue()
+
+    def time_transient(self, name):
+        return ff.transient(self.model, 20).mean_delay
+
+
+class LongGreen:
+    def setup(self):
+        long_green_delay(5)
+
+    def time_delay(self):
+        long_green_delay(5000)
+
+    def peakmem_delay(self):
+        long_green_delay(5000)
+
+
+class Quantiles:
+    params = ["queue_quantile", "delay_quantile"]
+    param_names = ("measure",)
+
+    def setup(self, measure):
+        mean, green, red = standard_workload(2000)
+        self.model = ff.FCTL(ff.Poisson(mean), green, red)
+        self.time_sweep(measure)
+
+    def time_sweep(self, measure):
+        getattr(ff, measure)(self.model, 0.95, threads=1)
+
+
+class Analyze:
+    params = ["mean_delay_s", "queue_p95", "delay_p95_s", "period_delay_s", None]
+    param_names = ("column",)
+
+    def setup(self, column):
+        self.groups = lane_groups(2000)
+        self.time_table(column)
+
+    def time_table(self, column):
+        ff.traffic.analyze(*self.groups, columns=column, threads=1)

@@ -1,0 +1,80 @@
+"""Whole distributions, quantiles and tables of lane groups."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+import fastfctl as ff
+from benchmarks.baselines import best_seconds, dense_bulk_pmf, standard_workload
+
+BULK_CASES = (4.9, 5, 555), (99.0, 100, 1109)
+
+
+def bulk_pmf(mean, capacity, states):
+    return ff.solve(ff.BulkQueue(ff.Poisson(mean), capacity)).overflow.pmf(np.arange(states))
+
+
+def heavy_tails():
+    overflow = ff.solve(ff.FCTL(ff.Poisson(0.4 * (1 - 1e-6)), 20, 30)).overflow
+    return overflow.ppf(0.95), overflow.sf(10**7)
+
+
+def long_green_delay(green):
+    return ff.solve(ff.FCTL(ff.Poisson(0.495), green, green)).delay()
+
+
+def lane_groups(count, seed=0):
+    """Flows, saturation flows, greens and cycles of made-up groups with one to three lanes, a tenth over capacity."""
+    rng = np.random.default_rng(seed)
+    saturation, cycle = rng.uniform(1500, 1900, count) * rng.integers(1, 4, count), rng.uniform(60, 120, count)
+    share = rng.uniform(0.1, 0.6, count)
+    return rng.uniform(0, 1.1, count) * share * saturation, saturation, share * cycle, cycle
+
+
+def peak_megabytes(work):
+    work()
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def rows():
+    for case in BULK_CASES:
+        np.testing.assert_allclose(bulk_pmf(*case), dense_bulk_pmf(*case), atol=1e-8)
+        fast, slow = best_seconds(partial(bulk_pmf, *case), 200), best_seconds(partial(dense_bulk_pmf, *case))
+        yield (
+            f"`solve` and the overflow pmf, against `dense_bulk_pmf{case}`",
+            "at least 50 times as fast",
+            f"{slow / fast:.0f} times ({fast * 1e6:.0f} µs against {slow * 1e3:.1f} ms)",
+        )
+    memory = peak_megabytes(heavy_tails)
+    yield (
+        "`solve`, `ppf(0.95)` and `sf(10**7)` at load 1 - 1e-6",
+        "at once, in a few MB",
+        f"{best_seconds(heavy_tails, 50) * 1e6:.0f} µs, {memory:.2f} MB",
+    )
+    half, full = (peak_megabytes(partial(long_green_delay, green)) for green in (2500, 5000))
+    yield (
+        "`solve` and `delay()` with green and red 5,000",
+        "memory below the square of the cycle",
+        f"{best_seconds(partial(long_green_delay, 5000), 3):.2f} s, {full:.1f} MB ({half:.1f} MB at 2,500)",
+    )
+
+    mean, green, red = standard_workload(20_000)
+    model = ff.FCTL(ff.Poisson(mean), green, red)
+    means = best_seconds(lambda: ff.mean_overflow(model, threads=1), 20) / len(mean)
+    queues = best_seconds(lambda: ff.queue_quantile(model, 0.95, threads=1)) / len(mean)
+    yield (
+        "`queue_quantile` on the standard workload, against `mean_overflow`",
+        "at most 50 times the cost",
+        f"{queues / means:.0f} times ({queues * 1e6:.1f} µs against {means * 1e6:.2f} µs a point)",
+    )
+    delays = best_seconds(lambda: ff.delay_quantile(model, 0.95, threads=1), 2) / len(mean)
+    yield "`delay_quantile` on the standard workload, one thread", "none", f"{delays * 1e6:.0f} µs a point"
+    groups = lane_groups(5000)
+    table = best_seconds(lambda: ff.traffic.analyze(*groups, threads=1), 3) / 5000
+    yield "`ff.traffic.analyze` with every column, one thread", "none", f"{table * 1e6:.0f} µs a lane group"
