@@ -54,7 +54,7 @@ def real(name: str, given: ArrayLike, low: float = 0.0, high: float = 1e300) -> 
     if isinstance(given, _NUMBERS) and low <= given <= high:
         return float(given)
     array = floats(name, given)
-    if array.size and (np.fmin.reduce(array, None) < low or np.fmax.reduce(array, None) > high):
+    if array.size and not (array.min() >= low and array.max() <= high):
         require(~(array < low), name, array, "not be negative" if low == 0 else f"be at least {low:g}")
         require(~(array > high), name, array, "be finite" if high == 1e300 else f"be at most {high:g}")
     return array if array.ndim else float(array)

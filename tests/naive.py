@@ -22,7 +22,10 @@ def pmf(law, size):
     if mean == 0 or var == mean:
         return stats.poisson.pmf(k, mean)
     if var > mean:
-        return stats.nbinom.pmf(k, mean**2 / (var - mean), mean / var)
+        # SciPy's law takes the chance of success, which near 1 has lost the digits of its complement.
+        odds = mean if isinstance(law, ff.Geometric) else (var - mean) / mean
+        ratios = (mean + odds * k[:-1]) / ((1 + odds) * k[1:])
+        return np.cumprod(np.r_[math.exp(-mean / odds * math.log1p(odds)), ratios])
     if isinstance(law, ff.Bernoulli | ff.Binomial):
         n = getattr(law, "n", 1)
         return stats.binom.pmf(k, n, mean / n)
@@ -113,9 +116,9 @@ def overflow(model, size=200):
     return stationary(sum(w * red @ np.linalg.matrix_power(slot, green) for w, green, _, red, slot in kinds))
 
 
-def measures(model, size=200):
+def measures(model, size=200, law=None):
     """The measures by name. The delay is by Little's law, and so only for cycles of whole slots."""
-    law, k = overflow(model, size), np.arange(size)
+    law, k = overflow(model, size) if law is None else law, np.arange(size)
     mean = law @ k
     found = {"mean_overflow": mean, "var_overflow": law @ (k - mean) ** 2, "prob_no_overflow": law[0]}
     kinds = cycles(model, size)

@@ -1,0 +1,100 @@
+"""The random campaign: every method against the others, and a sample against high precision.
+
+    python tests/campaign.py 100000
+
+A *fault* is a crash, a call that takes too long, or two answers further apart than their errors allow. An answer that
+says it missed its tolerance is counted, and is no fault.
+"""
+
+import argparse
+import collections
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from random_models import any_model
+
+import fastfctl as ff
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from benchmarks.precise import precise_measures  # noqa: E402
+
+MEASURES = (ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay)
+
+# The longest green for which a method takes part. Every tenth model goes further, and every hundredth further still.
+GREENS = {"roots": (60, 500, 5100), "matrix": (12, 60, 200), "solve": (200, 5100, 5100), "precise": (0, 0, 30)}
+
+
+def longest_green(model):
+    return model._form().cycles[:, 1].max()
+
+
+def answers_of(model, measure, seed):
+    """By name, the value, the error and the status of each way to one measure."""
+    tier, green = (seed % 10 == 0) + (seed % 100 == 0), longest_green(model)
+    found = {"auto": measure(model, full_output=True)[:3]}
+    for name in ("roots", "matrix"):
+        if green <= GREENS[name][tier]:
+            found[name] = measure(model, method=name, full_output=True)[:3]
+    has_precise = measure is not ff.mean_delay and not model._turning and found["auto"][0] > 1e-30
+    if green <= GREENS["precise"][tier] and has_precise:
+        found["precise"] = precise_measures(model)[measure.__name__], 1e-45, ff.Status.OK
+    if green <= GREENS["solve"][tier] and measure is not ff.mean_delay:
+        with warnings.catch_warnings(record=True) as missed:
+            warnings.simplefilter("always")
+            law = ff.solve(model).overflow
+        value = {ff.mean_overflow: law.mean, ff.var_overflow: law.var}.get(measure, lambda: law.pmf(0))()
+        error = (1e-8 + 4e-15 / (1 - model.load)) * value + 1e-35
+        found["solve"] = (value, float("inf"), ff.Status.INACCURATE) if missed else (value, error, ff.Status.OK)
+    return found
+
+
+def try_model(seed):
+    """The faults of one model, and counts of its answers and misses, and its seconds."""
+    model, measure, counts, started = (
+        any_model(seed),
+        MEASURES[seed // 100 % 4 if seed % 10 == 0 else seed % 4],
+        {},
+        time.process_time(),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", ff.AccuracyWarning)
+        try:
+            found = answers_of(model, measure, seed)
+        except Exception as crash:
+            return [f"seed {seed}: {measure.__name__}({model!r}) raised {crash!r}"], counts, 0.0
+    faults, (value, error, _) = [], found["auto"]
+    for name, (other, other_error, status) in found.items():
+        counts[name, status.name] = 1
+        if other_error < float("inf") and error < float("inf") and not abs(other - value) <= error + other_error:
+            faults.append(f"seed {seed}: {measure.__name__}({model!r}): {found}")
+    return faults[:1], counts, time.process_time() - started
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("models", type=int)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--processes", type=int)
+    parser.add_argument("--patience", type=float, default=120.0, help="the seconds of CPU that one model may take")
+    arguments = parser.parse_args()
+    seeds = range(arguments.first, arguments.first + arguments.models)
+    totals, failed = collections.Counter(), 0
+    with ProcessPoolExecutor(arguments.processes) as pool:
+        for seed, (faults, counts, seconds) in zip(seeds, pool.map(try_model, seeds, chunksize=50), strict=True):
+            faults += [f"seed {seed}: took {seconds:.0f} s"] * (seconds > arguments.patience)
+            totals.update(counts)
+            failed += len(faults)
+            for fault in faults:
+                print(fault, flush=True)
+    for (name, status), count in sorted(totals.items()):
+        print(f"{name:8} {status:11} {count:8,}")
+    print(f"{failed} faults in {arguments.models:,} models")
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
