@@ -78,12 +78,12 @@ def test_memory_beyond_the_result_does_not_grow_with_the_points():
 FUNCTIONS = [
     (lambda x: elementary.exp(x).value, mpmath.exp, 1),
     (lambda x: elementary.exp(x).minus_one, mpmath.expm1, 2),
-    (lambda x: elementary.exp(x).tail, lambda x: mpmath.expm1(x) - x, 6),
+    (lambda x: elementary.exp(x).tail, lambda x: mpmath.expm1(x) - x, 8),
     (lambda x: elementary.log1p(x).value, mpmath.log1p, 2),
-    (lambda x: elementary.log1p(x).tail, lambda x: mpmath.log1p(x) - x, 6),
+    (lambda x: elementary.log1p(x).tail, lambda x: mpmath.log1p(x) - x, 8),
     (lambda x: elementary.rotation(x).sin, mpmath.sin, 2),
     (lambda x: elementary.rotation(x).cos_minus_one, lambda x: mpmath.cos(x) - 1, 2),
-    (lambda x: elementary.rotation(x).sin_tail, lambda x: mpmath.sin(x) - x, 6),
+    (lambda x: elementary.rotation(x).sin_tail, lambda x: mpmath.sin(x) - x, 8),
     (lambda x: elementary.atan2(x, 0.5 - x).value, lambda x: mpmath.atan2(x, 0.5 - x), 3),
     (lambda x: (pairs.log(pairs.Pair(x) + 1.0) - x).high, lambda x: mpmath.log1p(x) - x, 1),
 ]

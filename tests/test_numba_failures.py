@@ -197,9 +197,9 @@ def test_no_kernel_raises_or_sets_its_own_compile_flags():
 
 
 def test_a_pgf_that_vanishes_at_a_node_does_no_harm():
-    """The tilted Bernoulli law has its zero on the circle, at θ = π."""
+    """The tilted Bernoulli law has its zero on the circle, at θ = π. The queue is geometric with ratio 1/9."""
     found = ff.mean_overflow(ff.FCTL(ff.Empirical([0.75, 0.25]), 1, 1), full_output=True)
-    assert (found.value, found.method) == (pytest.approx(0.09375, rel=1e-12), "contour")
+    assert (found.value, found.method) == (pytest.approx(1 / 8, rel=1e-12), "contour")
 
 
 def test_path_counts_do_not_wrap():
