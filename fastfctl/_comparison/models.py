@@ -7,16 +7,16 @@ import numpy as np
 
 import fastfctl
 from fastfctl import _laws, _models
-from fastfctl._kernels.types import Floats
+from fastfctl._kernels.types import Array
 from fastfctl._laws import Binomial, Poisson
 from fastfctl._models import FCTL, BulkQueue, Model
 
 
-def bulk_study(count: int, seed: int) -> tuple[Floats, Floats, Floats]:
+def bulk_study(count: int, seed: int) -> tuple[Array, Array, Array]:
     """Arrival means, binomial trials and capacities in the ranges of Section 3.5 of Oblakova et al. (2019)."""
     rng = np.random.default_rng(seed)
     capacity = rng.integers(2, 31, count)
-    return rng.uniform(0, 0.99, count) * capacity, 1.0 * rng.integers(capacity + 1, 71), 1.0 * capacity
+    return rng.uniform(0, 0.99, count) * capacity, rng.integers(capacity + 1, 71), capacity
 
 
 def _bulk(count: int, seed: int) -> list[Model]:

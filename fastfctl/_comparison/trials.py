@@ -16,7 +16,7 @@ from fastfctl._models import Model
 
 DEFAULTS = ("contour", "roots", "matrix")
 
-# A value has failed if it is off by this much, both absolutely and relatively: the test of Oblakova et al. (2019).
+# A value has failed if it is off by this much, both absolutely and relatively. Oblakova et al. (2019) use this size.
 FAILURE = 1e-4
 
 # The words that may follow a method's name, and the option that each sets.
