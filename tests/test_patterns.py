@@ -92,6 +92,18 @@ def test_like_slots_give_the_plain_answer(law, green, red, load):
     assert ff.delay_quantile(ours, 0.95) == ff.delay_quantile(theirs, 0.95)
 
 
+@pytest.mark.parametrize(("law", "green", "red"), [(ff.NegativeBinomial(0.23528, 1.8), 4, 13), (ff.Poisson(0.672268905), 80, 39)])
+def test_long_tables_near_capacity_reach_their_geometric_tail(law, green, red):
+    found = ff.solve(ff.FCTL(ff.Pattern([(1, [law] * (green + red))]), green, red)).overflow
+    assert found.mean() == pytest.approx(ff.mean_overflow(ff.FCTL(law, green, red)), rel=1e-5)
+
+
+def test_a_periodic_queue_too_long_to_list_says_so():
+    model = ff.FCTL(ff.Pattern([(1, [ff.Empirical([2 / 3 + 1e-7, 0, 1 / 3 - 1e-7])] * 3)]), 2, 1)
+    with pytest.warns(ff.AccuracyWarning, match="periodic"):
+        assert ff.solve(model).overflow.mean() == pytest.approx(ff.mean_overflow(model), rel=1e-5)
+
+
 @pytest.mark.parametrize("odd", [0, 1e-9, 1e-4])
 @pytest.mark.parametrize("load", [0.9, 0.999])
 def test_periodic_and_nearly_periodic_totals(load, odd):

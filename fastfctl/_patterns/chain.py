@@ -8,9 +8,10 @@ import numpy as np
 
 from fastfctl import _effort
 from fastfctl._kernels import passes
-from fastfctl._kernels.counts import NEGLIGIBLE
+from fastfctl._kernels.blocks import rise
+from fastfctl._kernels.counts import NEGLIGIBLE, trimmed
 from fastfctl._kernels.ladder import boundary_law, ladder
-from fastfctl._kernels.tailed import balancing_rate, recurred
+from fastfctl._kernels.tailed import MAX_HEAD, balancing_rate
 from fastfctl._kernels.trellis import Trellis
 from fastfctl._kernels.types import EPSILON, Floats, Tailed
 from fastfctl._patterns.trellis import TINY, cycle_of, widths
@@ -18,6 +19,8 @@ from fastfctl._patterns.trellis import TINY, cycle_of, widths
 MAX_OPERATIONS = 2e11
 MAX_CELLS = 2**25
 _ROUNDS = 1000
+# The terms of the recursion for the long queues: in all, and in one call of its kernel.
+_MAX_TERMS, _STRETCH = 1e10, 200_000_000
 
 
 class Part(NamedTuple):
@@ -70,7 +73,7 @@ class Chain:
         self._rising[0] = 0.0
         # 1 - rising(1), from the slope of the Wiener-Hopf factors at 1, where a subtraction would lose it.
         self._gap = (green - arrivals) / float(folded[:green] @ np.arange(green, 0, -1))
-        self.error = 4 * error + EPSILON * (20 + cycle_of(trellis) + 3 * green / (green - arrivals))
+        self.error = 4 * error + EPSILON * (40 + 2 * cycle_of(trellis) + 3 * green / (green - arrivals))
         self.settle(boundary_law(self.rows, descent))
 
     def _ladder(self) -> tuple[Floats, Floats, float]:
@@ -95,8 +98,8 @@ class Chain:
         first, steps = part_of(entering), np.arange(len(entering))
         scale = 1.0 / (float(short.sum()) + first.weight / self._gap)
         self.short, self.entering = scale * short, scale * entering
-        rise, square = float(self._rising @ steps) / self._gap, float(self._rising @ steps**2) / self._gap
-        self.excess = Part(scale * first.weight / self._gap, first.mean + rise, first.var + square + rise**2)
+        climb, square = float(self._rising @ steps) / self._gap, float(self._rising @ steps**2) / self._gap
+        self.excess = Part(scale * first.weight / self._gap, first.mean + climb, first.var + square + climb**2)
         self.from_short, self.cleared = self.push(self.short)
 
     def push(self, start: Floats, ranked: bool = False) -> tuple[Floats, Floats]:
@@ -113,12 +116,25 @@ class Chain:
         """The law after each slot of a queue that starts at exactly `green`."""
         return self.push(self.at_green)[0]
 
-    @functools.cached_property
-    def excess_law(self) -> Tailed:
-        """The weights of the queues green, green + 1, ..."""
-        steps = np.arange(float(len(self._rising)))
+    def excess_law(self) -> tuple[Tailed, bool]:
+        """The weights of the queues green, green + 1, ..., and whether their tail was reached.
+
+        Scaled by the decay, each weight is an average of those in the window before it. So once a window is level, or
+        negligible, all that follows is too.
+        """
+        order, steps = len(self._rising), np.arange(float(len(self._rising)))
         decay = balancing_rate(self._rising, steps, 0.0 * steps, self._gap)
-        return recurred(Tailed(np.append(self.entering, 0.0), decay), self._rising, self.floor)
+        law, done, size = self.entering, 0, 3 * order
+        while done < min(MAX_HEAD, _MAX_TERMS / order):
+            law = np.concatenate((law, np.zeros(size + order - len(law))))
+            rise(law, self._rising, done, size)
+            done, size, window = size, size + min(size, _STRETCH // order + order), law[size - order : size]
+            if window.max() <= self.floor * -math.expm1(-decay):
+                return Tailed(np.append(trimmed(law[:done], TINY), 0.0), decay), True
+            if window.min() > 0 and np.ptp(np.log(window / window[-1]) + decay * steps) < 1e-12 + order * EPSILON:
+                return Tailed(law[: done - order + 1], decay), True
+        rest = max(self.excess.weight - law[:done].sum(), 0.0)
+        return Tailed(np.append(law[:done], rest * -math.expm1(-decay)), decay), False
 
     @property
     def busy(self) -> Floats:

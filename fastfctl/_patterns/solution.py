@@ -10,7 +10,7 @@ from fastfctl._distribution import Distribution
 from fastfctl._errors import warn_inaccurate
 from fastfctl._kernels.counts import trimmed
 from fastfctl._kernels.departures import closed, enter, new_book
-from fastfctl._kernels.tailed import MAX_HEAD, added, mixed, point, served
+from fastfctl._kernels.tailed import added, mixed, point, served
 from fastfctl._kernels.types import MEAN_DELAY, Floats, Tailed
 from fastfctl._methods.base import LAW_RTOL, Method
 from fastfctl._models import FCTL
@@ -81,9 +81,9 @@ class PatternSolution(Solution):
 
     @functools.cached_property
     def _excess(self) -> Tailed:
-        law = self._chain.excess_law
-        if len(law.head) >= MAX_HEAD:
-            warn_inaccurate(f"the queue of {self.model!r} is nearly periodic, and rough beyond {MAX_HEAD:,} vehicles")
+        law, reached = self._chain.excess_law()
+        if not reached:
+            warn_inaccurate(f"the queue of {self.model!r} is nearly periodic, and rough past {len(law.head):,} vehicles")
         return law
 
     def _joined(self, short: Floats, long: Floats) -> Tailed:

@@ -1,5 +1,6 @@
 """Building trellises, and what a road does to one: delay it, merge it with another, thin it."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,7 +24,8 @@ class SlotLaw(NamedTuple):
 
 
 def slot_law(law: Law) -> SlotLaw:
-    return SlotLaw(pmf_of(law._count(), 1.0, TINY), float(law.mean))
+    table = pmf_of(law._count(), 1.0, TINY)
+    return SlotLaw(table / math.fsum(table.tolist()), float(law.mean))
 
 
 def laws_of(trellis: Trellis) -> list[SlotLaw]:
@@ -160,7 +162,10 @@ def merge(one: Trellis, other: Trellis) -> Trellis:
     sums, law = _distinct(one.law[u] * len(second) + other.law[v])
     terms = [(first[key // len(second)], second[key % len(second)]) for key in sums.tolist()]
     laws = [SlotLaw(trimmed(convolve(a.table, b.table), TINY), a.mean + b.mean) for a, b in terms]
-    return assemble(slots_of(one)[u], law, source, target, one.chance[e] * other.chance[f], laws)
+    order = source.argsort(kind="stable")
+    edges = source[order], target[order], (one.chance[e] * other.chance[f])[order]
+    layer, edge = u.searchsorted(one.layer), edges[0].searchsorted(np.arange(len(u) + 1))
+    return Trellis(layer, one.mass[u] * other.mass[v], law, edge, *edges, *_packed(laws))
 
 
 def _rotated(trellis: Trellis, last: int) -> Trellis:
