@@ -113,7 +113,9 @@ def test_periodic_and_nearly_periodic_totals(load, odd):
     model = ff.FCTL(ff.Pattern([(1, [NONE] * 4 + [ff.Empirical(pmf)])]), 4, 1)
     expected = ff.mean_overflow(ff.BulkQueue(ff.Empirical(pmf), 4), rtol=1e-9)
     assert ff.mean_overflow(model, rtol=1e-9) == pytest.approx(expected, rel=1e-9)
-    assert ff.solve(model).overflow.mean() == pytest.approx(expected, rel=1e-9)
+    solution = ff.solve(model)
+    assert solution.overflow.mean() == pytest.approx(expected, rel=1e-9)
+    assert solution.delay().mean() == pytest.approx(ff.mean_delay(model, rtol=1e-9), rel=1e-9)
 
 
 def test_table_1_and_the_platoons_of_appendix_c():

@@ -84,12 +84,16 @@ def enter(book: Book, positions: Tailed, wait: int, own: Floats, weight: float, 
         size = 1
         for row in range(len(greens)):
             size = max(size, len(head) - skip - int(greens[row, 1]))
-        rest = np.zeros(size)
+        # With one green a long head only moves, and copying it each cycle would cost the square of its length.
+        moves = len(greens) == 1 and greens[0, 0] == 1.0 and size > 256
+        rest = head[len(head) - size :] if moves else np.zeros(size)
         for row in range(len(greens)):
             green = int(greens[row, 1])
             add_into(leaving[cycle, end - green : end], weight * greens[row, 0], head, ratio, skip)
-            add_into(rest, greens[row, 0], head, ratio, skip + green)
-        head, skip, greens, cycle = rest[: settled(rest, size, ratio, floor)], 0, book.cycles, cycle + 1
+            if not moves:
+                add_into(rest, greens[row, 0], head, ratio, skip + green)
+        head = rest if moves else rest[: settled(rest, size, ratio, floor)]
+        skip, greens, cycle = 0, book.cycles, cycle + 1
         if cycle == len(leaving):
             leaving = _grown(leaving, 2 * cycle, leaving.shape[1], 0.0)
             waiting = _grown(waiting, len(waiting), 2 * cycle, 0.0)

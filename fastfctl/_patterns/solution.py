@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from fastfctl import _effort
 from fastfctl._distribution import Distribution
 from fastfctl._errors import warn_inaccurate
 from fastfctl._kernels.counts import trimmed
@@ -15,7 +16,7 @@ from fastfctl._kernels.types import MEAN_DELAY, Floats, Tailed
 from fastfctl._methods.base import LAW_RTOL, Method
 from fastfctl._models import FCTL
 from fastfctl._patterns import enumeration
-from fastfctl._patterns.chain import Chain, solved_chain
+from fastfctl._patterns.chain import MAX_CELLS, Chain, solved_chain
 from fastfctl._solution import Solution
 from fastfctl._validate import choice
 
@@ -121,6 +122,8 @@ class PatternSolution(Solution):
         green, cycle, means = self._chain.green, self._cycle, self.model.arrivals.mean
         slots = list(range(1, cycle + 1)) if slot is None else [slot]
         vehicles = sum(means[each - 1] for each in slots)
+        if 3 * cycle * len(self._excess.head) / green > MAX_CELLS:
+            raise ValueError(_effort.too_large(f"the delay law of {self.model!r}"))
         cycles = np.array([[1.0, green, cycle - green]])
         book = new_book(cycles, float(cycle), cycle + 1, self._excess.decay)
         for each in slots:
