@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fastfctl as ff
@@ -69,6 +69,11 @@ def test_optimizing_moves_whole_junctions_and_saves_delay(command):
     given, best = (json.loads(command(CORRIDOR, "--json", *more)[1])["signals"] for more in ([], ["--optimize"]))
     assert (best[3]["start_s"] - best[2]["start_s"]) % 60 == 38
     assert sum(row["mean_queue"] for row in best) < 0.9 * sum(row["mean_queue"] for row in given)
+
+
+def test_the_plot_is_saved(command, tmp_path):
+    assert command(PAIR, "--plot", str(tmp_path / "queues.svg"))[0] == 0
+    assert "Brücke" in (tmp_path / "queues.svg").read_text(encoding="utf-8")
 
 
 def test_a_loop_is_only_simulated(command):
@@ -158,3 +163,10 @@ def test_any_file_gets_an_answer_or_a_clear_error(content):
         return
     assert re.search(r"the file|signal|link|the cycle|line \d", message)
     assert len(message) < 400
+
+
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(damaged_files())
+def test_the_command_never_faults(command, content):
+    status, out, err = command(content, "--cycles", "3")
+    assert (status, out, err.count("\n")) == (2, "", 1) or (status == 0 and "simulated delay" in out)

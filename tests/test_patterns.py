@@ -92,7 +92,9 @@ def test_like_slots_give_the_plain_answer(law, green, red, load):
     assert ff.delay_quantile(ours, 0.95) == ff.delay_quantile(theirs, 0.95)
 
 
-@pytest.mark.parametrize(("law", "green", "red"), [(ff.NegativeBinomial(0.23528, 1.8), 4, 13), (ff.Poisson(0.672268905), 80, 39)])
+@pytest.mark.parametrize(
+    ("law", "green", "red"), [(ff.NegativeBinomial(0.23528, 1.8), 4, 13), (ff.Poisson(0.672268905), 80, 39)]
+)
 def test_long_tables_near_capacity_reach_their_geometric_tail(law, green, red):
     found = ff.solve(ff.FCTL(ff.Pattern([(1, [law] * (green + red))]), green, red)).overflow
     assert found.mean() == pytest.approx(ff.mean_overflow(ff.FCTL(law, green, red)), rel=1e-5)

@@ -57,8 +57,8 @@ def rows():
     for travel in (0, 5):
         net = line(travel)
         ratio = seconds_to_one_percent(net) / seconds(lambda net=net: mean_queues(net), 10)
-        what = f"Ten signals with side traffic, travel {travel}, against simulating to a standard error of 1%"
-        yield what, "100 times", f"{ratio:.0f} times"
+        what = f"Ten signals with side traffic, travel {travel}, against simulating them to 1% at 95% confidence"
+        yield what, "100 times", f"{1.96**2 * ratio:.0f} times ({ratio:.0f} for a standard error of 1%)"
     spans = [seconds(lambda travel=travel: mean_queues(corridor(travel)), 1) for travel in range(60)]
     slowest = spans.index(max(spans))
     tracemalloc.start()

@@ -84,7 +84,9 @@ class PatternSolution(Solution):
     def _excess(self) -> Tailed:
         law, reached = self._chain.excess_law()
         if not reached:
-            warn_inaccurate(f"the queue of {self.model!r} is nearly periodic, and rough past {len(law.head):,} vehicles")
+            warn_inaccurate(
+                f"the queue of {self.model!r} is nearly periodic, and rough past {len(law.head):,} vehicles"
+            )
         return law
 
     def _joined(self, short: Floats, long: Floats) -> Tailed:
