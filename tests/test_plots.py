@@ -78,6 +78,16 @@ def test_a_corridor(ax):
     assert_allclose([bar.get_height() for bar in ax.containers[1]], [ff.mean_overflow(m) for m in models.values()])
 
 
+def test_a_network_is_solved_for_its_picture(ax):
+    net = ff.Network(cycle=20)
+    net.add_signal("a", green=10, arrivals=ff.Poisson(0.3))
+    net.add_signal("b", green=10)
+    net.add_link("a", "b", travel=5)
+    ff.plot.corridor(net, ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["a", "b"]
+    assert [bar.get_height() for bar in ax.containers[1]] == [net.solve()[name].overflow.mean() for name in "ab"]
+
+
 @pytest.mark.parametrize(
     ("argument", "options", "message"),
     [

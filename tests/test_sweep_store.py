@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
@@ -165,7 +166,7 @@ def test_what_is_not_a_store_is_left_alone(tmp_path, name):
     (tmp_path / "file").write_text("mine")
     (tmp_path / "folder").mkdir()
     (tmp_path / "folder/notes.txt").write_text("mine")
-    xr.Dataset({"load": ("x", [1.0])}).to_zarr(tmp_path / "other.zarr", consolidated=False)
+    zarr.create_group(tmp_path / "other.zarr").create_array("load", data=np.ones(2))
     before = files_of(tmp_path)
     with pytest.raises(ValueError, match="is not the store of a sweep"):
         ff.sweep(build, LOAD, AXES, store=tmp_path / name.replace("array.zarr", "other.zarr/load"))

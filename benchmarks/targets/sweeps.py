@@ -77,7 +77,8 @@ def rows():
         sizes = 5_000, 50_000
         for count in (10, *sizes):
             write_lanes(folder / f"{count}.csv", count)
-        (short, _), (long, memory) = (in_new_process(batch, folder, count) for count in sizes)
+        # The first pass compiles what only the rare rows need.
+        _, (short, _), (long, memory) = (in_new_process(batch, folder, count) for count in (sizes[1], *sizes))
         yield (
             "`fastfctl batch`, 50,000 rows against 5,000",
             "about 10 times as long",
