@@ -7,6 +7,7 @@
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
 __version__ = "0.1.0"
 
@@ -74,7 +75,7 @@ if _TYPE_CHECKING:
     from fastfctl._zeros import *  # noqa: F403
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> _Any:
     if name in _SUBMODULES:
         return _import_module(f"fastfctl.{name}")
     if name not in _HOME_OF:

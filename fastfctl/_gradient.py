@@ -10,6 +10,7 @@ import numpy as np
 from fastfctl import _everyday, _measures
 from fastfctl._kernels.types import COLUMNS, MEAN_DELAY, MEAN_OVERFLOW, TABLE
 from fastfctl._models import FCTL, Model
+from fastfctl._results import require_model, warn_missed
 from fastfctl._threads import Chunk, over_chunks
 from fastfctl._validate import scalar
 
@@ -53,7 +54,7 @@ def gradient(measure: Callable[..., Any], model: Model, *, rtol: float = 1e-12, 
     if measure is not _measures.mean_overflow and measure is not _measures.mean_delay:
         named = getattr(measure, "__name__", repr(measure))
         raise ValueError(f"measure must be ff.mean_overflow or ff.mean_delay, got {named}")
-    _measures.require_model(model)
+    require_model(model)
     if model._correlated:
         raise ValueError("a Pattern has no gradient: it has no single mean, and its green and red are whole")
     rtol, quantity = scalar("rtol", rtol), MEAN_DELAY if measure is _measures.mean_delay else MEAN_OVERFLOW
@@ -78,7 +79,7 @@ def gradient(measure: Callable[..., Any], model: Model, *, rtol: float = 1e-12, 
 
     over_chunks(work, model._shape, threads, least=4096 if is_everyday else 64)
     if missed:
-        _measures.warn_missed(missed, model._shape, f"rtol={rtol:g}, or 1e-7 in a derivative,", "contour")
+        warn_missed(missed, model._shape, f"rtol={rtol:g}, or 1e-7 in a derivative,", "contour")
     if model.arrivals._kind == TABLE:
         fields[1] = math.nan
     if not isinstance(model, FCTL):

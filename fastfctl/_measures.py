@@ -2,12 +2,12 @@
 
 import math
 import threading
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fastfctl import _everyday, _pointwise
-from fastfctl._errors import Status, warn_inaccurate
+from fastfctl._errors import Status
 from fastfctl._kernels.types import (
     COLUMNS,
     ERROR,
@@ -25,23 +25,11 @@ from fastfctl._kernels.types import (
 )
 from fastfctl._methods.choice import as_method
 from fastfctl._models import FCTL, Model
+from fastfctl._results import Result, require_model, warn_missed, with_labels
 from fastfctl._threads import Chunk, over_chunks, thread_count
 from fastfctl._validate import scalar
 
 __all__ = ["mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"]
-
-
-class Result(NamedTuple):
-    """A measure with its absolute error, its `Status`, the nodes or iterations spent, and the method's name.
-
-    Where "auto" turned to other methods for some points of an array, their names follow, joined by "+".
-    """
-
-    value: Any
-    error: Any
-    status: Any
-    nodes: Any
-    method: str
 
 
 def mean_overflow(
@@ -115,18 +103,15 @@ def mean_delay(
     return _measure(model, MEAN_DELAY, method, rtol, threads, full_output)
 
 
-def require_model(model: object) -> None:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be an FCTL, a RandomCycle or a BulkQueue, got {model!r}")
-
-
 def _measure(model: Model, quantity: int, method: Any, rtol: float, threads: int | None, full_output: bool) -> Any:
     require_model(model)
     rtol = rtol if type(rtol) is float and 0.0 <= rtol <= 1.0 else scalar("rtol", rtol)
     if threads is not None:
         thread_count(threads)
     if model._deferred:
-        return _labelled(model, quantity, method, rtol, threads, full_output)
+        return with_labels(
+            lambda plain: _measure(plain, quantity, method, rtol, threads, full_output), full_output, model
+        )
     if (
         not (model._shape or model._turning or full_output)
         and method in ("auto", "contour")
@@ -143,16 +128,8 @@ def _measure(model: Model, quantity: int, method: Any, rtol: float, threads: int
     if not full_output:
         return fields[0] if model._shape else float(fields[0])
     if model._shape:
-        return Result(*fields, name)  # type: ignore[call-arg]
+        return Result._make([*fields, name])
     return Result(float(fields[0]), float(fields[1]), Status(int(fields[2])), int(fields[3]), name)
-
-
-def warn_missed(missed: list[tuple[int, int]], shape: tuple[int, ...], goal: str, method: str) -> None:
-    """`missed` holds the first flat index and the count of each block's inaccurate points."""
-    first = tuple(int(index) for index in np.unravel_index(min(missed)[0], shape))
-    count = sum(count for _, count in missed)
-    where = f" at {count:,} of {math.prod(shape):,} points, first at index {first}" if shape else ""
-    warn_inaccurate(f"the {method} method did not reach {goal}{where}; full_output=True gives the error and the status")
 
 
 def _fill(
@@ -180,7 +157,8 @@ def _fill(
 def _fill_correlated(
     fields: list[Any], model: Any, quantity: int, method: Any, rtol: float, threads: int | None
 ) -> tuple[str, list[tuple[int, int]]]:
-    names, missed = {}, []
+    names: dict[str, None] = {}
+    missed = []
     for point, (green, red) in enumerate(np.broadcast(model.green, model.red)):
         single = FCTL(model.arrivals, green, red) if model._shape else model
         load = float(single.load)
@@ -196,17 +174,3 @@ def _fill_correlated(
         if found[2] == INACCURATE:
             missed.append((point, 1))
     return "+".join(names) or getattr(method, "_name", method), missed
-
-
-def _labelled(model: Model, quantity: int, method: Any, rtol: float, threads: int | None, full_output: bool) -> Any:
-    from fastfctl._labelled import over_labels
-
-    names = {}
-
-    def on_arrays(plain: Model) -> Any:
-        result = _measure(plain, quantity, method, rtol, threads, full_output)
-        names.update(dict.fromkeys(result.method.split("+") if full_output else ()))
-        return tuple(result[:-1]) if full_output else result
-
-    found = over_labels(on_arrays, model)
-    return Result(*found, "+".join(names)) if full_output else found  # type: ignore[call-arg]

@@ -13,10 +13,10 @@ from fastfctl._errors import Status, holding_inaccuracies
 from fastfctl._kernels import quantiles as kernels
 from fastfctl._kernels.types import COLUMNS, INACCURATE, NAN_INPUT, OK, PANJER, UNSTABLE, Array, Floats
 from fastfctl._laws import Law
-from fastfctl._measures import Result, require_model, warn_missed
 from fastfctl._methods.base import LAW_RTOL
 from fastfctl._methods.choice import as_method
 from fastfctl._models import BulkQueue, Model
+from fastfctl._results import Result, require_model, warn_missed, with_labels
 from fastfctl._solution import Solution
 from fastfctl._solve import solve_point
 from fastfctl._threads import Chunk, over_chunks, thread_count
@@ -79,18 +79,9 @@ def _quantile(of: str, model: Model, q: Any, method: Any, rtol: float, threads: 
     if not (model._deferred or is_labelled(q)):
         (found,) = quantiles(model, [(of, real("q", q, high=1.0))], method, rtol, threads, full_output)
         return found
-
-    from fastfctl._labelled import over_labels
-
-    names = {}
-
-    def on_arrays(plain: Model, shares: Any) -> Any:
-        result = _quantile(of, plain, shares, method, rtol, threads, full_output)
-        names.update(dict.fromkeys(result.method.split("+") if full_output else ()))
-        return tuple(result[:-1]) if full_output else result
-
-    found = over_labels(on_arrays, model, q)
-    return Result(*found, "+".join(names)) if full_output else found  # type: ignore[call-arg]
+    return with_labels(
+        lambda *plain: _quantile(of, plain[0], plain[1], method, rtol, threads, full_output), full_output, model, q
+    )
 
 
 def quantiles(

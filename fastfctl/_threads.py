@@ -24,7 +24,7 @@ _alone = contextvars.ContextVar("alone", default=False)
 class Chunk(NamedTuple):
     """A rectangular block of an array that is also the range `start:stop` of its flattened form."""
 
-    index: tuple[Any, ...]
+    slices: tuple[Any, ...]
     shape: tuple[int, ...]
     start: int
     stop: int
@@ -36,7 +36,7 @@ class Chunk(NamedTuple):
                 row.fill(source)
             else:
                 spread = source if source.shape == full_shape else np.broadcast_to(source, full_shape)
-                row.reshape(self.shape)[...] = spread[self.index]
+                row.reshape(self.shape)[...] = spread[self.slices]
 
 
 @contextlib.contextmanager

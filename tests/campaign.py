@@ -3,11 +3,12 @@
     python tests/campaign.py 100000
 
 A *fault* is a crash, a call that takes too long, or two answers further apart than their errors allow. An answer that
-says it missed its tolerance is counted, and is no fault.
+says it missed its tolerance, or a refusal at a size limit, is counted and is no fault.
 """
 
 import argparse
 import collections
+import math
 import sys
 import time
 import warnings
@@ -31,6 +32,21 @@ def longest_green(model):
     return model._form().cycles[:, 1].max()
 
 
+def from_the_law(model, measure):
+    with warnings.catch_warnings(record=True) as missed:
+        warnings.simplefilter("always")
+        try:
+            law = ff.solve(model).overflow
+        except ValueError as refusal:
+            if "past the size limit" not in str(refusal):
+                raise
+            return math.nan, math.inf, "REFUSED"
+    value = {ff.mean_overflow: law.mean, ff.var_overflow: law.var}.get(measure, lambda: law.pmf(0))()
+    return (
+        (value, math.inf, "INACCURATE") if missed else (value, (1e-8 + 4e-15 / (1 - model.load)) * value + 1e-35, "OK")
+    )
+
+
 def answers_of(model, measure, seed):
     """By name, the value, the error and the status of each way to one measure."""
     tier, green = (seed % 10 == 0) + (seed % 100 == 0), longest_green(model)
@@ -40,14 +56,9 @@ def answers_of(model, measure, seed):
             found[name] = measure(model, method=name, full_output=True)[:3]
     has_precise = measure is not ff.mean_delay and not model._turning and found["auto"][0] > 1e-30
     if green <= GREENS["precise"][tier] and has_precise:
-        found["precise"] = precise_measures(model)[measure.__name__], 1e-45, ff.Status.OK
+        found["precise"] = precise_measures(model)[measure.__name__], 1e-45, "OK"
     if green <= GREENS["solve"][tier] and measure is not ff.mean_delay:
-        with warnings.catch_warnings(record=True) as missed:
-            warnings.simplefilter("always")
-            law = ff.solve(model).overflow
-        value = {ff.mean_overflow: law.mean, ff.var_overflow: law.var}.get(measure, lambda: law.pmf(0))()
-        error = (1e-8 + 4e-15 / (1 - model.load)) * value + 1e-35
-        found["solve"] = (value, float("inf"), ff.Status.INACCURATE) if missed else (value, error, ff.Status.OK)
+        found["solve"] = from_the_law(model, measure)
     return found
 
 
@@ -68,8 +79,8 @@ def try_model(seed):
             return [f"seed {seed}: {measure.__name__}({model!r}) raised {crash!r}"], counts, 0.0
     faults, (value, error, _) = [], found["auto"]
     for name, (other, other_error, status) in found.items():
-        counts[name, status.name] = 1
-        if other_error < float("inf") and error < float("inf") and not abs(other - value) <= error + other_error:
+        counts[name, getattr(status, "name", status)] = 1
+        if other_error < math.inf and error < math.inf and not abs(other - value) <= error + other_error:
             faults.append(f"seed {seed}: {measure.__name__}({model!r}): {found}")
     return faults[:1], counts, time.process_time() - started
 

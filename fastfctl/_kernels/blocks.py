@@ -11,8 +11,8 @@ from numba import uintp
 
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.steps import SCALE
-from fastfctl._kernels.tailed import ONE, ZERO, add_into, point, served
-from fastfctl._kernels.types import Floats, Tailed
+from fastfctl._kernels.tailed import add_into, point, served
+from fastfctl._kernels.types import ONE, ZERO, Floats, Tailed
 
 
 @kernel

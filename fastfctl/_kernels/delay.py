@@ -13,8 +13,8 @@ from fastfctl._kernels.departures import Book, closed, closed_in_periods, enter,
 from fastfctl._kernels.renewals import closed_by_age
 from fastfctl._kernels.repeating import Repeating
 from fastfctl._kernels.slots import MAX_CELLS, Lane, arrivals_in, at_least, held_up, mean_green_and_red, sizes
-from fastfctl._kernels.tailed import ONE, ZERO, added, mixed, point, prefixed, recurred, served
-from fastfctl._kernels.types import Array, Count, Floats, Tailed
+from fastfctl._kernels.tailed import added, mixed, point, prefixed, recurred, served
+from fastfctl._kernels.types import ONE, ZERO, Array, Count, Floats, Tailed
 
 # Asks `book_of` for the vehicles of every slot.
 ANY_SLOT = -ONE

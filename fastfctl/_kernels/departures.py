@@ -13,8 +13,8 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.repeating import SUDDEN, Repeating, tabulated
 from fastfctl._kernels.slots import mean_green_and_red
-from fastfctl._kernels.tailed import ZERO, add_into, balancing_rate, settled
-from fastfctl._kernels.types import Floats, Tailed
+from fastfctl._kernels.tailed import add_into, balancing_rate, settled
+from fastfctl._kernels.types import ZERO, Floats, Tailed
 
 
 class Book(NamedTuple):

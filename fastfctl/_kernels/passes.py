@@ -10,9 +10,8 @@ from numba import uintp
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import trimmed
 from fastfctl._kernels.slots import at_least
-from fastfctl._kernels.tailed import ZERO
 from fastfctl._kernels.trellis import Trellis, table_at
-from fastfctl._kernels.types import Array, Floats
+from fastfctl._kernels.types import ZERO, Array, Floats
 
 
 @kernel

@@ -14,8 +14,8 @@ from fastfctl._kernels.delay import ANY_SLOT, delay_cost, delay_law
 from fastfctl._kernels.form import form_at, longest_green, never_overflows
 from fastfctl._kernels.repeating import TIE, quantile
 from fastfctl._kernels.slots import lane_at, sizes, start_of_green, with_turning
-from fastfctl._kernels.tailed import ZERO, add_into, point, settled
-from fastfctl._kernels.types import EPSILON, Array, Batch, Floats, Tailed
+from fastfctl._kernels.tailed import add_into, point, settled
+from fastfctl._kernels.types import EPSILON, ZERO, Array, Batch, Floats, Tailed
 
 _MAX_GREEN, _MAX_HEAD, _MAX_OPERATIONS = 2000, 8192, 3e8
 

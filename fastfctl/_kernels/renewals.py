@@ -7,8 +7,8 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.departures import Book
 from fastfctl._kernels.repeating import Repeating, tabulated
-from fastfctl._kernels.tailed import MAX_HEAD, ZERO, add_into, balancing_rate, settled
-from fastfctl._kernels.types import Array, Floats
+from fastfctl._kernels.tailed import MAX_HEAD, add_into, balancing_rate, settled
+from fastfctl._kernels.types import ZERO, Array, Floats
 
 # A tail that repeats to this share is taken to repeat for good.
 _REPEATS = 1e-11

@@ -8,8 +8,8 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import convolve, pmf_of, table_mean
 from fastfctl._kernels.form import cycle_kinds, form_at
-from fastfctl._kernels.tailed import ZERO, added, balancing_rate, mixed, point, recurred
-from fastfctl._kernels.types import COMPOUND, GREEN, PANJER, RED, TABLE, Batch, Count, Floats, Form, Tailed
+from fastfctl._kernels.tailed import added, balancing_rate, mixed, point, recurred
+from fastfctl._kernels.types import COMPOUND, GREEN, PANJER, RED, TABLE, ZERO, Batch, Count, Floats, Form, Tailed
 
 # The most numbers that the work on one model may hold.
 MAX_CELLS = 2**25

@@ -8,8 +8,8 @@ from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import convolve, pmf_of, table_mean, trimmed, variance
 from fastfctl._kernels.form import green_step_moments, longest_green
 from fastfctl._kernels.slots import reach
-from fastfctl._kernels.tailed import ZERO, add_into, added, mixed, served, total
-from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, TABLE, Count, Floats, Form, Tailed
+from fastfctl._kernels.tailed import add_into, added, mixed, served, total
+from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, TABLE, ZERO, Count, Floats, Form, Tailed
 
 # Laws pass through slots at this scale, so that probabilities down to 1e-300 keep their digits.
 SCALE = 2.0**400

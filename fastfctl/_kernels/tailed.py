@@ -4,17 +4,14 @@ Probabilities at the far end of a head that are at most `floor` need no digits.
 """
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numba import uintp
 
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.simd.tracing import WIDTH, Variable, each, traced
-from fastfctl._kernels.types import Floats, Tailed
-
-# Numba compiles a function anew for each literal that it is passed, but not for these.
-ZERO, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
+from fastfctl._kernels.types import ONE, ZERO, Floats, Tailed
 
 # The longest head that `recurred` builds, and the most terms that it adds up.
 MAX_HEAD = 2**23

@@ -8,8 +8,8 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import pmf_of
 from fastfctl._kernels.slots import Lane, at_least, green_slot, mean_green_and_red, reach, red_arrivals, sizes
-from fastfctl._kernels.tailed import ZERO, add_into, added, mean_of, mixed, point, served, total
-from fastfctl._kernels.types import PANJER, Array, Count, Floats, Form, Tailed
+from fastfctl._kernels.tailed import add_into, added, mean_of, mixed, point, served, total
+from fastfctl._kernels.types import PANJER, ZERO, Array, Count, Floats, Form, Tailed
 
 
 class Queue(NamedTuple):

@@ -1,6 +1,6 @@
 """The data that passes between the facade and the kernels."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,9 @@ Floats = NDArray[np.float64]
 Array = NDArray[Any]
 
 EPSILON = 2.0**-52
+
+# Numba compiles a function anew for each literal that it is passed, but not for these or sums with them.
+ZERO, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
 
 # The longest green, red or capacity.
 MAX_SLOTS = 1e7

@@ -101,7 +101,7 @@ def gradient_kernel(build: int) -> Callable[[Floats, float, bool, bool, Floats],
     @traced(1)
     def formula(columns: Any, rtol: Any, as_delay: Any, holds_var: Any, answers: Any) -> Any:
         return everyday.over_points(
-            build, columns, answers, lambda *point: _gradient(*point, rtol, as_delay, holds_var)
+            build, columns, answers, lambda signal, wanted: _gradient(signal, wanted, rtol, as_delay, holds_var)
         )
 
     def gradient_batch(columns: Floats, rtol: float, as_delay: bool, holds_var: bool, answers: Floats) -> float:

@@ -155,7 +155,7 @@ def gradient_batch(batch: Batch, bulk: bool, holds_var: bool, found: Floats, sta
         law = form.extra if bulk else form.arrivals
         _, _, short_red, long_red = split_slots(batch.columns[GREEN_COLUMN, start], batch.columns[RED_COLUMN, start])
         shared = short_red - 1.0 == long_red and not batch.red_replaced
-        of_law = np.int64(EXTRA if bulk else SLOT), law.kind == PANJER, law.shape, law.single, holds_var
+        of_law = EXTRA if bulk else SLOT, law.kind == PANJER, law.shape, law.single, holds_var
         if not never_overflows(form):
             work += _integrate(form, _Setting(*of_law, form.stall, shared, batch.red_replaced), found[start])
         start += 1

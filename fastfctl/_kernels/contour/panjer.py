@@ -69,8 +69,8 @@ def tilted(mean: Any, shape: Any, z: Exponential) -> Tilted:
         return Tilted(mean * z.value, None, mean * z.value, 1.0)
     shrink = 1.0 / (1.0 + shape * z.minus_one)
     grown, failure = z.value * shrink, (1.0 - shape) * shrink
-    counted = where(failure < 0.5, (mean / _nonzero(shape) * failure, failure), (mean * grown, shape * grown))
-    return Tilted(*counted, mean * grown * failure, where(failure < 0.5, -1.0, 1.0))
+    count, chance = where(failure < 0.5, (mean / _nonzero(shape) * failure, failure), (mean * grown, shape * grown))
+    return Tilted(count, chance, mean * grown * failure, where(failure < 0.5, -1.0, 1.0))
 
 
 def on_circle(law: Tilted, angle: Any, turn: Rotation) -> tuple[Complex, Complex]:

@@ -13,7 +13,7 @@ from fastfctl._kernels.contour.signal import Signal
 from fastfctl._kernels.form import cycle_kinds
 from fastfctl._kernels.simd import lanes
 from fastfctl._kernels.simd.tracing import Variable, traced, when
-from fastfctl._kernels.types import EPSILON, MAX_SLOTS, MEAN_OVERFLOW, PANJER, Count, Form, tolerance
+from fastfctl._kernels.types import EPSILON, MAX_SLOTS, MEAN_OVERFLOW, PANJER, ZERO, Count, Form, tolerance
 
 _RTOL = 1e-12
 
@@ -45,10 +45,10 @@ def _delay(overflow: Any, mean: Any, var: Any, green: Any, red: Any) -> Any:
     short_green, long_share, short_red, long_red = formulas.split_slots(lanes, green, red)
     red_square = (1.0 - long_share) * short_red * short_red + long_share * long_red * long_red
     left = lanes.where(short_green == 0.0, (1.0 - long_share) * short_red / long_share, 0.0)
-    moments = lanes.where(
+    overflow, mean, var = lanes.where(
         mean < formulas.LONE**2, (formulas.LONE * left, formulas.LONE, formulas.LONE), (overflow, mean, var)
     )
-    return formulas.mean_delay(*moments, 0.0, green, red, red_square)
+    return formulas.mean_delay(overflow, mean, var, 0.0, green, red, red_square)
 
 
 @traced(1)
@@ -68,11 +68,11 @@ def measure(mean: float, var: float, green: float, red: float, as_delay: float) 
     load = mean * (green + red) / green if mean else 0.0
     if load >= 1.0:
         return math.inf
-    table, kind = np.ones(1), np.int64(PANJER)
+    table, kind = np.ones(1), ZERO + PANJER
     form = Form(
         Count(kind, mean, shape, single, table), 0.0, Count(kind, 0.0, 0.0, 0.0, table), cycle_kinds(green, red)
     )
-    value, error, _, _ = general.measure(form, np.int64(MEAN_OVERFLOW), _RTOL, 0.0)
+    value, error, _, _ = general.measure(form, ZERO + MEAN_OVERFLOW, _RTOL, 0.0)
     if as_delay:
         value, bound = _delay(value, mean, var, green, red), _delay(value + error, mean, var, green, red)
         error = bound - value if value < math.inf else 0.0

@@ -14,7 +14,7 @@ from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import table_mean, thinned
 from fastfctl._kernels.simd.pairs import Pair
 from fastfctl._kernels.simd.tracing import WIDTH, traced
-from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, Count, Floats, Form
+from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, ZERO, Count, Floats, Form
 
 # Columns of `factors`. Its entries are FIRST:END, and the last four are the fields of `panjer.Tilted`.
 KIND, GROUP, MEAN, SHAPE, FIRST, END, TILTED_MEAN, TILTED_SHAPE, TILTED_VARIANCE, SIGN = range(10)
@@ -89,14 +89,14 @@ def product_of(form: Form) -> Product:
     )
     groups, rows = np.zeros((NOBODY + 1 + parts, 5)), np.zeros((len(cycles), 11))
 
-    used = np.int64(0)
+    used = ZERO
     for group, law in enumerate(
-        (arrivals, Count(np.int64(PANJER), form.stall, form.stall, 0.0, arrivals.table), form.extra)
+        (arrivals, Count(ZERO + PANJER, form.stall, form.stall, 0.0, arrivals.table), form.extra)
     ):
         used = _add_factors(factors, entries, used, law, group)
         groups[group, GROUP_MEAN] = law.mean
 
-    last_group, last_fraction, drift, capacity = np.int64(NOBODY), 0.0, 0.0, 0.0
+    last_group, last_fraction, drift, capacity = ZERO + NOBODY, 0.0, 0.0, 0.0
     for row in range(len(cycles)):
         weight, green, red = cycles[row, 0], cycles[row, 1], np.floor(cycles[row, 2])
         fraction = cycles[row, 2] - red

@@ -46,6 +46,14 @@ class Node(NamedTuple):
 
 
 class Signal:
+    """`shape`, `single`, `long_share` (λ) and `fraction` (f) are None where the build has no use for them.
+
+    `covered` says at which points these formulas hold.
+    """
+
+    long_share: Any
+    fraction: Any
+
     def __init__(self, build: int, mean: Any, shape: Any, single: Any, green: Any, red: Any) -> None:
         law, self.timing = build % 3, build - build % 3
         parts = [[(mean, None)], [(mean, shape)], [(mean - single, shape), (single, single)]][law]

@@ -21,7 +21,8 @@ class Complex(NamedTuple):
             return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
         return Complex(self.re * other, self.im * other)
 
-    __radd__, __rmul__ = __add__, __mul__
+    def __radd__(self, other: Any) -> "Complex":
+        return self + other
 
     def __neg__(self) -> "Complex":
         return Complex(-self.re, -self.im)

@@ -211,7 +211,7 @@ def across(value: Lanes, combine: Callable[[Any, Any], Any]) -> Lanes:
     return combine(*(Lanes(builder().extract_element(value.value, _INDEX(lane))) for lane in (0, 1)))
 
 
-def total(value: Lanes) -> Lanes:
+def total(value: Any) -> Lanes:
     return across(value, lambda left, right: left + right)
 
 
