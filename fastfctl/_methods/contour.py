@@ -30,7 +30,7 @@ class Contour(Method):
     >>> import fastfctl as ff
     >>> model = ff.FCTL(ff.Poisson(0.3), green=5, red=5)
     >>> round(ff.mean_overflow(model, method=ff.Contour(eps=0.5, nodes=256)), 6)
-    0.180...
+    0.179993
     """
 
     _name = "contour"
