@@ -92,6 +92,7 @@ def test_a_loop_is_only_simulated(command):
         PAIR.encode("cp1252"),
         PAIR.replace("\n", "\r\n"),
         PAIR.replace("\n", "\r"),
+        PAIR.replace("ü", "u\u0308", 1),
         PAIR.replace(" = ", "\xa0= "),
     ],
 )

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -75,9 +76,9 @@ class _Entry:
     def name(self, key: str) -> str:
         value = self._get(key)
         text = " ".join(str(value).split()) if type(value) is str or (type(value) is int and abs(value) < 1e18) else ""
-        if not text or not text.isprintable():
+        if not text or any(unicodedata.category(letter) == "Cc" for letter in text):
             raise ValueError(f"{key} of {self.place} must be a name in quotes, got {_shown(value)}")
-        return text
+        return unicodedata.normalize("NFC", text)
 
     def entries(self, key: str, keys: tuple[str, ...]) -> list["_Entry"]:
         tables = self.table.get(key, [])

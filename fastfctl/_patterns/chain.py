@@ -131,7 +131,7 @@ class Chain:
             done, size, window = size, size + min(size, _STRETCH // order + order), law[size - order : size]
             if window.max() <= self.floor * -math.expm1(-decay):
                 return Tailed(np.append(trimmed(law[:done], TINY), 0.0), decay), True
-            if window.min() > 0 and np.ptp(np.log(window / window[-1]) + decay * steps) < 1e-12 + order * EPSILON:
+            if window.min() > 0 and np.ptp(np.log(window) + decay * steps) < 1e-12 + order * EPSILON:
                 return Tailed(law[: done - order + 1], decay), True
         rest = max(self.excess.weight - law[:done].sum(), 0.0)
         return Tailed(np.append(law[:done], rest * -math.expm1(-decay)), decay), False
