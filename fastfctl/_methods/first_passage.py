@@ -54,7 +54,7 @@ def _as_law(row: Floats) -> Floats:
 def _newton_step(walk: Floats, row: Floats) -> tuple[Floats, float]:
     """Newton's step from a row that sums to 1, and how large a step rounding alone would make."""
     residual, matrix = newton_system(walk, row)
-    sides = np.column_stack([residual, EPSILON * row * np.cos(np.arange(len(row)) ** 2)])
+    sides = np.array([residual, EPSILON * row * np.cos(np.arange(len(row)) ** 2)]).T
     step, noise = np.linalg.solve(matrix, sides - row[:, None] * sides.sum(axis=0)).T
     return step, EPSILON + float(abs(noise).sum())
 
@@ -77,7 +77,7 @@ def _cyclic(walk: Floats, fall: int, limit: int) -> Passage:
     Levels as wide as the longest step make the chain a quasi-birth-death process. The shift moves G's eigenvalue 1
     to 0, which keeps the convergence quadratic up to load 1.
     """
-    size = max(fall, min(len(walk) - 1 - fall, _LEAST_BLOCK))
+    size = max(fall, min(int((walk > EPSILON).nonzero()[0][-1]) - fall, _LEAST_BLOCK))
     seen = _as_law(walk[: fall + size + 1])
     padded = np.zeros(4 * size)
     padded[2 * size - fall :][: len(seen)] = seen

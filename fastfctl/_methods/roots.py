@@ -7,7 +7,7 @@ import numpy as np
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.counts import NEGLIGIBLE
-from fastfctl._kernels.form import form_at, longest_green
+from fastfctl._kernels.form import ROUNDING, form_at, longest_green
 from fastfctl._kernels.roots import finders, sums
 from fastfctl._kernels.roots.search import Zeros
 from fastfctl._kernels.steps import slot_cumulants
@@ -108,7 +108,7 @@ class Roots(Method):
             )
         if self.finder in ("lambert", "lagrange"):
             is_poisson = batch.kind == batch.extra_kind == PANJER and not (abs(columns[[SHAPE, EXTRA_SHAPE]]) > 0).any()
-            is_fixed = len(batch.cycles) <= 1 and not (abs(greens - np.rint(greens)) > 1e-15 * greens).any()
+            is_fixed = len(batch.cycles) <= 1 and not (abs(greens - np.rint(greens)) > ROUNDING * greens).any()
             if not is_poisson or not is_fixed or (columns[STALL] > 0).any():
                 raise ValueError(
                     f"finder={self.finder!r} needs Poisson arrivals, one whole green and no stalls: "
