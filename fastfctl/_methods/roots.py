@@ -7,7 +7,8 @@ import numpy as np
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.counts import NEGLIGIBLE
-from fastfctl._kernels.form import ROUNDING, form_at, longest_green
+from fastfctl._kernels.form import form_at, longest_green
+from fastfctl._kernels.formulas import ROUNDING
 from fastfctl._kernels.roots import finders, sums
 from fastfctl._kernels.roots.search import Zeros
 from fastfctl._kernels.steps import slot_cumulants
