@@ -145,7 +145,8 @@ def integrate(
             or of_rule > 4.0 * rounding
         ):
             break
+    underflow = min(UNDERFLOW, 1e-306 / (-math.expm1(-circle.u)) ** 3)
     if quantity == PROB_NO_OVERFLOW:
         value = math.exp(min(value, 0.0))
         error = value * (math.expm1(error) + EPSILON)
-    return max(value, 0.0), error + conditioning * abs(value) + UNDERFLOW, nodes
+    return max(value, 0.0), error + conditioning * abs(value) + underflow, nodes
