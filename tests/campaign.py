@@ -25,7 +25,7 @@ from benchmarks.precise import precise_measures  # noqa: E402
 MEASURES = (ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay)
 
 # The longest green for which a method takes part. Every tenth model goes further, and every hundredth further still.
-GREENS = {"roots": (60, 500, 5100), "matrix": (12, 60, 200), "solve": (200, 5100, 5100), "precise": (0, 0, 30)}
+GREENS = {"roots": (60, 500, 5100), "matrix": (12, 60, 200), "solve": (200, 5100, 5100), "precise": (0, 30, 100)}
 
 
 def longest_green(model):

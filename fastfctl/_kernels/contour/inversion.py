@@ -28,8 +28,10 @@ _ENOUGH = 1e-10
 @kernel
 def _transform(
     product: Product, circle: Circle, far: Circle, green: int, floor: float, stop: Array
-) -> tuple[Floats, float, float]:
-    """Coefficients times radius^n, as far as they differ from those of the pole; their noise; and the pole's C."""
+) -> tuple[Floats, float, float, bool]:
+    """Coefficients times radius^n, as far as they differ from the pole's; their noise; its C; and whether that took
+    the largest transform, so that a circle nearer to R₀ would not settle.
+    """
     least = max(2.0 * green + 2.0, 12.0 * math.sqrt(circle.variance) + 2.0 * circle.frequency)
     size, last_noise, ratio = 32, math.inf, math.exp(circle.s - far.s)
     largest = min(_MAX_SIZE, _MAX_WORK / (green + 4.0 * cost_of_node(product)))
@@ -48,20 +50,19 @@ def _transform(
                 noise = apart[n]
             from_pole *= ratio
         rounding = EPSILON * terms
-        settled = noise <= max(8.0 * rounding, 1e3 * floor) or last_noise < 4.0 * noise < 1e3 * rounding * math.sqrt(
-            size
-        )
+        is_rounding = last_noise < 4.0 * noise and noise < 1e3 * rounding * math.sqrt(size)
+        settled = noise <= max(8.0 * rounding, 1e3 * floor) or is_rounding
         if settled or noise != noise or 2 * size > largest or stop[0]:
             noise = 2.0 * noise + 0.25 * rounding if size >= least else math.inf
             while usable > 1 and apart[usable - 1] <= noise:
                 usable -= 1
-            return found[:usable], noise, constant
+            return found[:usable], noise, constant, 2 * size > largest
         size, last_noise = 2 * size, noise
 
 
 @kernel
 def _merged(known: Floats, found: Floats, noise: float, s: float, constant: float, decay: float) -> Floats:
-    """The rows of values and errors, with each entry from the circle that knows it best. Its last entry is the tail's."""
+    """The rows of values and errors, each entry from the circle that knows it best. The last is the tail's."""
     size, ratio, tail_ratio = max(known.shape[1], len(found) + 1), math.exp(-s), math.exp(-decay)
     merged, scale, from_pole = np.empty((2, size)), 1.0, constant
     merged[0, 0], merged[1, 0] = 1.0, 0.0
@@ -83,7 +84,7 @@ def _finished(known: Floats, decay: float, floor: float) -> tuple[Tailed, float]
     head, tail_share = np.empty(known.shape[1]), -1.0 / math.expm1(-decay)
     mass = 0.0
     for n in range(len(head) - 1, -1, -1):
-        head[n] = known[0, n] if known[0, n] > known[1, n] else 0.0
+        head[n] = known[0, n] if known[0, n] > (known[1, n] if n < len(head) - 1 else 0.0) else 0.0
         mass += head[n] * (tail_share if n == len(head) - 1 else 1.0)
     tail, tail_error, worst, scale = 0.0, 0.0, 0.0, 1.0 / mass
     for n in range(len(head) - 1, -1, -1):
@@ -109,9 +110,11 @@ def overflow_law(form: Form, floor: float, stop: Array) -> tuple[Tailed, float]:
     far = pole(product, near)
     outer = max(0.9 * far.s, 0.5 * (near.s + far.s))
     for s in (near.s, outer, 0.5 * (near.s + outer), 0.75 * far.s + 0.25 * outer):
-        found, noise, constant = _transform(product, tilt(product, s), far, longest_green(form), floor, stop)
+        found, noise, constant, is_largest = _transform(
+            product, tilt(product, s), far, longest_green(form), floor, stop
+        )
         known = _merged(known, found, noise, s, constant if far.log > -1e-6 else 0.0, far.s)
         law, error = _finished(known, far.s, floor)
-        if error < _ENOUGH or error == math.inf or stop[0]:
+        if error < _ENOUGH or error == math.inf or is_largest or stop[0]:
             break
     return law, error
