@@ -50,7 +50,7 @@ def _transform(
                 noise = apart[n]
             from_pole *= ratio
         rounding = EPSILON * terms
-        is_rounding = last_noise < 4.0 * noise and noise < 1e3 * rounding * math.sqrt(size)
+        is_rounding = last_noise < 2.0 * noise and noise < 250.0 * rounding * math.sqrt(size)
         settled = noise <= max(8.0 * rounding, 1e3 * floor) or is_rounding
         if settled or noise != noise or 2 * size > largest or stop[0]:
             noise = 2.0 * noise + 0.25 * rounding if size >= least else math.inf
