@@ -4,6 +4,7 @@ import math
 import pickle
 
 import naive
+import numpy as np
 import pytest
 import reference
 from hypothesis import given, settings
@@ -96,6 +97,17 @@ def test_three_methods_agree_within_their_errors(law, load, green, red, stall, t
     assert matrix.status == ff.Status.OK
     for other in others:
         assert abs(other.value - matrix.value) <= other.error + matrix.error
+
+
+@pytest.mark.filterwarnings("ignore::fastfctl.AccuracyWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_capacity_of_many_values_keeps_its_drift(seed):
+    capacity = Empirical(np.random.default_rng(seed).dirichlet(np.ones(400)))
+    model = BulkQueue(Poisson(capacity.mean * (1 - 1e-6)), capacity)
+    contour, matrix = (
+        ff.mean_overflow(model, method=way, full_output=True) for way in ("contour", ff.Matrix("newton"))
+    )
+    assert abs(matrix.value - contour.value) <= matrix.error + contour.error
 
 
 def test_the_study_of_ten_thousand_bulk_queues():

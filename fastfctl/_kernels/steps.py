@@ -44,10 +44,14 @@ def step_cumulants(form: Form) -> tuple[float, float, float, float]:
     mean, cycles = form.arrivals.mean, form.cycles
     second, third = variance(form.arrivals), _third_cumulant(form.arrivals)
     slack, slack_error, slot_second, slot_third = slot_cumulants(form)
-    green = red = 0.0
+    green = red = drift = carry = 0.0
     for row in range(len(cycles)):
         green += cycles[row, 0] * cycles[row, 1]
         red += cycles[row, 0] * cycles[row, 2]
+        # Compensated, since a random capacity has hundreds of rows whose falls cancel.
+        term = cycles[row, 0] * (cycles[row, 1] * slack - cycles[row, 2] * mean - form.extra.mean) - carry
+        carry = (drift + term) - drift - term
+        drift += term
     step_second, step_third = variance(form.extra), _third_cumulant(form.extra)
     for row in range(len(cycles)):
         whole = np.floor(cycles[row, 2])
@@ -61,7 +65,7 @@ def step_cumulants(form: Form) -> tuple[float, float, float, float]:
         step_third += cycles[row, 0] * (row_third + offset * (3.0 * row_second + offset * offset))
     error = green * (slack_error + EPSILON * slack)
     # The load is under 1, whatever rounding makes of the difference.
-    return max(green * slack - red * mean - form.extra.mean, 0.25 * error), error, step_second, step_third
+    return max(drift, 0.25 * error), error, step_second, step_third
 
 
 @kernel
