@@ -72,6 +72,7 @@ SAVED = {
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n  \n"),
     "headers": CLEAN.replace(HEADER, "id, Volume (veh/h) ,Sat Flow,GREEN [s],cycle_length_sec"),
     "row of units": CLEAN.replace(HEADER, f"{HEADER}\n,(veh/h),vph,[s],s"),
+    "row of some units": CLEAN.replace(HEADER, f"{HEADER}\ncode,veh/h,,-,s"),
     "stray byte": CLEAN.encode().replace("é".encode(), b"\xe9").replace(b"id", "«id»".encode()),
     "header on two lines": CLEAN.replace("saturation_flow", '"Saturation\nflow (vph)"'),
     "xlsx": workbook(notes=[["see next sheet"]], counts=ROWS),
@@ -102,6 +103,7 @@ def test_another_code_page_can_be_named(read):
         ("1.200;1800;40;100", {"decimal": ","}, 1200),
         ("1.200;1800;40;100", {"decimal": "."}, 1.2),
         ("0,125;1800;40;100", {}, 0.125),
+        ("1.200;50.000;40.000;100.000", {}, 1.2),
     ],
 )
 def test_other_cells_or_an_option_settle_the_decimal_mark(read, row, options, flow):
@@ -139,6 +141,34 @@ def test_a_column_of_the_field_s_own_name_wins_and_a_label_is_not_a_period(read)
     assert (table.numbers["flow"], table.numbers["period_s"], table.problems) == ([2], [900], [""])
 
 
+@pytest.mark.parametrize("delimiter", ",;")
+def test_a_decimal_point_elsewhere_does_not_make_a_saturation_flow_absurd(read, delimiter):
+    table = read("flow,sat,green,cycle\n650,1.800,40.5,100\n1.200,3.600,40,100".replace(",", delimiter))
+    assert table.numbers["saturation_flow"].tolist() == [1800, 3600]
+    assert table.problems == ["", "flow '1.200' could be 1.2 or 1200: give --decimal point or --decimal comma"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "noted"),
+    [
+        *((name, "60", True) for name in ("period", "Period (min)", "period_min", "Lanes (open)")),
+        ("period", "AM", False),
+        ("period_delay_s", "60", False),
+    ],
+)
+def test_a_column_that_only_looks_like_an_optional_one_is_pointed_out(read, name, cell, noted):
+    table = read(f"{HEADER},{name}\na,1,2,3,4,{cell}")
+    assert (table.numbers["period_s"], table.numbers["lanes"]) == ([900], [1])
+    assert [f"{name!r} is only carried through" in note for note in table.notes] == [True] * noted
+
+
+def test_a_formula_without_a_saved_value_is_not_an_empty_cell(read):
+    rows = [["a_x000D_b", 1, 2, 3, 4], [], ["=A1", 1, 2, 3, 4], ["c", 1, 2, 3, 4], ["d", 1, 2, 3, 4, "=1+1"]]
+    table = read(workbook(counts=[[*HEADER.split(","), "lanes"], *rows]))
+    assert table.cells("id") == ["a\rb", "=A1", "c", "d"]
+    assert table.problems == ["", "", "", "lanes must be a number, got '=1+1'"]
+
+
 def test_a_workbook_keeps_its_types_and_says_which_sheet_was_read(read):
     day = datetime.datetime(2024, 5, 1)
     data = workbook(am=ROWS, pm=[HEADER.split(","), [day, 1.234, 1800, "#N/A", 60]])
@@ -155,6 +185,8 @@ def test_a_workbook_keeps_its_types_and_says_which_sheet_was_read(read):
         ("title\nflow;green;cycle\n1;2;3", {}, "no column for saturation_flow.* line 2, with 'flow', 'green'"),
         (CLEAN.replace("green", "Green (%)"), {}, r"'Green \(%\)' is in '%', and green must be in s"),
         (CLEAN.replace(",saturation_flow", ",Sat Flow (veh/h/ln)"), {}, "saturation_flow must be in veh/h"),
+        (f"{HEADER}\n,veh/15min,veh/h,s,s\na,1,2,3,4", {}, "'flow' is in 'veh/15min', and flow must be in veh/h"),
+        (f"{HEADER},analysis period\n,vph,vph,s,s,min\na,1,2,3,4,15", {}, "is in 'min', and period_s must be in s"),
         (CLEAN.replace("id", "Flow"), {}, "columns 1 .* and 2 .* could both be flow"),
         (CLEAN.replace("007", '"007'), {}, "line 2 opens a quote that is never closed"),
         (CLEAN + "x" * 200_000, {}, "line 4 has a cell past the limit"),
@@ -165,7 +197,7 @@ def test_a_workbook_keeps_its_types_and_says_which_sheet_was_read(read):
         (SAVED["xlsx"][:-50], {}, "damaged"),
         (SAVED["xlsx"], {"sheet": "x"}, "no sheet 'x', only 'notes', 'counts'"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_what_spoils_the_whole_table_is_named(read, content, options, message):
     with pytest.raises(ValueError, match=f"table: .*{message}"):

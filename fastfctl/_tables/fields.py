@@ -11,7 +11,8 @@ class Field(NamedTuple):
     """A column of numbers that are finite and not negative.
 
     Without a `default` it is required; with one, the column may be missing and a cell may be empty. `usual` is not
-    enforced: it tells 1.800 from 1,800 where nothing else does.
+    enforced: it tells 1.800 from 1,800 where nothing else does. A column that is named after the `topic`, and is not
+    read as this field, gets a notice.
     """
 
     name: str
@@ -22,9 +23,19 @@ class Field(NamedTuple):
     whole: bool = False
     yes_or_no: bool = False
     usual: tuple[float, float] = (0.0, math.inf)
+    topic: str = ""
 
     def has_unit(self, unit: str) -> bool:
         return squashed(unit) in map(squashed, self.units)
+
+    def unit_complaint(self, column: object, unit: object) -> str:
+        wanted = f"{self.name} must be in {self.units[0]}"
+        return f"column {column!r} is in {unit!r}, and {wanted}: convert the column, or correct its header"
+
+    def resembles(self, column: str) -> bool:
+        """Whether a name is the field's, or its topic, but for one more word or a remark in brackets."""
+        words = re.findall(r"[^\W_]+", re.split(r"[(\[]", column)[0])
+        return squashed(self.topic or self.name) in (squashed("".join(words)), squashed("".join(words[:-1])))
 
 
 _VEHICLES = ("veh", "vehs", "vehicles", "v", "pcu", "pce", "pc")
@@ -43,7 +54,7 @@ SATURATION_FLOW = Field(
     ("sat flow", "satd flow", "sat", "saturation", "saturation flow rate", "sat flow rate", "saturation rate"),
     VEHICLES_AN_HOUR,
     positive=True,
-    usual=(100, 100_000),
+    usual=(100, 20_000),
 )
 GREEN = Field(
     "green",
@@ -55,16 +66,20 @@ GREEN = Field(
 CYCLE = Field("cycle", ("cycle length", "cycle time"), SECONDS, positive=True, usual=(0, 999))
 LANES = Field(
     "lanes",
-    ("number of lanes", "no of lanes", "num lanes", "# lanes"),
+    ("number of lanes", "no of lanes", "num lanes", "# lanes", "lanes #", "n lanes", "lane count"),
     default=1.0,
     positive=True,
     whole=True,
     usual=(1, 99),
 )
-DISPERSION = Field("dispersion", ("index of dispersion",), default=1.0, usual=(0, 99))
-TURNING = Field("turning", default=0.0, yes_or_no=True)
+DISPERSION = Field(
+    "dispersion", ("index of dispersion", "dispersion index", "dispersion var/mean"), default=1.0, usual=(0, 99)
+)
+TURNING = Field("turning", ("turning y/n", "turning yes/no", "turning 0/1"), default=0.0, yes_or_no=True)
 # A bare "period" is too often a label, such as AM or 2, to be read as seconds.
-PERIOD = Field("period_s", ("period sec", "period seconds", "analysis period"), SECONDS, 900.0, positive=True)
+PERIOD = Field(
+    "period_s", ("period sec", "period seconds", "analysis period"), SECONDS, 900.0, positive=True, topic="period"
+)
 
 _SIGNS = str.maketrans({"%": "percent", "#": "number"})
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\s*")
@@ -129,6 +144,5 @@ class HeaderSearch:
     def _wrong_unit(self, field: Field, cells: Sequence[object]) -> str:
         for cell in cells if field.units else ():
             if (parts := _BRACKETED.fullmatch(str(cell))) and self._spellings.get(squashed(parts[1])) is field:
-                wanted = f"{field.name} must be in {field.units[0]}"
-                return f"column {cell!r} is in {parts[2]!r}, and {wanted}: convert the column, or correct its header"
+                return field.unit_complaint(cell, parts[2])
         return ""

@@ -48,8 +48,8 @@ def usual_marks(found: Readings, field: Field) -> list[str]:
 def decimal_mark(cells: Iterable[tuple[Readings, Field]], delimiter: str | None) -> str | None:
     """The one mark that the table's numbers point to, or None.
 
-    A cell such as 29,5 proves its mark. Failing that, a comma-separated file has decimal points, and in any other a
-    cell such as 1.800 counts where only one of its readings is of a usual size.
+    A cell such as 29,5 proves its mark; failing that, a comma-separated file points to decimal points. A cell such as
+    1.800 counts where only one of its readings is of a usual size.
     """
     proven: set[str] = set()
     suggested: set[str] = set()
@@ -58,9 +58,8 @@ def decimal_mark(cells: Iterable[tuple[Readings, Field]], delimiter: str | None)
             proven.update(found)
         elif is_ambiguous(found) and len(marks := usual_marks(found, field)) == 1:
             suggested.update(marks)
-    if proven == {"."} or (not proven and delimiter == ","):
-        return "."
-    return next(iter(proven | suggested)) if len(proven | suggested) == 1 else None
+    signs = (proven or ({"."} if delimiter == "," else set())) | suggested
+    return signs.pop() if len(signs) == 1 else None
 
 
 def value_of(cell: object, found: Readings, field: Field, mark: str | None, forced: bool) -> tuple[float, str]:

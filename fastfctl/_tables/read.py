@@ -47,10 +47,8 @@ class Table:
     def __init__(self, sheet: Sheet, search: HeaderSearch, decimal: str | None) -> None:
         places = search.places(sheet.header)
         cells, self.lines = _columns_of(sheet)
-        measured = [
-            (field, cells[places[field.name]]) for field in search.fields if field.default is None and field.units
-        ]
-        if self.lines and measured and all(field.has_unit(column[0]) for field, column in measured):
+        measured = {field: places[field.name] for field in search.fields if field.units and field.name in places}
+        if self.lines and _are_units([column[0] for column in cells], sheet.header, measured):
             for column in (*cells, self.lines):  # a row of units belongs to the header
                 del column[0]
         names = [str(name).strip() for name in sheet.header] + [""] * (len(cells) - len(sheet.header))
@@ -62,6 +60,9 @@ class Table:
         self.numbers: dict[str, np.ndarray] = {}
         self._read_numbers(search.fields, places, sheet.delimiter, decimal)
         self.columns = [column for column in self.columns if column.name or not is_blank(column.cells)]
+        for field in search.fields:
+            if field.name not in places:
+                self._note_lookalikes(field)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -92,6 +93,13 @@ class Table:
         rows = {row for column in self.columns[width:] for row, cell in enumerate(column.cells) if cell.strip()}
         self.mark(rows, f"the row has more cells than the header's {width}: put quotes round a cell with a delimiter")
 
+    def _note_lookalikes(self, field: Field) -> None:
+        """A missing column takes its default, which must not pass unnoticed beside one that was meant for it."""
+        for name, cells, _ in self.columns:
+            if field.resembles(name) and any(numbers.readings(cell, field) for cell in cells[:_BLOCK]):
+                unit = f", in {field.units[0]}" if field.units else ""
+                self.notes.append(f"column {name!r} is only carried through: to use it, call it {field.name}{unit}")
+
     def _read_numbers(
         self, fields: Sequence[Field], places: dict[str, int], delimiter: str | None, decimal: str | None
     ) -> None:
@@ -120,6 +128,19 @@ class Table:
             respelled = {cell: _plainly(cell, value) for cell, (value, _) in values.items()}
             given = np.where([cell != "" for cell in cells], column, np.nan)
             self.columns[place] = Column(name, [respelled[cell] for cell in cells], given)
+
+
+def _are_units(row: list[Any], header: list[Any], places: dict[Field, int]) -> bool:
+    """Whether a row holds units and no numbers. A wrong unit spoils every row below it, and so is refused."""
+    cells = {field: row[place] for field, place in places.items()}
+    if any(numbers.readings(cell, field) for field, cell in cells.items()):
+        return False
+    if not any(field.has_unit(cell) or squashed(cell).startswith("veh") for field, cell in cells.items()):
+        return False
+    for field, cell in cells.items():
+        if squashed(cell) and not field.has_unit(cell):
+            raise ValueError(field.unit_complaint(header[places[field]], cell))
+    return True
 
 
 def _plainly(cell: Any, value: float) -> Any:

@@ -1,11 +1,13 @@
 """Excel workbooks, read with openpyxl."""
 
 import contextlib
+import functools
 import io
+import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from fastfctl._extras import optional
@@ -14,21 +16,30 @@ from fastfctl._tables.fields import HeaderSearch
 from fastfctl._tables.rows import Rows, Sheet, take_header
 
 _LEADING_ZEROS = re.compile("00+")
+# How Excel saves a control character, such as the CR of a pasted line break.
+_ESCAPED = re.compile("_x(00[01][0-9A-F])_")
 
 
 def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
-    """The sheet of that name, or else the first that has a header. A formula gives the value last saved with it."""
+    """The sheet of that name, or else the first that has a header."""
     openpyxl = optional("openpyxl", "tables")
     with _damage_reported():
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
     limits.within(unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
-    with _damage_reported(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and drawings that openpyxl passes over
-        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+
+    @functools.cache
+    def book(formulas: bool) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and drawings that openpyxl passes over
+            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas)
+
+    with _damage_reported():
+        sheets = book(False).worksheets
     chosen = [sheet for sheet in sheets if name is None or sheet.title.casefold() == name.casefold()]
     if name is not None and not chosen:
         raise ValueError(f"there is no sheet {name!r}, only {', '.join(repr(sheet.title) for sheet in sheets)}")
-    tables = [(sheet.title, header, rows) for sheet in chosen if (header := take_header(rows := _rows(sheet), search))]
+    contents = {sheet.title: _rows(book, sheet.title) for sheet in chosen}
+    tables = [(title, header, rows) for title, rows in contents.items() if (header := take_header(rows, search))]
     if not tables:
         raise search.failure()
     title, header, rows = tables[0]
@@ -36,11 +47,24 @@ def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
     return Sheet(header, rows, None, [f"read sheet {title!r}; give --sheet for {others}"] if others else [])
 
 
-def _rows(sheet: Any) -> Rows:
-    sheet.reset_dimensions()  # some programs save wrong ones
+def _rows(book: Callable[[bool], Any], title: str) -> Rows:
+    """A formula gives the value that was saved with it. Without one it gives its text, so as not to pass for empty."""
+
+    def cells_by_row(formulas: bool) -> Iterator[Any]:
+        sheet = book(formulas)[title]
+        sheet.reset_dimensions()  # some programs save wrong ones
+        yield from sheet.iter_rows()
+
+    absent = optional("openpyxl.cell.read_only", "tables").EMPTY_CELL
+    written, reached = cells_by_row(True), 0  # a second pass, which goes only as far as it is needed
     with _damage_reported():
-        for line, row in enumerate(sheet.iter_rows(), start=1):
+        for line, row in enumerate(cells_by_row(False), start=1):
             cells = [_content(cell) for cell in row]
+            if any(cell.value is None and cell.data_type == "n" and cell is not absent for cell in row):
+                twins, reached = next(itertools.islice(written, line - reached - 1, None)), line
+                for place, (cell, twin) in enumerate(zip(row, twins, strict=True)):
+                    if cell.value is None and cell.data_type == "n" and twin.data_type == "f":
+                        cells[place] = twin.value if isinstance(twin.value, str) else "{=...}"
             while cells and cells[-1] == "":
                 cells.pop()
             yield line, cells
@@ -48,6 +72,8 @@ def _rows(sheet: Any) -> Rows:
 
 def _content(cell: Any) -> Any:
     value = cell.value
+    if isinstance(value, str):
+        return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), value)
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int) and _LEADING_ZEROS.fullmatch(cell.number_format):
