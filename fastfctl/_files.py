@@ -4,8 +4,10 @@ import contextlib
 import errno
 import os
 import shutil
+import signal
 import stat
 import sys
+import threading
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,8 +22,8 @@ def check_output(path: str, source: str | None = None) -> None:
         raise ValueError(f"the output {'' if path == '-' else f'{path} '}is the input file: choose another name")
     if path == "-":
         return
-    if os.path.isdir(path):
-        raise ValueError(f"{path} is a folder: name a file")
+    if os.path.isdir(path or "."):
+        raise ValueError(f"{path or '.'} is a folder: name a file")
     if not (target or Path(path).resolve().parent.is_dir()):
         raise ValueError(f"{path}: there is no folder {Path(path).parent}")
     if target and not os.access(path, os.W_OK):
@@ -49,7 +51,7 @@ def atomic_output(path: str) -> Iterator[BinaryIO]:
     target = Path(path).resolve()
     draft = target.with_name(f".fastfctl-{uuid.uuid4().hex}.tmp")
     try:
-        with open(draft, "xb") as file:
+        with _removed_if_terminated(draft), open(draft, "xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -61,3 +63,22 @@ def atomic_output(path: str) -> Iterator[BinaryIO]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+@contextlib.contextmanager
+def _removed_if_terminated(draft: Path) -> Iterator[None]:
+    """A job's time limit sends SIGTERM, which would leave a hidden draft of any size behind."""
+
+    def remove_and_end(number: int, _: object) -> None:
+        draft.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, remove_and_end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

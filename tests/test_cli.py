@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -78,6 +79,9 @@ def test_every_command_has_json_and_help_with_an_example(run, command):
         ("batch - -o nowhere/x.csv", "there is no folder nowhere"),
         ("batch - -o .", "is a folder"),
         ("batch - --json --format csv", "give one"),
+        ("batch - --json -o x.xlsx", "give one"),
+        (f"{LANE} --dispersion=", "dispersion is empty"),
+        (f"{SWEEP} --flow 100:200:100,500", "without commas"),
         (f"{SWEEP} --flow 1:2", "START:STOP:STEP"),
         (f"{SWEEP} --flow 1:2:0", "the step must be positive"),
         (f"{SWEEP} --flow 2:1:1", "is empty"),
@@ -132,6 +136,32 @@ def test_a_closed_pipe_ends_the_program_quietly():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=ROOT) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+def test_closed_streams_neither_fail_nor_mix_notices_into_the_table(run, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    output, _ = run("batch - --measures load", stdin=f"{HEADER}a,#N/A,1800,40,100", status=1)
+    assert [row["status"] for row in rows_of(output)] == ["error"]
+    monkeypatch.setattr(sys, "stdout", None)
+    run("batch --measures load -o x.csv", EXAMPLE)
+    assert len(rows_of(Path("x.csv").read_text())) == 8
+
+
+def test_a_terminated_program_leaves_no_draft(tmp_path):
+    script = f"""if True:
+        import signal
+        from fastfctl._files import atomic_output
+        with atomic_output({str(tmp_path / "x.csv")!r}):
+            signal.raise_signal(signal.SIGTERM)
+    """
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == -signal.SIGTERM
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("flows", "noted"), [("1,200", True), ("100,200", False), ("0,600", False)])
+def test_a_list_that_looks_like_thousands_is_pointed_out(run, flows, noted):
+    _, notices = run(f"{SWEEP} --cycle 90 --measures load --flow {flows}")
+    assert ["is read as two values" in notice for notice in notices] == [True] * noted
 
 
 def test_lane_reports_the_exact_delay_beside_the_formulas(run):

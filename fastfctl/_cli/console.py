@@ -1,5 +1,6 @@
 """What every command says in the same way: notices, JSON, aligned text and exit statuses."""
 
+import contextlib
 import enum
 import json
 import math
@@ -18,8 +19,9 @@ class Exit(enum.IntEnum):
 
 
 def notice(message: str) -> None:
-    """One line on standard error."""
-    print("fastfctl:", " ".join(message.split()), file=sys.stderr, flush=True)
+    """One line on standard error. A log that cannot be written must not cost the results."""
+    with contextlib.suppress(OSError):
+        print("fastfctl:", " ".join(message.split()), file=sys.stderr, flush=True)
 
 
 def print_json(document: object) -> None:

@@ -23,6 +23,7 @@ OPTIONAL = ("lanes", "dispersion", "period")
 
 
 def number(field: Field, text: str) -> float:
+    field = field._replace(default=None)  # an empty option is a slip, as of an unset shell variable
     value, problem = numbers.value_of(text, numbers.readings(text, field), field, ".", forced=True)
     if math.isnan(value):
         raise argparse.ArgumentTypeError(problem)

@@ -9,6 +9,7 @@ import argparse
 import contextlib
 import decimal
 import functools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,8 @@ fastfctl sweep --flow 1:900:1 --saturation-flow 1800 --green 20:60:0.1 --cycle 8
 MAX_RANGE = 10_000_000
 MAX_ROWS = 1_000_000_000
 
+_THOUSANDS = re.compile(r"(?<![\d.])[1-9],\d{3}(?!\d)")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lane_options(parser, read=_values)
@@ -46,10 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _values(field: Field, text: str) -> np.ndarray:
     if ":" not in text:
+        if grouped := _THOUSANDS.search(text):
+            notice(f"{field.name} {grouped[0]} is read as two values: write thousands without a comma")
         return np.array([number(field, part) for part in text.split(",")])
-    if text.count(":") != 2:
-        raise argparse.ArgumentTypeError(f"a range is START:STOP:STEP, got {text!r}")
-    fields = field, field, field._replace(name="the step", positive=True, default=None)
+    if text.count(":") != 2 or "," in text:
+        raise argparse.ArgumentTypeError(f"a range is START:STOP:STEP, without commas, got {text!r}")
+    fields = field, field, field._replace(name="the step", positive=True)
     start, stop, step = (decimal.Decimal(repr(number(*pair))) for pair in zip(fields, text.split(":"), strict=True))
     if stop < start:
         raise argparse.ArgumentTypeError(f"the range {text} is empty: it stops before it starts")

@@ -37,6 +37,8 @@ def chosen_format(arguments: argparse.Namespace) -> str:
     chosen = arguments.format or ("json" if arguments.json else None)
     if arguments.json and chosen != "json":
         raise ValueError(f"--json and --format {chosen} ask for different things: give one")
+    if not arguments.format and arguments.json and write.named_format(arguments.output) not in (None, "json"):
+        raise ValueError(f"--json and the name {arguments.output} ask for different things: give one")
     name = write.output_format(arguments.output, chosen)
     if name in ("xlsx", "parquet") and arguments.output == "-" and sys.stdout.isatty():
         raise ValueError(f"{name} is not for a terminal: give --output")

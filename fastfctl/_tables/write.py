@@ -20,7 +20,8 @@ FORMATS = ("csv", "tsv", "json", "xlsx", "parquet")
 MAX_XLSX_ROWS = 1_048_575
 MAX_XLSX_TEXT = 32_767
 
-_SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "csv", ".tab": "tsv", ".pq": "parquet", "": "csv"}
+_SUFFIXES = {f".{name}": name for name in FORMATS} | {".tab": "tsv", ".pq": "parquet"}
+_NEUTRAL_SUFFIXES = ("", ".txt")
 _LIBRARIES = {"xlsx": "openpyxl", "parquet": "pyarrow.parquet"}
 _BLOCK = 8192
 _FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]*(?:[eE][+-]?\d+)?$))")
@@ -41,9 +42,13 @@ class Column(NamedTuple):
 Block = Sequence[Column]
 
 
+def named_format(path: str) -> str | None:
+    return _SUFFIXES.get(Path(path).suffix.lower())
+
+
 def output_format(path: str, chosen: str | None = None) -> str:
     """The chosen format, or else the one that the name implies. Its library is loaded, so that a lack shows early."""
-    name = chosen or _SUFFIXES.get(Path(path).suffix.lower())
+    name = chosen or ("csv" if Path(path).suffix.lower() in _NEUTRAL_SUFFIXES else named_format(path))
     if name is None:
         raise ValueError(f"{path}: the name should end in .{', .'.join(FORMATS)}; or give --format")
     if name in _LIBRARIES:
