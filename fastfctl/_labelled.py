@@ -156,6 +156,9 @@ def _over_xarray(call: Pointwise, arrays: list[Any]) -> Outputs:
         return outputs[0]
 
     arrays = [_without_pandas(array) for array in arrays]
+    names = {name for array in arrays for name in getattr(array, "dims", ())}
+    if (rank := max(array.ndim for array in arrays)) > len(names):
+        raise ValueError(f"a plain array of {rank} dimensions has more than the labelled ones: make it a DataArray")
     join = xarray.get_options()["arithmetic_join"]
     # Dropping every attribute would also drop those of the coordinates, such as their units.
     first = xarray.apply_ufunc(first_output, *arrays, dask="allowed", join=join, keep_attrs="drop_conflicts")

@@ -117,6 +117,7 @@ def test_a_dask_task_starts_no_threads_of_its_own():
         (MEANS, np.ones((2, 1)), r"broadcast to shape \(2, 3\)"),
         (MEANS, pd.Series([1, 2], index=["a", "a"]), "repeated labels"),
         (pd.Series([0.1]), GREENS, "named index"),
+        (np.ones((3, 1)), GREENS, "make it a DataArray"),
         (MEANS, da.ones(3), "wrap both"),
         (0.1, GREENS.to_dataset(name="green"), "Dataset"),
     ],

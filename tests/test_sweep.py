@@ -47,6 +47,14 @@ def test_a_single_value_adds_no_dimension_and_an_unused_axis_repeats():
     assert_array_equal(result["load"], [[0.5, 0.5]])
 
 
+def test_a_single_value_can_be_a_flag_or_a_key():
+    def build(mean, law, turning):
+        return ff.FCTL({"geometric": ff.Geometric}[law](mean), 20, 30, turning=turning)
+
+    result = ff.sweep(build, [ff.mean_delay], {"mean": [0.2], "law": "geometric", "turning": True})
+    assert_allclose(result.mean_delay, ff.mean_delay(build(0.2, "geometric", True)), 1e-12)
+
+
 @pytest.mark.parametrize(
     ("chunks", "expected"), [({"mean": 2}, ((2, 2, 1), (3,))), (2, ((2, 2, 1), (2, 1))), ((-1, 1), ((5,), (1, 1, 1)))]
 )
@@ -97,6 +105,7 @@ HUGE = {"mean": np.zeros(10**6), "green": np.ones(10**6)}
         ({"measures": {"green": abs}}, "an axis and of a measure"),
         ({"measures": {"x": lambda model: (1, 2)}}, "must return numbers"),
         ({"measures": {"x": lambda model: np.ones(7)}}, r"has shape \(7,\)"),
+        ({"measures": {"x": lambda model: np.ones(3)}}, r"has shape \(3,\)"),
         ({"axes": [1, 2]}, "must map names"),
         ({"axes": {}}, "at least one list"),
         ({"axes": {"mean": [], "green": [1]}}, "axis mean must be a list of one or more"),

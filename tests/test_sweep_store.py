@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import struct
 import subprocess
@@ -43,7 +44,6 @@ def exit_status(script):
 
 def assert_same(stored, expected):
     xr.testing.assert_equal(stored.compute(), expected)
-    assert stored.attrs["fastfctl_sweep"]["state"] == "complete"
 
 
 @pytest.fixture
@@ -64,6 +64,23 @@ def computed(monkeypatch):
 
 def test_xarray_alone_reads_the_store(store):
     assert_same(xr.open_zarr(store), ff.sweep(build, LOAD, AXES))
+    assert xr.open_zarr(store).attrs["fastfctl_sweep"]["state"] == "complete"
+
+
+def test_the_result_can_be_saved_elsewhere_and_the_copy_is_no_store(store, tmp_path):
+    result = ff.sweep(build, LOAD, AXES, store=store)
+    result.to_netcdf(tmp_path / "copy.nc", engine="scipy")
+    assert_same(xr.load_dataset(tmp_path / "copy.nc"), result.compute())
+    result.to_zarr(tmp_path / "copy.zarr", consolidated=False)
+    with pytest.raises(ValueError, match="is not the store of a sweep"):
+        ff.sweep(build, LOAD, AXES, store=tmp_path / "copy.zarr")
+
+
+@pytest.mark.parametrize("name", ["load", "progress"])
+def test_a_store_that_lost_an_array_is_refused(store, name):
+    shutil.rmtree(store / name)
+    with pytest.raises(ValueError, match=f"has lost its array {name}"):
+        ff.sweep(build, LOAD, AXES, store=store)
 
 
 def test_nan_infinity_text_axes_and_single_values_are_stored(tmp_path, computed):

@@ -1,5 +1,6 @@
 """The points of a sweep, cut into blocks, and the work on one block."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -97,7 +98,8 @@ class Sweep:
 
     def at(self, *arrays: np.ndarray) -> tuple[Floats, ...]:
         """The variables, at one array for each axis."""
-        results = self.evaluate({**self.fixed, **dict(zip(self.axes, arrays, strict=True))})
+        single = {name: value[()] for name, value in self.fixed.items()}  # NumPy's scalars serve as flags and keys too
+        results = self.evaluate({**single, **dict(zip(self.axes, arrays, strict=True))})
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
         return tuple(_spread(name, result, shape) for name, result in zip(self.variables, results, strict=True))
 
@@ -137,8 +139,10 @@ def _axis(name: object, given: Any) -> np.ndarray:
 def _spread(name: str, result: Any, shape: tuple[int, ...]) -> Floats:
     if isinstance(result, tuple) or np.asarray(result).dtype.kind not in "biuf":
         raise TypeError(f"measure {name} must return numbers, got a {type(result).__name__}")
-    try:
-        return np.broadcast_to(np.asarray(result, dtype=float), shape)
-    except ValueError:
-        cause = "build must give a model with one point for each combination of its arguments"
-        raise ValueError(f"measure {name} has shape {np.shape(result)} on a chunk of {shape}: {cause}") from None
+    values = np.asarray(result, dtype=float)
+    # With fewer dimensions it would broadcast along the last axes, whichever it was computed from.
+    if values.size == 1 or values.ndim == len(shape):
+        with contextlib.suppress(ValueError):
+            return np.broadcast_to(values, shape)
+    cause = "build must give a model with one point for each combination of its arguments"
+    raise ValueError(f"measure {name} has shape {values.shape} on a chunk of {shape}: {cause}")

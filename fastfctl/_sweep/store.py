@@ -59,7 +59,10 @@ class Store:
         self.block_shape = self._group()[sweep.variables[0]].chunks
 
     def dataset(self) -> Any:
-        return optional("xarray", "sweep").open_zarr(self.place, consolidated=False)
+        """With the format in place of the header, which netCDF cannot hold and a saved copy must not claim."""
+        dataset = optional("xarray", "sweep").open_zarr(self.place, consolidated=False)
+        dataset.attrs[f"{_KEY}_format"] = dataset.attrs.pop(_KEY)["format"]
+        return dataset
 
     def started(self) -> list[Block]:
         """The blocks that may be finished."""
@@ -164,6 +167,8 @@ class Store:
         sweep, group = self.sweep, self._group()
         if header["variables"] != sweep.variables:
             self._refuse(f"its measures are {header['variables']}, not {sweep.variables}")
+        if lost := [name for name in (*sweep.variables, _RECEIPTS) if name not in group]:
+            raise ValueError(f"the store {self.place} has lost its array {lost[0]}: {_WAY_ROUND}")
         first = group[sweep.variables[0]]
         names = [*first.metadata.dimension_names, *first.attrs.get("coordinates", "").split()]
         given = {**sweep.axes, **sweep.fixed}
