@@ -52,10 +52,11 @@ def _spread(value: Real, shape: tuple[int, ...]) -> Real:
 
 
 def _ratio(top: Real, bottom: Real) -> Real:
-    """top / bottom, and zero where both are."""
+    """top / bottom, and top where bottom is zero."""
     if isinstance(top, float) and isinstance(bottom, float):
         return top / bottom if bottom else top
-    return top / np.where(bottom == 0, 1.0, bottom)
+    with np.errstate(over="ignore"):
+        return top / np.where(bottom == 0, 1.0, bottom)
 
 
 def _table_of(name: str, given: ArrayLike) -> Floats:
@@ -134,8 +135,10 @@ class NegativeBinomial(Law):
             return
         mean, var = real("mean", mean), real("var", var)
         shape = common_shape(mean=mean, var=var)
-        require(np.logical_not(var < mean), "var", var, "be at least the mean (ff.fit allows less)")
-        self.__dict__.update(mean=_spread(mean, shape), var=_spread(var, shape), _shape=_ratio(mean - var, mean))
+        require(np.logical_not(var < mean * (1 - 4 * EPSILON)), "var", var, "be at least the mean (ff.fit allows less)")
+        # A variance that is short of the mean by rounding is Poisson's.
+        excess = (mean - var) * (var > mean)
+        self.__dict__.update(mean=_spread(mean, shape), var=_spread(var, shape), _shape=_ratio(excess, mean))
 
 
 class Fitted(Law):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fastfctl._kernels import formulas
 from fastfctl._kernels.types import COLUMNS, MAX_SLOTS, TABLE, Batch, Floats, Form
 from fastfctl._laws import Law, Poisson, as_law
-from fastfctl._validate import Real, common_shape, flag, probabilities, real, require, scalar, whole, whole_values
+from fastfctl._validate import Real, common_shape, flag, one_real, probabilities, real, require, whole, whole_values
 from fastfctl._value import Value
 
 __all__ = ["FCTL", "BulkQueue", "RandomCycle"]
@@ -180,12 +180,10 @@ class RandomCycle(Model):
         turning: bool = False,
         stall: ArrayLike = 0.0,
     ) -> None:
-        from fastfctl._kernels.form import cycle_kinds
-
         arrivals, turning, cycles = as_law("arrivals", arrivals), flag("turning", turning), _checked_cycles(cycles)
         if self._defers(arrivals, cycles, turning, stall):
             return
-        kinds = np.vstack([cycle_kinds(*timing) * [chance, 1, 1] for timing, chance in cycles.items() if chance])
+        kinds = np.vstack([_kinds_of(*timing) * [chance, 1, 1] for timing, chance in cycles.items() if chance])
         stall = real("stall", stall, 0.0, 1.0)
         self.__dict__.update(arrivals=arrivals, cycles=cycles, turning=turning, stall=stall)
         self.__dict__.update(_slot_law=arrivals, _turning=turning, _stall=stall, _cycles=kinds)
@@ -193,16 +191,25 @@ class RandomCycle(Model):
         self.__dict__["_shape"] = common_shape(arrivals=arrivals.mean, stall=stall)
 
 
+def _kinds_of(green: float, red: float) -> Floats:
+    """The rows of weight, whole green and red that one timing stands for. A NaN goes to the weight."""
+    from fastfctl._kernels.form import cycle_kinds
+
+    return np.array([[math.nan, 1.0, 1.0]]) if math.isnan(green + red) else cycle_kinds(green, red)
+
+
 def _checked_cycles(cycles: object) -> Mapping[tuple[float, float], float]:
     if not isinstance(cycles, Mapping) or not all(isinstance(key, tuple) and len(key) == 2 for key in cycles):
         raise TypeError(f"cycles must map (green, red) to a probability, got {cycles!r}")
+    if not cycles:
+        raise ValueError("cycles must hold at least one (green, red) with its probability")
     chances = probabilities("the probabilities of cycles", list(cycles.values()))
-    checked = {}
+    checked: dict[tuple[float, float], float] = {}
     for (green, red), chance in zip(cycles, chances, strict=True):
         place = f"of the cycle {(green, red)!r}"
-        timing = scalar(f"green {place}", green, high=MAX_SLOTS), scalar(f"red {place}", red, high=MAX_SLOTS)
-        require(sum(timing) > 0, f"green + red {place}", 0.0, "be positive")
-        checked[timing] = float(chance)
+        timing = one_real(f"green {place}", green, high=MAX_SLOTS), one_real(f"red {place}", red, high=MAX_SLOTS)
+        require(sum(timing) != 0, f"green + red {place}", 0.0, "be positive")
+        checked[timing] = checked.get(timing, 0.0) + float(chance)
     return MappingProxyType(checked)
 
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._kernels.types import Floats
+from fastfctl._kernels.types import EPSILON, Floats
 
 Real = float | Floats
 
 MAX_TABLE = 100_000
 
-_NUMBERS = (float, int, np.integer)
+# Not np.integer, of which a timedelta is one.
+_NUMBERS = (float, int, np.int64, np.int32)
 
 
 def require(holds: Any, name: str, values: Any, rule: str) -> None:
@@ -38,15 +39,25 @@ def floats(name: str, given: ArrayLike) -> Floats:
     except ValueError as error:
         raise ValueError(f"{name} must be a number or a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "fiub":
-        items = np.asarray(given, dtype=object) if array.dtype.kind in "OUS" else array
+        items = np.asarray(given, dtype=object) if array.dtype.kind in "OUSc" else array
         for index, item in np.ndenumerate(items):
             if array.dtype.kind in "mM" or not (isinstance(item, numbers.Real) or type(item).__name__ == "Decimal"):
                 raise TypeError(f"{name} must be a real number, got {item!r}{_place(index)}")
-    copy = np.array(array, dtype=np.float64, order="C")
+    try:
+        copy = np.array(array, dtype=np.float64, order="C")
+    except OverflowError:
+        copy = np.array([_float_or_infinite(item) for item in array.flat]).reshape(array.shape)
     if hasattr(array, "mask"):
         copy[np.ma.getmaskarray(array)] = math.nan
     copy.flags.writeable = False
     return copy
+
+
+def _float_or_infinite(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
 
 
 def real(name: str, given: ArrayLike, low: float = 0.0, high: float = 1e300) -> Real:
@@ -56,15 +67,22 @@ def real(name: str, given: ArrayLike, low: float = 0.0, high: float = 1e300) -> 
     array = floats(name, given)
     if array.size and not (array.min() >= low and array.max() <= high):
         require(~(array < low), name, array, "not be negative" if low == 0 else f"be at least {low:g}")
-        require(~(array > high), name, array, "be finite" if high == 1e300 else f"be at most {high:g}")
+        require(~(array == math.inf) | (high != 1e300), name, array, "be finite")
+        require(~(array > high), name, array, f"be at most {high:g}")
     return array if array.ndim else float(array)
+
+
+def one_real(name: str, given: Any, low: float = 0.0, high: float = 1e300) -> float:
+    """One number between `low` and `high`, or NaN."""
+    value = real(name, given, low, high)
+    if not isinstance(value, float):
+        raise TypeError(f"{name} must be one number, got an array of shape {value.shape}")
+    return value
 
 
 def scalar(name: str, given: Any, low: float = 0.0, high: float = 1e300) -> float:
     """One number between `low` and `high`, and not NaN."""
-    value = real(name, given, low, high)
-    if not isinstance(value, float):
-        raise TypeError(f"{name} must be one number, got an array of shape {value.shape}")
+    value = one_real(name, given, low, high)
     require(value == value, name, value, "be a number")
     return value
 
@@ -106,7 +124,8 @@ def probabilities(name: str, given: ArrayLike) -> Floats:
     total = math.fsum(table)
     if abs(total - 1) > 1e-9:
         raise ValueError(f"{name} must sum to 1 within 1e-9, got a sum of {total!r}")
-    return table / total
+    # A scaled list stays as it is, so that a copy of a law equals it.
+    return table / (1.0 if abs(total - 1) <= EPSILON else total)
 
 
 def common_shape(**values: Any) -> tuple[int, ...]:

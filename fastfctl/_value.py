@@ -1,6 +1,6 @@
-"""The base of laws and models: immutable, picklable and printed as they were written."""
+"""The base of laws and models: immutable, picklable, compared by value and printed as they were written."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -30,11 +30,22 @@ def _shown(argument: object) -> str:
     return repr(dict(argument) if isinstance(argument, Mapping) else argument)
 
 
+def _comparable(argument: object) -> Hashable:
+    """Numbers by their bits, so that NaN equals itself. Adding zero drops the sign of -0."""
+    if isinstance(argument, float | np.ndarray):
+        return np.shape(argument), np.add(argument, 0.0).tobytes()
+    if isinstance(argument, Mapping):
+        return frozenset((_comparable(np.array(key)), _comparable(value)) for key, value in argument.items())
+    return argument
+
+
 class Value:
     """Holds its constructor's arguments as attributes of the same names.
 
     With a pandas, xarray or Dask argument it is *deferred*: it keeps the arguments as given and derives nothing, and
     a measure rebuilds it from plain arrays.
+
+    Two values of one class are equal if their arguments are. One that is deferred or lists none equals only itself.
     """
 
     _arguments: ClassVar[tuple[str, ...]] = ()
@@ -51,6 +62,17 @@ class Value:
 
     def _given(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._arguments}
+
+    def _identity(self) -> Hashable:
+        if self._deferred or not self._arguments:
+            return id(self)
+        return type(self), *map(_comparable, self._given().values())
+
+    def __eq__(self, other: object) -> bool:
+        return self._identity() == other._identity() if isinstance(other, Value) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable: build a new one to change {name}")
