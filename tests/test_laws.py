@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import naive
@@ -84,3 +85,62 @@ def test_a_model_cannot_change_even_through_its_arguments():
         model.green = 6
     with pytest.raises(ValueError, match="read-only"):
         model.arrivals.mean[0] = 0.4
+
+
+@pytest.mark.parametrize("law", [*LAWS, ff.Empirical(np.full(7, 0.1428571428)), ff.Poisson([0.1, np.nan])], ids=repr)
+def test_a_copy_equals_its_original_and_hashes_alike(law):
+    for model in (law, ff.FCTL(law, 5.5, 4), ff.RandomCycle(law, {(5, 4): 0.3, (7, 2): 0.7}), ff.BulkQueue(law, 3)):
+        assert len({model, pickle.loads(pickle.dumps(model)), copy.deepcopy(model)}) == 1
+
+
+def test_values_differ_where_a_class_an_argument_or_a_shape_does():
+    law = LAWS[0]
+    different = [
+        *LAWS,
+        ff.Poisson([0.3]),
+        ff.FCTL(law, 5, 4),
+        ff.FCTL(law, 4, 5),
+        ff.FCTL(law, 5, 4, turning=True),
+        0.3,
+    ]
+    different += [ff.Pattern([(1, [law])]), ff.Pattern([(1, [law, law])])]
+    assert [first == second for first in different for second in different].count(True) == len(different)
+    assert ff.FCTL(ff.Poisson(-0.0), 5, 4) == ff.FCTL(ff.Poisson(0), 5.0, np.int8(4))
+
+
+def test_a_scipy_law_is_known_by_its_values_and_not_its_name():
+    assert ff.FCTL(
+        stats.rv_discrete(name="poisson", values=([0, 2], [0.9, 0.1]))(), 5, 5
+    ).arrivals.var == pytest.approx(0.36)
+
+
+@pytest.mark.parametrize("rare", [1e-4, 1e-10])
+def test_a_scipy_law_keeps_a_far_value(rare):
+    frozen = stats.rv_discrete(values=([0, 1000], [1 - rare, rare]))
+    assert ff.FCTL(frozen, 5, 5).arrivals.mean == pytest.approx(1000 * rare, rel=1e-14, abs=0)
+
+
+def test_nan_in_a_scipy_law_or_a_random_cycle_gives_nan():
+    for frozen in (stats.poisson([0.1, np.nan]), stats.binom(2, [0.1, np.nan]), stats.nbinom([1, np.nan], 0.9)):
+        assert list(np.isnan(ff.mean_delay(ff.FCTL(frozen, 5, 5)))) == [False, True]
+    assert np.isnan(ff.mean_delay(ff.FCTL(stats.planck(np.nan), 5, 5)))
+    assert np.isnan(ff.mean_delay(ff.RandomCycle(LAWS[0], {(np.nan, 4): 0.5, (7, 2): 0.5})))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: ff.FCTL(stats.binom(2, [0.1, 1.5]), 5, 5), r"arrivals .* got \(2.0, 1.5\) at index 1"),
+        (lambda: ff.Poisson([1, 10**400]), "mean must be finite, got inf at index 1"),
+        (lambda: ff.FCTL(LAWS[0], np.timedelta64(3, "s"), 5), "green must be a real number"),
+        (lambda: ff.RandomCycle(LAWS[0], {}), "cycles must hold at least one"),
+    ],
+)
+def test_odd_arguments_are_refused_by_name(build, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        build()
+
+
+def test_a_variance_short_of_the_mean_by_rounding_is_poissons():
+    rounded, poisson = (ff.mean_delay(ff.FCTL(law, 5, 5)) for law in (ff.NegativeBinomial(0.1 + 0.2, 0.3), LAWS[0]))
+    assert rounded == pytest.approx(poisson, rel=1e-13)
