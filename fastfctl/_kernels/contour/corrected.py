@@ -111,7 +111,10 @@ class Rule:
         if self.signal.shape is not None:
             end = where(self.signal.shape < 0.0, elementary.log1p(-1.0 / self.signal.shape).value, math.inf)
             distance = minimum(distance, 0.9 * (end - saddle.s))
-        width = width_of(distance)
+        # A step leaves an error of its cube, and a pole that aliases by e^-faintness needs that much less care.
+        faintness = maximum(self.count * (saddle.s + distance - self.axis.s) + saddle.h[0] - 6.0, 0.0) / 12.0
+        allowance = (1.0 + faintness * (1.0 + 0.5 * faintness)) * (1.0 + faintness * (1.0 + 0.5 * faintness))
+        width, small = width_of(distance), minimum(1e-5 * allowance * allowance, 0.03)
         s, moving, steps = Variable(saddle.s + distance), Variable(matters), Variable(0)
         u, u_slope, h_slope = Variable(1.0, width), Variable(0.0, width), Variable(math.inf, width)
         with as_long_as(lambda: any_of(moving.value) & (steps.value < 8)):
@@ -122,7 +125,7 @@ class Rule:
             slopes = at.u[1] + step * at.u[2], at.h[1] + step * at.h[2]
             for variable, new in zip((s, u, u_slope, h_slope), moved + slopes, strict=True):
                 variable.value = where(moving.value, new, variable.value)
-            moving.value &= ~(abs(step) * (at.h[2] + at.h[1] * (1.0 + self.skew)) < 1e-5 * at.h[1])
+            moving.value &= ~(abs(step) * (at.h[2] + at.h[1] * (1.0 + self.skew)) < small * at.h[1])
             steps.value += 1
         alias = -1.0 / (1.0 + elementary.exp(self.count * (s.value - self.axis.s)).value)
         lost = moving.value | (s.value <= saddle.s)
