@@ -78,7 +78,7 @@ def answer(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Flo
 
 
 def is_everyday(model: Model, method: Method) -> bool:
-    return isinstance(method, Contour) and method.eps is method.nodes is None and _everyday.covers(model)
+    return isinstance(method, Contour) and method._given() == Contour._defaults and _everyday.covers(model)
 
 
 def answer_any(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Floats, Array]:

@@ -104,3 +104,33 @@ def test_the_elementary_functions_keep_their_last_digits():
         for found, (_, exact, units) in zip(results, FUNCTIONS, strict=True):
             errors = [abs(value / exact(mpmath.mpf(x)) - 1) for x, value in zip(arguments, found, strict=True)]
             assert max(errors) <= units * 2.0**-52
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ff.FCTL(ff.Poisson(0.45), 5, 5),
+        ff.FCTL(ff.Bernoulli(0.7), 30, 10, stall=0.02),
+        ff.FCTL(ff.Geometric(0.38), 20.4, 29.3, turning=True),
+        ff.BulkQueue(ff.Binomial(27, 70), 30),
+        ff.BulkQueue(ff.Poisson(0.9), 1),
+        ff.FCTL(ff.Poisson(0.3), 5, 0),
+    ],
+    ids=repr,
+)
+def test_power_sums_and_newtons_identities_give_the_same_queue(model):
+    method = ff.Contour(power_sums=True)
+    for measure in MEASURES:
+        assert measure(model, method=method, rtol=1e-9) == pytest.approx(measure(model, method="matrix"), rel=1e-9)
+    assert ff.solve(model, method).prob_empty == pytest.approx(
+        ff.solve(model, "matrix").prob_empty, rel=1e-7, abs=1e-13
+    )
+
+
+def test_power_sums_say_when_they_have_no_digits_and_refuse_long_greens():
+    with pytest.warns(ff.AccuracyWarning):
+        ff.mean_overflow(ff.FCTL(ff.Poisson(0.01), 20, 30), method=ff.Contour(power_sums=True))
+    with pytest.warns(ff.AccuracyWarning):
+        ff.solve(SIGNAL, ff.Contour(eps=0.1, nodes=32, power_sums=True))
+    with pytest.raises(ValueError, match="limit of 500"):
+        ff.solve(ff.FCTL(ff.Poisson(0.3), 501, 500), ff.Contour(power_sums=True))

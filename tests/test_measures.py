@@ -150,3 +150,16 @@ def test_the_tiniest_means_keep_their_digits(law):
     for stall in (0.0, 1e-200):
         found = ff.mean_overflow(ff.FCTL(law(0.25), green, red, stall=stall), method="contour", full_output=True)
         assert abs(found.value - float((1 - mean) * left)) <= found.error <= 1e-12 * found.value + 1e-300
+
+
+@pytest.mark.parametrize(
+    "nobody", [ff.CompoundPoisson(0, [0, 0, 1]), ff.CompoundPoisson(3, [1]), ff.Empirical([1]), ff.fit(0, 2)], ids=repr
+)
+@pytest.mark.parametrize("turning", [False, True])
+def test_a_law_without_arrivals_has_no_variance_in_any_disguise(nobody, turning):
+    some = ff.CompoundPoisson(0.27, [0.5, 0.5])
+    for laws in ((nobody, some), (some, nobody)):
+        plain = [ff.Poisson(0) if law is nobody else law for law in laws]
+        model, same = (ff.FCTL(slot, 2, 3, stall=0.1, turning=turning, red_arrivals=red) for slot, red in (laws, plain))
+        for name, expected in naive.measures(same, 60).items():
+            assert getattr(ff, name)(model) == pytest.approx(expected, rel=1e-12, abs=1e-300), name

@@ -4,18 +4,13 @@ import functools
 import importlib.util
 import warnings
 
-import numpy as np
-
 import fastfctl as ff
 from benchmarks import baselines, peers
 from benchmarks.precise import precise_zeros
 
 
 def _speed_up(theirs, ours, rounds=5):
-    """The ratio of the best times, taken in turns so that both meet the same machine."""
-    ours()
-    best = np.min([[baselines.best_seconds(run, 1) for run in (theirs, ours)] for _ in range(rounds)], axis=0)
-    return f"{best[0] / best[1]:.3g}x"
+    return f"{baselines.time_ratio(theirs, ours, rounds):.3g}x"
 
 
 def _sweep(points, method):

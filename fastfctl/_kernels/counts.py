@@ -24,12 +24,14 @@ def table_mean(table: Floats) -> float:
 
 @kernel
 def variance(law: Count) -> float:
+    if law.mean == 0.0:
+        return 0.0
     if law.kind == PANJER:
         return _panjer_variance(law.mean, law.shape, law.single)
     centre, square = law.mean if law.kind == TABLE else 0.0, 0.0
     for k in range(len(law.table)):
         square += law.table[k] * (k - centre) * (k - centre)
-    return square * law.mean / table_mean(law.table) if law.kind == COMPOUND and law.mean > 0.0 else square
+    return square * law.mean / table_mean(law.table) if law.kind == COMPOUND else square
 
 
 @kernel
@@ -88,8 +90,9 @@ def trimmed(pmf: Floats, floor: float) -> Floats:
 @kernel
 def _normalised(weights: Floats) -> Floats:
     total = 0.0
-    for weight in weights:
-        total += weight
+    # From the far end, so that a long tail of small terms is not lost.
+    for k in range(len(weights) - 1, -1, -1):
+        total += weights[k]
     for k in range(len(weights)):
         weights[k] /= total
     return weights

@@ -2,7 +2,9 @@
 
 from typing import ClassVar, NamedTuple
 
-from fastfctl._kernels.types import Batch, Floats, Form, Tailed
+import numpy as np
+
+from fastfctl._kernels.types import GREEN, Batch, Floats, Form, Tailed
 from fastfctl._value import Value
 
 # A solution succeeds when its tail probabilities are right to this share.
@@ -15,6 +17,11 @@ class Overflow(NamedTuple):
     law: Tailed
     error: float
     method: str
+
+
+def longest_green_of(batch: Batch) -> float:
+    """Over all its points, for a size limit. A green with a part slot counts as it is."""
+    return float(np.fmax.reduce(batch.cycles[:, 1] if len(batch.cycles) else batch.columns[GREEN], initial=0.0))
 
 
 class Method(Value):

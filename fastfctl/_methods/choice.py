@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from fastfctl._kernels.types import GREEN, Batch
-from fastfctl._methods.base import Method
+from fastfctl._kernels.types import Batch
+from fastfctl._methods.base import Method, longest_green_of
 from fastfctl._methods.contour import DEFAULT
 
 _NAMES = ("auto", "contour", "roots", "matrix")
@@ -38,7 +38,7 @@ def rescuers(point: Batch) -> Iterator[Method]:
     from fastfctl._methods.roots import Roots
 
     methods = Matrix("newton"), Roots("continuation")
-    green = point.cycles[:, 1].max() if len(point.cycles) else point.columns[GREEN, 0]
+    green = longest_green_of(point)
     for method in methods if green <= _SHORT_GREEN else methods[::-1]:
         try:
             method._check_size(point)

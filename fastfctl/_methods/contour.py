@@ -2,13 +2,16 @@
 
 import math
 
-from fastfctl._kernels.types import PANJER, Batch, Floats, Form
-from fastfctl._methods.base import Method, Overflow
-from fastfctl._validate import require, scalar, whole
+import numpy as np
+
+from fastfctl._kernels.types import ERROR, NODES, PANJER, VALUE, Batch, Floats, Form
+from fastfctl._methods.base import Method, Overflow, longest_green_of
+from fastfctl._validate import flag, require, scalar, whole
 
 __all__ = ["Contour"]
 
 MAX_NODES = 2**24
+MAX_POWER_SUMS = 500
 
 # The work on a whole law grows with the square of the green.
 MAX_LAW_GREEN = 50_000
@@ -24,6 +27,9 @@ class Contour(Method):
         through the saddle point of A(z)/z^g.
     nodes : int, optional
         Gives the plain trapezoid rule on this many even nodes, whose error is measured against the default rule.
+    power_sums : bool
+        Take the measures and the law from the chances of an empty queue, found by Algorithm 2 of Oblakova et al.
+        (2019) with the plain rule. Its accuracy is absolute, and its error is measured against the default rule.
 
     Examples
     --------
@@ -34,24 +40,49 @@ class Contour(Method):
     """
 
     _name = "contour"
-    _arguments = ("eps", "nodes")
-    _defaults = {"eps": None, "nodes": None}
+    _arguments = ("eps", "nodes", "power_sums")
+    _defaults = {"eps": None, "nodes": None, "power_sums": False}
     eps: float | None
     nodes: int | None
+    power_sums: bool
 
-    def __init__(self, *, eps: float | None = None, nodes: int | None = None) -> None:
+    def __init__(self, *, eps: float | None = None, nodes: int | None = None, power_sums: bool = False) -> None:
         if eps is not None:
             eps = scalar("eps", eps)
             require(eps > 0, "eps", eps, "be positive")
         self.__dict__.update(eps=eps, nodes=nodes if nodes is None else whole("nodes", nodes, low=1, high=MAX_NODES))
+        self.__dict__["power_sums"] = flag("power_sums", power_sums)
+
+    def _check_size(self, batch: Batch) -> None:
+        if self.power_sums and (green := longest_green_of(batch)) > MAX_POWER_SUMS:
+            raise ValueError(
+                f"{self!r} meets a green or capacity of {green:,g}, past its limit of {MAX_POWER_SUMS}: "
+                'use method="contour"'
+            )
 
     def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
         from fastfctl._kernels.contour import general
+        from fastfctl._kernels.form import form_at
 
         s = math.log1p(self.eps or 0.0)
+        if self.power_sums:
+            self._by_power_sums(form_at(batch, start), quantity, rtol, answers[:, start])
+            return start + 1
         if self.nodes is not None:
             return general.plain_batch(batch, quantity, rtol, s, self.nodes, answers, start)
         return general.measure_batch(batch, quantity, rtol, s, answers, start)
+
+    def _by_power_sums(self, form: Form, quantity: int, rtol: float, answer: Floats) -> None:
+        from fastfctl._kernels.contour import general
+        from fastfctl._methods import power_sums
+
+        answer[:] = general.measure(form, quantity, 0.1 * rtol, 0.0)[:3]
+        if answer[NODES]:
+            with np.errstate(all="ignore"):
+                chances, nodes = power_sums.chances_of(form, math.log1p(self.eps or 0.0), self.nodes)
+                value = power_sums.measure_of(form, chances, quantity)
+            error = answer[ERROR] + abs(value - answer[VALUE])
+            answer[:] = value, error if error >= 0 else math.inf, nodes
 
     def _overflow(self, form: Form) -> Overflow:
         from fastfctl import _effort
@@ -65,7 +96,15 @@ class Contour(Method):
         )
         operations = 100 * green * green if is_smooth and len(form.cycles) <= 2 else math.inf
         law, error = _effort.run(overflow_law, operations, form, NEGLIGIBLE)
-        return Overflow(law, error, self._name)
+        found = Overflow(law, error, self._name)
+        if not self.power_sums:
+            return found
+        from fastfctl._methods import power_sums
+
+        with np.errstate(all="ignore"):
+            return power_sums.judged_law(
+                form, power_sums.chances_of(form, math.log1p(self.eps or 0.0), self.nodes)[0], found
+            )
 
 
 def check_law_size(longest_green: float) -> None:

@@ -11,14 +11,12 @@ from fastfctl._kernels.form import form_at, longest_green
 from fastfctl._kernels.formulas import ROUNDING
 from fastfctl._kernels.roots import finders, sums
 from fastfctl._kernels.roots.search import Zeros
-from fastfctl._kernels.steps import slot_cumulants
 from fastfctl._kernels.types import (
     ERROR,
     EXTRA_MEAN,
     EXTRA_SHAPE,
     GREEN,
     MEAN,
-    MEAN_OVERFLOW,
     NODES,
     PANJER,
     PROB_NO_OVERFLOW,
@@ -33,8 +31,8 @@ from fastfctl._kernels.types import (
     Tailed,
     tolerance,
 )
-from fastfctl._methods import product
-from fastfctl._methods.base import LAW_RTOL, Method, Overflow
+from fastfctl._methods import empty_chances, product
+from fastfctl._methods.base import LAW_RTOL, Method, Overflow, longest_green_of
 from fastfctl._methods.companion import companion_zeros
 from fastfctl._methods.depth import DEEPEST, deep_enough, log_rarity
 from fastfctl._validate import choice, flag
@@ -101,7 +99,7 @@ class Roots(Method):
     def _check_size(self, batch: Batch) -> None:
         columns = batch.columns
         greens = batch.cycles[:, 1] if len(batch.cycles) else columns[GREEN]
-        green = np.fmax.reduce(greens, initial=0.0)
+        green = longest_green_of(batch)
         limit = MAX_SYSTEM if self.formula == "system" else MAX_GREEN
         if green > limit:
             raise ValueError(
@@ -160,7 +158,7 @@ class Roots(Method):
         if not best[1] >= 0 or (quantity == PROB_NO_OVERFLOW and not is_singly_right):
             best = best[0], math.inf
         if self.formula == "system":
-            value = sums.measure_from(form, quantity, _system_share(form, zeros, quantity), 0.0)[0]
+            value = empty_chances.measure_from(form, _empty_chances(form, zeros), quantity)
             return value, best[1] + abs(value - best[0]), found
         if not is_enough(best) and (self.refine or best[1] == math.inf):
             aim = product.Aim(lambda estimate: estimate.measure(quantity), is_enough)
@@ -175,7 +173,7 @@ class Roots(Method):
                 return Overflow(Tailed(np.full(1, math.nan), math.inf), math.inf, self._name)
             estimate = self._law(form, _by_product(form, zeros), _TAILS, NEGLIGIBLE)
             if self.formula == "system":
-                estimate = estimate.judging(product.inverted(form, _by_system(form, zeros), estimate.floor, True).law)
+                estimate = estimate.judging(empty_chances.law_from(form, _empty_chances(form, zeros), estimate.floor))
             error = estimate.tail_error()
         return Overflow(estimate.law, error if error >= 0 else math.inf, self._name)
 
@@ -212,21 +210,3 @@ def _empty_chances(form: Form, zeros: Zeros) -> Floats:
         return np.linalg.solve(system, np.eye(1, len(system))[0]).real
     except np.linalg.LinAlgError:
         return np.full(len(system), math.nan)
-
-
-def _by_system(form: Form, zeros: Zeros) -> product.Numerator:
-    chances = _empty_chances(form, zeros)
-    return lambda gaps: (np.log(np.polyval(chances, 1 - gaps)), np.zeros(len(gaps)))
-
-
-def _system_share(form: Form, zeros: Zeros, quantity: int) -> float:
-    """What `root_sum` gives, from the moments of the slots of green that are left when the queue is empty."""
-    chances = _empty_chances(form, zeros)
-    if quantity == PROB_NO_OVERFLOW:
-        return float(np.log(abs(chances[0])))
-    left = np.arange(len(chances))[::-1]
-    slack, _, second, _ = slot_cumulants(form)
-    mean = chances @ left
-    return float(
-        -slack * mean if quantity == MEAN_OVERFLOW else second * mean + slack**2 * (chances @ (left - mean) ** 2)
-    )

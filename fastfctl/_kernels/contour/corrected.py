@@ -199,12 +199,9 @@ class Integral:
         return step * ((step + (1.0 + 2.0 * self.k)) * (self.slack * self.slack) - self.spread)
 
     def k_change(self, node: Node) -> tuple[Complex, Complex, Complex]:
-        """k - k(s₀), 1/(1 - φ), and (β - β(s₀))/(1 - β(s₀)), for one division."""
+        """k - k(s₀), 1/(1 - φ), and (β - β(s₀))/(1 - β(s₀))."""
         change = complexes.exp(node.beta_log)[1] * self.k
-        room = 1.0 - change
-        inverse = 1.0 / (node.gap.square_modulus() * room.square_modulus())
-        step = change * room.conjugate() * (inverse * node.gap.square_modulus() * (1.0 + self.k))
-        return step, node.gap.conjugate() * (inverse * room.square_modulus()), change
+        return change * (1.0 - change).inverse(1.0 + self.k), node.gap.inverse(), change
 
     def terms(self, node: Node, step: Complex, inverse_gap: Complex, change: Complex) -> tuple[Any, ...]:
         """The integrand and the witness, each with its modulus."""

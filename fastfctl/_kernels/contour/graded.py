@@ -53,7 +53,7 @@ def _logarithm(sample: Sample, taken: Any) -> tuple[Complex, Phi, Any, Any]:
     excess, gap = from_red.value * phi.peak.value, phi.gap
     excess = where(taken == _NO_RED, excess, where(taken == _PEAK, phi.change, phi.value))
     base = where(taken == _NO_RED, gap + excess, Complex(where(taken == _PEAK, -phi.peak.minus_one, 1.0), 0.0))
-    inverse = base.conjugate() * (1.0 / base.square_modulus())
+    inverse = base.inverse()
     logarithm = complexes.log1p(-excess * inverse, gap * inverse)
     return logarithm, phi, where(taken == _PEAK, 1.0, bound.value), phase.value / maximum(bound.value, 1e-300)
 

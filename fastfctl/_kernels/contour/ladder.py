@@ -41,7 +41,7 @@ def _integrate_powers(product: Any, circle: Any, size: Any, first: Any, nodes: A
         red = complexes.exp(row.red_log)[0] * (row.columns[SHARE] * phi.peak.value)
         complexes.store(reds, at, complexes.load(reds, at) + red)
     beta, u_slope = complexes.exp(sample.beta_log)[0], sample.u_slope
-    inverse_gap = phi.gap.conjugate() * (1.0 / phi.gap.square_modulus())
+    inverse_gap = phi.gap.inverse()
     for place, kept in ((_BETA, beta), (_PHI, phi.value), (_INVERSE_GAP, inverse_gap)):
         complexes.store(nodes, first / WIDTH * _KEPT + place, kept)
 

@@ -8,26 +8,47 @@ from fastfctl._kernels.contour.product import Product
 from fastfctl._kernels.contour.sampling import Phi, Sample
 from fastfctl._kernels.contour.tilting import Circle
 from fastfctl._kernels.simd import complexes
-from fastfctl._kernels.simd.complexes import Complex
-from fastfctl._kernels.simd.lanes import counting, total, where
-from fastfctl._kernels.simd.tracing import WIDTH, traced
-from fastfctl._kernels.types import MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
+from fastfctl._kernels.simd.complexes import Complex, Sum
+from fastfctl._kernels.simd.lanes import counting, minimum, total, where
+from fastfctl._kernels.simd.tracing import WIDTH, each, traced
+from fastfctl._kernels.types import MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW, Floats
+
+
+def _even_nodes(product: Any, circle: Any, first: Any, nodes: Any) -> tuple[Sample, Complex]:
+    """A vector of the angles 2πj/nodes, and there L' times the number of nodes that each stands for."""
+    number = first + counting(WIDTH)
+    sample, phi = Sample(product, circle, minimum(number, 0.5 * nodes) * (2.0 * math.pi / nodes)), Phi(circle)
+    with sample.each_row() as row:
+        phi.add(row)
+    copies = where((number == 0.0) | (2.0 * number == nodes), 1.0, where(2.0 * number > nodes, 0.0, 2.0))
+    return sample, phi.slope / phi.gap * -copies
 
 
 @traced(1)
 def _sum_nodes(product: Any, circle: Any, first: Any, nodes: Any, quantity: Any, moments: Any) -> Any:
-    slack, spread = moments
-    number = first + counting(WIDTH)
-    sample, phi = Sample(product, circle, number * (2.0 * math.pi / nodes)), Phi(circle)
-    with sample.each_row() as row:
-        phi.add(row)
+    (slack, spread), (sample, log_slope) = moments, _even_nodes(product, circle, first, nodes)
     k = sample.k()
     of_mean = k * slack + (slack - 1.0)
     of_variance = k * ((k + 1.0) * (slack * slack) - spread)
     of_log = -complexes.log1p(k, k + 1.0)
     weighting: Complex = where(quantity == MEAN_OVERFLOW, of_mean, where(quantity == VAR_OVERFLOW, of_variance, of_log))
-    copies = where((number == 0.0) | (2.0 * number == nodes), 1.0, 2.0)
-    return total(where(2.0 * number > nodes, 0.0, copies * (weighting * phi.slope / phi.gap).re))
+    return -total((weighting * log_slope).re)
+
+
+@traced()
+def _add_powers(product: Any, circle: Any, first: Any, nodes: Any, sums: Any) -> None:
+    (sample, log_slope), term = _even_nodes(product, circle, first, nodes), Sum()
+    term.value, zeta = log_slope * (1.0 / nodes), complexes.exp(circle.u - sample.beta_log)[0]
+    with each(0, sums.shape[0]) as power:
+        sums[power] += total(term.value.re)
+        term.value *= zeta
+
+
+@kernel
+def power_sums(product: Product, circle: Circle, nodes: int, sums: Floats) -> None:
+    """Add ∫ L'/β^k to `sums[k]`. From k = 1 on that is the sum of 1/β^k over the zeros of 1 - φ in the circle."""
+    for first in range(0, nodes // 2 + 1, WIDTH):
+        _add_powers(product, circle, first, nodes, sums)
 
 
 @kernel

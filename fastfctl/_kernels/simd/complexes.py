@@ -34,7 +34,10 @@ class Complex(NamedTuple):
         return -self + other
 
     def __truediv__(self, other: "Complex") -> "Complex":
-        return self * other.conjugate() * (1.0 / other.square_modulus())
+        return self * other.inverse()
+
+    def inverse(self, times: Any = 1.0) -> "Complex":
+        return self.conjugate() * (times / self.square_modulus())
 
     def conjugate(self) -> "Complex":
         return Complex(self.re, -self.im)

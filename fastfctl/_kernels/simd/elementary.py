@@ -34,8 +34,8 @@ def _economised(term: Callable[[int], float], low: float, high: float, length: i
 @functools.cache
 def _series(name: str) -> list[float]:
     return {
-        "exp": lambda: _economised(lambda n: 1 / math.factorial(n + 2), -0.347, 0.347, 11),
-        "sin": lambda: _economised(lambda n: -((-1) ** n) / math.factorial(2 * n + 3), 0.0, 0.617, 7),
+        "exp": lambda: _economised(lambda n: 1 / math.factorial(n + 2), -0.347, 0.347, 10),
+        "sin": lambda: _economised(lambda n: -((-1) ** n) / math.factorial(2 * n + 3), 0.0, 0.617, 6),
         "cos": lambda: _economised(lambda n: -((-1) ** n) / math.factorial(2 * n + 2), 0.0, 0.617, 7),
         "atanh": lambda: _economised(lambda n: 1 / (2 * n + 3), 0.0, 0.0295, 8),
         "atan": lambda: _economised(lambda n: -((-1) ** n) / (2 * n + 3), 0.0, 0.1716, 11),
@@ -43,12 +43,10 @@ def _series(name: str) -> list[float]:
 
 
 def _polynomial(name: str, x: Any) -> Any:
-    """By Estrin's scheme, whose chain of dependent steps is short."""
-    terms: list[Any] = _series(name)
-    while len(terms) > 1:
-        terms = [terms[at] + terms[at + 1] * x if at + 1 < len(terms) else terms[at] for at in range(0, len(terms), 2)]
-        x = x * x
-    return terms[0]
+    """By Horner's rule in x² on pairs of terms, which halves the chain of dependent steps for one more product."""
+    terms, square = _series(name), x * x
+    pairs = [terms[at] + terms[at + 1] * x if at + 1 < len(terms) else terms[at] for at in range(0, len(terms), 2)]
+    return functools.reduce(lambda higher, pair: higher * square + pair, reversed(pairs))
 
 
 class Exponential(NamedTuple):
