@@ -221,6 +221,11 @@ def test_an_error_on_a_worker_reaches_the_caller(cluster, tmp_path):
         ff.sweep(lambda mean: ff.FCTL(ff.Poisson(mean), 5, 5), LOAD, {"mean": [0.1, -1]}, store=tmp_path, chunks=1)
 
 
+def test_a_store_that_the_workers_cannot_reach_is_named(cluster):
+    with Client(cluster), pytest.raises(OSError, match="a worker cannot see the store memory://unshared"):
+        ff.sweep(lambda mean: ff.FCTL(ff.Poisson(mean), 5, 5), LOAD, {"mean": [0.1]}, store="memory://unshared")
+
+
 def test_killing_a_worker_loses_nothing(cluster, tmp_path):
     fuse, client_pid = tmp_path / "fuse", os.getpid()
     fuse.touch()

@@ -7,6 +7,7 @@ the other), plus 2³² if a point missed its tolerance. A chunk counts as finish
 no order of writes, and no crash between them, can make half a chunk pass.
 """
 
+import contextlib
 import os
 import warnings
 import zlib
@@ -73,7 +74,7 @@ class Store:
         return [block for block in self.sweep.blocks(self.block_shape) if receipts[block.position] != _UNFINISHED]
 
     def inspect(self, block: Block) -> Finished | None:
-        group = self._group()
+        group = self._shared_group("r")
         try:
             receipt = int(group[_RECEIPTS][block.position])
             results = [group[name][block.region] for name in self.sweep.variables]
@@ -88,9 +89,9 @@ class Store:
 
     def compute(self, block: Block) -> bool:
         """Finish a block, and say whether a point missed its tolerance. Doing it twice does no harm."""
+        group = self._shared_group("r+")
         with single_threaded():
             results, inaccurate = self.sweep.over(block)
-        group = self._group("r+")
         for name, result in zip(self.sweep.variables, results, strict=True):
             group[name][block.region] = result
         group[_RECEIPTS][block.position] = _checksum(results) + _INACCURATE * inaccurate
@@ -124,6 +125,11 @@ class Store:
 
     def _group(self, mode: str = "r") -> Any:
         return optional("zarr", "dask").open_group(self.place, mode=mode, use_consolidated=False)
+
+    def _shared_group(self, mode: str) -> Any:
+        with contextlib.suppress(FileNotFoundError):  # Zarr's own error does not pickle, not even as a context
+            return self._group(mode)
+        raise OSError(f"a worker cannot see the store {self.place}: use a store that all can reach")
 
     def _header(self) -> dict[str, Any] | None:
         """The store's own attribute, or None where there is nothing yet."""
