@@ -139,6 +139,7 @@ def test_a_bad_cell_marks_its_own_row(read, row, problem):
 def test_a_column_of_the_field_s_own_name_wins_and_a_label_is_not_a_period(read):
     table = read("volume,flow,sat,green,cycle,period\n1,2,3,4,5,AM")
     assert (table.numbers["flow"], table.numbers["period_s"], table.problems) == ([2], [900], [""])
+    assert table.notes == ["flow is read from column 'flow', not 'volume'"]
 
 
 @pytest.mark.parametrize("delimiter", ",;")

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from fastfctl._cli.console import Exit, notice, print_aligned, print_json
-from fastfctl._cli.table_options import add_input_options, add_output_options, read_input, write_output
+from fastfctl._cli.table_options import ROWS_NAMED, add_input_options, add_output_options, read_input, write_output
 from fastfctl._tables.fields import DISPERSION, FLOW, SATURATION_FLOW, SECONDS, TURNING, Field
 from fastfctl._tables.read import Table
 from fastfctl._timing.junction import require_small
@@ -30,7 +30,6 @@ _LOST_TIME = Field("lost_time", ("phase lost time",), SECONDS, float(LOST_TIME_A
 _WEIGHT = Field("weight", ("weights", "occupancy"), default=1.0, positive=True, usual=(0, 999))
 _PHASE = ("phase", "stage", "phase name", "phase no", "phase number", "phase #", "phase id", "signal phase", "phases")
 _LABEL = ("lane_group", "movement", "lane", "approach", "name")
-_ROWS_NAMED = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -110,8 +109,8 @@ def _require_sound(table: Table) -> None:
         raise ValueError("the table has no rows")
     bad = [f"line {line}: {problem}" for line, problem in zip(table.lines, table.problems, strict=True) if problem]
     if bad:
-        more = f" (and {len(bad) - _ROWS_NAMED} more)" if len(bad) > _ROWS_NAMED else ""
-        raise ValueError(f"a plan needs every row: {'; '.join(bad[:_ROWS_NAMED])}{more}")
+        more = f" (and {len(bad) - ROWS_NAMED} more)" if len(bad) > ROWS_NAMED else ""
+        raise ValueError(f"a plan needs every row: {'; '.join(bad[:ROWS_NAMED])}{more}")
 
 
 def _columns(plan: Timing, prefix: str) -> dict[str, Any]:

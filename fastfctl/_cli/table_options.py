@@ -13,7 +13,7 @@ from fastfctl._tables.fields import Field
 from fastfctl._tables.read import Table, read_table
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_ROWS_NAMED = 5
+ROWS_NAMED = 5
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +68,7 @@ def write_output(arguments: argparse.Namespace, columns: write.Block) -> None:
 def report_problems(table: Table) -> Exit:
     """Name the first few bad rows on standard error, and give the exit status."""
     bad = [row for row, problem in enumerate(table.problems) if problem]
-    for row in bad[:_ROWS_NAMED]:
+    for row in bad[:ROWS_NAMED]:
         notice(f"line {table.lines[row]}: {table.problems[row]}")
     if bad:
         notice(f"{len(bad):,} of {len(table):,} rows could not be answered")

@@ -14,7 +14,7 @@ from fastfctl._kernels.fitting import least_variance
 from fastfctl._laws import fit
 from fastfctl._network.network import MAX_TRAVEL, Network
 from fastfctl._patterns.pattern import MAX_CYCLE
-from fastfctl._tables.delimited import _decoded
+from fastfctl._tables.delimited import decoded
 
 VERSION = 1
 MAX_BYTES = 1_000_000
@@ -131,7 +131,7 @@ def read_network(data: bytes, encoding: str | None = None) -> Description:
 def _parsed(data: bytes, encoding: str | None) -> tuple[dict[str, Any], list[str]]:
     if len(data) > MAX_BYTES:
         raise ValueError(f"the file is past the limit of {MAX_BYTES:,} bytes: build so large a network with ff.Network")
-    text, notes = _decoded(data, encoding)
+    text, notes = decoded(data, encoding)
     text = re.sub("\r+\n?", "\n", text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\0"))
     try:
         return tomllib.loads(text), notes

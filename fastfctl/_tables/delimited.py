@@ -23,7 +23,7 @@ _END = "\0"
 
 def read_delimited(data: bytes, search: HeaderSearch, encoding: str | None) -> Sheet:
     """The first delimiter under which a header appears is the table's."""
-    text, notes = _decoded(data, encoding)
+    text, notes = decoded(data, encoding)
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("this is not a text file: save it as CSV or xlsx, or give its --encoding")
@@ -70,7 +70,8 @@ def _rows(plain: bytes, delimiter: str, padded: bool) -> Rows:
         raise ValueError(f"line {line} has a cell past the limit of {longest}, or a quote that is not closed") from None
 
 
-def _decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
+def decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding was a guess."""
     known = encoding or _marked_encoding(data)
     try:
         return data.decode(known or "utf-8"), []

@@ -110,11 +110,14 @@ class HeaderSearch:
             self._nearest = found, line, cells
         return not missing
 
+    def matches(self, field: Field, cells: Sequence[object]) -> list[int]:
+        return [place for place, cell in enumerate(cells) if self._spellings.get(squashed(cell)) is field]
+
     def places(self, cells: Sequence[object]) -> dict[str, int]:
         """The position of each field that the header has. A field's own name wins over an alias."""
         places = {}
         for field in self.fields:
-            matches = [place for place, cell in enumerate(cells) if self._spellings.get(squashed(cell)) is field]
+            matches = self.matches(field, cells)
             own = [place for place in matches if squashed(cells[place]) == squashed(field.name)]
             if len(matches := own or matches) > 1:
                 rivals = " and ".join(f"{place + 1} ({cells[place]!r})" for place in matches[:2])

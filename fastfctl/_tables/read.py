@@ -63,6 +63,8 @@ class Table:
         for field in search.fields:
             if field.name not in places:
                 self._note_lookalikes(field)
+            elif rivals := [names[place] for place in search.matches(field, names) if place != places[field.name]]:
+                self.notes.append(f"{field.name} is read from column {names[places[field.name]]!r}, not {rivals[0]!r}")
 
     def __len__(self) -> int:
         return len(self.lines)
