@@ -183,7 +183,7 @@ def _law(law: Distribution, scale: float, label: str, ax: Any, style: dict[str, 
 def _from_zero(ax: Any) -> Any:
     """Start the vertical axis at zero, and leave its top free for what is drawn later."""
     ax.lines[-1].sticky_edges.y.append(0)
-    ax.update_datalim([(0, 0)])
+    ax.update_datalim([(0, 0), (0, 0 if ax.dataLim.ymax > 0 else 1)])  # an empty range would be centred on zero
     ax.autoscale_view()
     return ax
 

@@ -105,3 +105,8 @@ def test_figure_1_shows_the_chance_of_a_full_green_that_the_paper_quotes():
     figure = runpy.run_path(str(Path(__file__).parents[1] / "examples/figure_1.py"))["draw"]()
     assert [len(ax.lines) for ax in figure.axes] == [4, 4, 4, 2]
     assert steps(figure.axes[2].lines[-1])[1][20] == pytest.approx(0.71, abs=0.005)
+
+
+def test_a_queue_that_is_always_empty_has_no_negative_axis(ax):
+    ff.plot.queue_cycle(ff.FCTL(ff.Poisson(0), 5, 5), ax=ax)
+    assert ax.get_ylim()[0] == 0
