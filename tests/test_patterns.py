@@ -224,3 +224,7 @@ FOUR = ff.Pattern([(1, [ff.Poisson(0.1)] * 4)])
 def test_bad_input_is_named(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+def test_a_law_of_scipy_may_hold_a_rate_for_each_slot():
+    assert ff.Pattern([(1, stats.poisson([0.2, 0.3]))]).mean.tolist() == [0.2, 0.3]

@@ -41,6 +41,8 @@ def one_law(name: str, given: object) -> Law:
 
 def _slots(name: str, given: Any) -> list[Law]:
     """A component's laws, from a list of them or from one law that holds an array with an entry a slot."""
+    if hasattr(given, "dist"):  # a frozen law of SciPy
+        given = as_law(name, given)
     if isinstance(given, Law) and np.ndim(given.mean) == 1:
         shared, shape = given._given(), np.shape(given.mean)
         varied = {key: np.broadcast_to(value, shape) for key, value in shared.items() if key != "batch"}
