@@ -137,7 +137,7 @@ class NegativeBinomial(Law):
         shape = common_shape(mean=mean, var=var)
         require(np.logical_not(var < mean * (1 - 4 * EPSILON)), "var", var, "be at least the mean (ff.fit allows less)")
         # A variance that is short of the mean by rounding is Poisson's.
-        excess = (mean - var) * (var > mean)
+        excess: Any = (mean - var) * (var > mean)
         self.__dict__.update(mean=_spread(mean, shape), var=_spread(var, shape), _shape=_ratio(excess, mean))
 
 

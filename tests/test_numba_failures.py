@@ -143,6 +143,25 @@ except KeyboardInterrupt:
     assert numbers_from(process) == [-1]
 
 
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer's signal")
+def test_ctrl_c_during_a_short_kernel_is_an_ordinary_interrupt():
+    program = """
+import signal, fastfctl as ff
+model, caught = ff.FCTL(ff.Poisson(0.3), 20, 30), 0
+ff.solve(model).queue(0)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for attempt in range(200):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 1e-3 + 1e-5 * attempt)
+        for _ in range(10_000):
+            ff.solve(model).queue(0)
+    except KeyboardInterrupt:
+        caught += 1
+print(caught)
+"""
+    assert numbers_from(start(program))[0] > 190  # Python drops an interrupt that lands in a finaliser.
+
+
 def test_kernels_return_to_python_after_bounded_work():
     """What makes Ctrl-C quick, counted in points and not in seconds."""
     model = ff.FCTL(ff.CompoundPoisson(0.24999, [0, 0, 1]), 20, 20)

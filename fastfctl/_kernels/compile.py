@@ -17,6 +17,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from fastfctl._kernels.interrupts import Interruptible
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNELS = Path(__file__).parent
@@ -30,7 +32,9 @@ def kernel(function: Function, variant: str = "") -> Function:
     """
     if variant:
         function.__name__ = function.__qualname__ = f"{function.__name__}_{variant}"
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(
+        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, pipeline_class=Interruptible
+    )(function)
     dispatcher._cache = _LazyCache(function)
     return cast(Function, dispatcher)
 
