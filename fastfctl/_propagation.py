@@ -39,6 +39,15 @@ def lane_of(model: Model) -> Lane:
     return slots.lane_at(batch, 0, model._turning, isinstance(model, BulkQueue))
 
 
+def _joined(law: Tailed, pmf: Floats) -> Tailed:
+    """`added`, open to Ctrl-C however long the two laws are."""
+    return _effort.run(lambda _: added(law, pmf, NEGLIGIBLE), len(law.head) * len(pmf))
+
+
+def _served(law: Tailed, pmf: Floats, fresh: Floats) -> Tailed:
+    return _effort.run(lambda _: served(law, pmf, fresh, NEGLIGIBLE), len(law.head) * len(pmf))
+
+
 class Propagated(Solution):
     """A solution from the law of its overflow, with the queue of a turning lane in it."""
 
@@ -57,27 +66,25 @@ class Propagated(Solution):
         """The weight, green and red of each kind of cycle."""
         return [(weight, int(green), red) for weight, green, red in self._lane.cycles.tolist()]
 
-    def _check_size(self, steps: float) -> None:
-        """Refuse `steps` slots of each kind of cycle, and the sum over a red, if that is too much."""
+    def _check_size(self, steps: float) -> float:
+        """The cost of `steps` slots of each kind of cycle and the sum over a red. Refuses it if it is too much."""
         _, growth, terms = slots.sizes(self._lane, NEGLIGIBLE)
         width = len(self._start.head) + growth
         terms = growth if self._lane.red_replaced and not self._lane.bulk else terms
         # A step from Python costs about as much as 1e5 operations in a kernel.
         cost = len(self._kinds) * (steps * (width * terms + 1e5) + len(self._start.head) * growth)
         _effort.check_size(cost if width <= slots.MAX_CELLS / 4 else math.inf, f"the queue law of {self.model!r}")
+        return cost
 
     def _in_green(self, kind: int, last: int, resume: bool = False) -> Iterator[Tailed]:
         """The queue after 0, ..., `last` green slots of one kind of cycle. `resume` skips those seen before."""
         joining, fresh = slots.green_slot(self._lane.form, self._lane.turning, NEGLIGIBLE)
         reached, law = self._reached.get(kind, (last + 1, self._start))
         if reached > last or not resume:
-            reached, law = (
-                0,
-                added(self._start, slots.red_arrivals(self._lane, self._kinds[kind][2], NEGLIGIBLE), NEGLIGIBLE),
-            )
+            reached, law = 0, _joined(self._start, slots.red_arrivals(self._lane, self._kinds[kind][2], NEGLIGIBLE))
         yield law
         for _ in range(reached, last):
-            law = served(law, joining, fresh, NEGLIGIBLE)
+            law = _served(law, joining, fresh)
             yield law
         self._reached[kind] = last, law
 
@@ -86,8 +93,8 @@ class Propagated(Solution):
         form = self._lane.form
         if self._lane.red_replaced:
             share = min(elapsed / red, 1.0) if red else 1.0
-            return added(law, slots.arrivals_in(form.extra, share, NEGLIGIBLE), NEGLIGIBLE)
-        return added(law, slots.arrivals_in(form.arrivals, elapsed, NEGLIGIBLE), NEGLIGIBLE)
+            return _joined(law, slots.arrivals_in(form.extra, share, NEGLIGIBLE))
+        return _joined(law, slots.arrivals_in(form.arrivals, elapsed, NEGLIGIBLE))
 
     def _last_slot(self) -> int:
         if self._lane.bulk:
@@ -101,9 +108,9 @@ class Propagated(Solution):
     def _queue_after(self, count: int) -> Distribution:
         if self._lane.bulk and count == 1:
             return self.overflow
-        self._check_size(min(count, max(green for _, green, _ in self._kinds)))
+        cost = self._check_size(min(count, max(green for _, green, _ in self._kinds)))
         if count == 0:
-            return Distribution(slots.start_of_green(self._start, self._lane, NEGLIGIBLE))
+            return Distribution(_effort.run(lambda _: slots.start_of_green(self._start, self._lane, NEGLIGIBLE), cost))
         mixture = Tailed(np.zeros(1), self._start.decay)
         for kind, (weight, green, red) in enumerate(self._kinds):
             law = self._start
@@ -128,7 +135,7 @@ class Propagated(Solution):
                 if slot == 0 or self._lane.red_replaced:
                     law = self._in_red(self._start, red, part + slot)
                 else:
-                    law = added(law, joining, NEGLIGIBLE)
+                    law = _joined(law, joining)
                 mixture = mixed(mixture, 1.0, law, weight)
             for law in self._in_green(kind, green - 1) if green else ():
                 mixture = mixed(mixture, 1.0, law, weight)

@@ -99,7 +99,8 @@ def quantiles(
         work.screen_pattern()
     else:
         first = as_method(method)
-        is_short = not shape and model._slot_law._kind == model._extra_law._kind == PANJER
+        laws = model._slot_law, model._extra_law
+        is_short = not shape and all(law._kind == PANJER and law._shape > -100 for law in laws)
         _effort.run(work.in_kernels, 0.0 if is_short else math.inf, first._name == "contour")
     names, doubts = work.one_by_one(method)
 

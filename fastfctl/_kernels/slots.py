@@ -8,7 +8,7 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import convolve, pmf_of, table_mean
 from fastfctl._kernels.form import cycle_kinds, form_at
-from fastfctl._kernels.tailed import added, balancing_rate, mixed, point, recurred
+from fastfctl._kernels.tailed import MAX_TERMS, added, balancing_rate, mixed, point, recurred
 from fastfctl._kernels.types import COMPOUND, GREEN, PANJER, RED, TABLE, ZERO, Batch, Count, Floats, Form, Tailed
 
 # The most numbers that the work on one model may hold.
@@ -122,6 +122,8 @@ def with_turning(overflow: Tailed, form: Form, floor: float) -> Tailed:
     joining, fresh = green_slot(form, True, floor)
     if len(fresh) == 1:
         return overflow
+    if len(joining) * (len(overflow.head) + len(joining)) > 4 * MAX_TERMS:
+        return Tailed(overflow.head, math.nan)
     slack = 1.0 - form.arrivals.mean - form.stall
     empty = slack / (slack + table_mean(fresh))
     entering, feedback = at_least(fresh), at_least(joining[1:])

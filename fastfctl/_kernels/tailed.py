@@ -15,7 +15,7 @@ from fastfctl._kernels.types import ONE, ZERO, Floats, Tailed
 
 # The longest head that `recurred` builds, and the most terms that it adds up.
 MAX_HEAD = 2**23
-_MAX_TERMS = 2**30
+MAX_TERMS = 2**30
 
 # An entry this close to the geometric tail, as a share, belongs to it.
 _GEOMETRIC = 1e-14
@@ -152,7 +152,7 @@ def recurred(source: Tailed, feedback: Floats, floor: float) -> Tailed:
     """
     ratio, order = math.exp(-source.decay), len(feedback)
     head = np.zeros(0)
-    for n in range(min(MAX_HEAD, _MAX_TERMS // order)):
+    for n in range(min(MAX_HEAD, MAX_TERMS // order)):
         if n == len(head):
             grown = np.zeros(min(n + n // 2 + len(source.head) + 2 * order + 16, MAX_HEAD))
             add_into(grown[:n], 1.0, head, 0.0, ZERO)
