@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import enum
+import functools
 import os
 import sys
 import warnings
@@ -54,7 +55,8 @@ def warn_inaccurate(message: str) -> None:
     if (messages := _held.get()) is not None:
         messages.append(message)
         return
-    package = os.path.dirname(__file__) + os.sep
+    # A cached property runs through functools.
+    package = os.path.dirname(__file__) + os.sep, functools.__file__
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

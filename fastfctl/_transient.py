@@ -17,6 +17,7 @@ from fastfctl._kernels.form import never_overflows
 from fastfctl._kernels.repeating import tabulated
 from fastfctl._kernels.slots import MAX_CELLS, Lane
 from fastfctl._kernels.transient import Queue
+from fastfctl._laws import Law
 from fastfctl._methods.base import LAW_RTOL
 from fastfctl._models import Model
 from fastfctl._propagation import check_one_model, lane_of
@@ -34,7 +35,7 @@ _KEPT_CELLS = 2**22
 class _Overflows(Sequence[Distribution]):
     """The queue after each cycle. A long run keeps every `stride`-th, and works out the others again when asked."""
 
-    def __init__(self, lanes: list[Lane], start: Queue, cost: float, stride: int) -> None:
+    def __init__(self, lanes: list[Lane], start: Queue, cost: float, stride: int, endless: bool) -> None:
         self._lanes, self._cost, self._stride = lanes, cost, stride
         self._kept, self._queued = [start], 0.0
         for done, (queue, queued) in enumerate(_run(start, lanes, cost), 1):
@@ -42,7 +43,8 @@ class _Overflows(Sequence[Distribution]):
             if done % stride == 0:
                 self._kept.append(queue)
         self._last = queue
-        self._first_endless = next((cycle for cycle, lane in enumerate(lanes) if _has_no_largest(lane)), len(lanes))
+        unbounded = (cycle for cycle, lane in enumerate(lanes) if endless or _has_no_largest(lane))
+        self._first_endless = next(unbounded, len(lanes))
 
     def __len__(self) -> int:
         return len(self._lanes)
@@ -80,9 +82,9 @@ class Transient:
         Entry n is the queue after cycle n + 1, a red and then its green.
     """
 
-    def __init__(self, lanes: list[Lane], start: Queue, cost: float, stride: int) -> None:
+    def __init__(self, lanes: list[Lane], start: Queue, cost: float, overflow: _Overflows) -> None:
         self._lanes, self._start, self._cost = lanes, start, cost
-        self.overflow = _Overflows(lanes, start, cost, stride)
+        self.overflow = overflow
 
     def __repr__(self) -> str:
         return (
@@ -103,7 +105,7 @@ class Transient:
             return self._rare_delay(1e-40)
         # A smaller rate would drown in the wait of the initial queue, so extrapolate to none.
         rate = 1e-5 / max(lane.cycles[:, 1:].sum(1).max() for lane in self._lanes)
-        return 2 * self._rare_delay(rate) - self._rare_delay(2 * rate)
+        return max(2 * self._rare_delay(rate) - self._rare_delay(2 * rate), 0.0)
 
     def _starts_with_queue(self) -> bool:
         return self._start.least + len(self._start.pmf) > 1
@@ -128,9 +130,11 @@ class Transient:
         waited = queued + kernels.wait_to_leave(last, lanes[-1], ahead, NEGLIGIBLE)
         if waited == math.inf:
             return waited
-        if 1e-15 * of_initial > LAW_RTOL * (waited - of_initial):
+        arrived = math.fsum(map(kernels.arrivals_in_cycle, lanes))
+        # A delay of less than a slot is held to the error of one slot's, since it may be zero.
+        if 1e-15 * of_initial > LAW_RTOL * max(waited - of_initial, arrived):
             warn_inaccurate("so few arrive behind the initial queue that their mean delay has under 8 correct digits")
-        return max(waited - of_initial, 0.0) / math.fsum(map(kernels.arrivals_in_cycle, lanes))
+        return max(waited - of_initial, 0.0) / arrived
 
 
 def _has_no_largest(lane: Lane) -> bool:
@@ -160,6 +164,10 @@ def _lane(name: str, model: Any) -> Lane:
 
 def _start(initial: Any) -> Queue:
     if not isinstance(initial, Distribution):
+        if isinstance(initial, Law) or hasattr(initial, "pmf"):
+            raise TypeError(
+                f"initial must be a number of vehicles, or a queue from ff.solve or ff.transient, got {initial!r}"
+            )
         return Queue(np.ones(1), whole("initial", initial, high=MAX_QUEUE))
     size = 64
     while initial.sf(size) > NEGLIGIBLE and size <= MAX_QUEUE:
@@ -181,7 +189,7 @@ def transient(model: Model | Iterable[Model], cycles: int | None = None, initial
     cycles : int
         How many, unless `model` is a list.
     initial : int or distribution
-        The queue before the first red.
+        The queue before the first red: a number, or a distribution from `solve` or `transient`.
 
     Returns
     -------
@@ -203,4 +211,5 @@ def transient(model: Model | Iterable[Model], cycles: int | None = None, initial
     fits = longest + start.least + len(start.pmf) <= MAX_CELLS and width <= MAX_CELLS / 8
     what, instead = f"the queue over {len(lanes):,} cycles", "take fewer cycles, or use ff.simulate"
     _effort.check_size(cost * len(lanes) if fits else math.inf, what, instead)
-    return Transient(lanes, start, cost, stride=math.ceil(width * len(lanes) / _KEPT_CELLS))
+    stride, endless = math.ceil(width * len(lanes) / _KEPT_CELLS), getattr(initial, "_endless", False)
+    return Transient(lanes, start, cost, _Overflows(lanes, start, cost, stride, endless))

@@ -139,3 +139,23 @@ def test_bad_input_is_named(arguments, error, message):
 def test_prints_and_pickles():
     found = pickle.loads(pickle.dumps(ff.transient(FCTL(ff.Bernoulli(1.0), 2, 2), 2)))
     assert repr(found) == "<Transient over 2 cycles: last overflow 4, mean delay 5>"
+
+
+def test_a_lone_vehicle_that_is_served_with_the_initial_queue_has_no_delay():
+    assert ff.transient(BulkQueue(Poisson(0), 3), 3, initial=1).mean_delay == pytest.approx(0, abs=1e-9)
+
+
+def test_a_warning_about_the_mean_delay_points_at_the_caller():
+    with pytest.warns(ff.AccuracyWarning, match="so few arrive") as caught:
+        assert ff.transient(FCTL(Poisson(1e-12), 20, 30), 1, initial=1000).mean_delay > 0
+    assert caught[0].filename == __file__
+
+
+def test_an_initial_queue_without_a_largest_value_leaves_none():
+    initial = ff.solve(FCTL(Poisson(0.3), 20, 30)).overflow
+    assert ff.transient(FCTL(ff.Bernoulli(0.3), 20, 30), 1, initial=initial).overflow[0].ppf(1) == math.inf
+
+
+def test_an_arrival_law_is_not_an_initial_queue():
+    with pytest.raises(TypeError, match="initial must be a number of vehicles, or a queue from"):
+        ff.transient(FCTL(Poisson(0.3), 20, 30), 1, initial=Poisson(3))
