@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, TABLE, Count, Floats
 from fastfctl._validate import MAX_TABLE, Real, common_shape, floats, probabilities, real, require, whole_values
-from fastfctl._value import Value
+from fastfctl._value import Value, is_labelled
 
 __all__ = ["Bernoulli", "Binomial", "CompoundPoisson", "Empirical", "Geometric", "NegativeBinomial", "Poisson", "fit"]
 
@@ -61,6 +61,12 @@ def _ratio(top: Real, bottom: Real) -> Real:
 
 def _table_of(name: str, given: ArrayLike) -> Floats:
     table = probabilities(name, given)
+    # Pandas sorts the shares of a sample by size, and leaves out the counts that were not seen.
+    if is_labelled(given) and list(getattr(given, "index", range(len(table)))) != list(range(len(table))):
+        raise ValueError(
+            f"{name} is read by position, so its index must be 0, 1, 2, ... in order: "
+            "use .reindex(range(largest + 1), fill_value=0), or .to_numpy() to ignore the index"
+        )
     table = table[: np.flatnonzero(table)[-1] + 1]
     if len(table) > MAX_TABLE:
         raise ValueError(f"{name} has {len(table):,} entries, past the limit of {MAX_TABLE:,}: use ff.fit(mean, var)")

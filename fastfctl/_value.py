@@ -1,5 +1,6 @@
 """The base of laws and models: immutable, picklable, compared by value and printed as they were written."""
 
+import copy
 from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar
 
@@ -11,8 +12,10 @@ _NEVER_LABELLED = frozenset((float, int, bool, type(None), np.float64, np.ndarra
 
 def is_labelled(argument: object) -> bool:
     """Whether an argument carries labels or laziness that a measure's result should keep."""
-    if isinstance(argument, Value):
-        return argument._deferred
+    return argument._deferred if isinstance(argument, Value) else _has_labels(argument)
+
+
+def _has_labels(argument: object) -> bool:
     return type(argument).__module__.startswith(_LABELLED)
 
 
@@ -20,12 +23,20 @@ def _rebuild(cls: type["Value"], arguments: dict[str, Any]) -> "Value":
     return cls(**arguments)
 
 
+def _own(argument: Any) -> Any:
+    """A copy of an argument that its owner could still change."""
+    if _has_labels(argument) and hasattr(argument, "copy"):
+        return argument.copy()
+    is_mutable = isinstance(argument, list) or (isinstance(argument, np.ndarray) and argument.flags.writeable)
+    return copy.deepcopy(argument) if is_mutable else argument
+
+
 def _shown(argument: object) -> str:
     if isinstance(argument, np.ndarray):
         return np.array2string(argument, separator=", ", threshold=8, max_line_width=10_000).replace("\n", "")
     if isinstance(argument, float) and argument.is_integer() and abs(argument) < 1e15:
         return str(int(argument))
-    if is_labelled(argument) and not isinstance(argument, Value):
+    if _has_labels(argument):
         return f"<{type(argument).__name__} of shape {np.shape(argument)}>"  # type: ignore[call-overload]
     return repr(dict(argument) if isinstance(argument, Mapping) else argument)
 
@@ -53,10 +64,10 @@ class Value:
     _deferred = False
 
     def _defers(self, *arguments: object) -> bool:
-        """Keep the arguments as they are, if one of them is labelled."""
+        """Keep the arguments unchecked, if one of them is labelled."""
         for argument in arguments:
             if type(argument) not in _NEVER_LABELLED and is_labelled(argument):
-                self.__dict__.update(zip(self._arguments, arguments, strict=True), _deferred=True)
+                self.__dict__.update(zip(self._arguments, map(_own, arguments), strict=True), _deferred=True)
                 return True
         return False
 

@@ -125,3 +125,18 @@ def test_a_dask_task_starts_no_threads_of_its_own():
 def test_what_cannot_be_combined_is_refused(mean, green, message):
     with pytest.raises((ValueError, TypeError), match=message):
         _ = ff.FCTL(ff.Poisson(mean), green, 10).load
+
+
+def test_a_model_does_not_change_with_the_labelled_arrays_that_it_was_given():
+    means, greens, reds = pd.Series([0.3]), [20.0], np.array([30.0])
+    model = ff.FCTL(ff.Poisson(means), greens, reds)
+    means.iloc[0], greens[0], reds[0] = 0.1, 10.0, 5.0
+    assert model.load.tolist() == [0.75]
+
+
+def test_a_table_of_shares_is_refused_unless_its_index_is_the_count():
+    shares = pd.Series([1, 1, 1, 0]).value_counts(normalize=True)
+    for build in (ff.Empirical, lambda batch: ff.CompoundPoisson(0.1, batch)):
+        with pytest.raises(ValueError, match="index must be 0, 1, 2"):
+            build(shares)
+    assert ff.Empirical(shares.sort_index()).mean == 0.75
