@@ -382,3 +382,18 @@ def test_the_cycle_stays_within_its_bounds(whole):
 def test_bounds_without_a_plan_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         ff.optimize_cycle([ff.Poisson(1500 / 1800), ff.Poisson(20 / 1800)], 8, **options)
+
+
+def test_the_shortest_workable_cycle_has_a_green_for_each_phase_without_lost_time():
+    with pytest.raises(ff.UnstableError, match=r"shortest workable cycle is 2 slots$"):
+        ff.allocate_green([ff.Poisson(0.3), ff.Poisson(0.2)], 1, 0, whole=True)
+
+
+def test_bounds_between_two_whole_cycles_are_named_as_the_cause():
+    with pytest.raises(ValueError, match=r"cannot fill exactly .* next above 50.4 is 50.5"):
+        ff.optimize_cycle([ff.Poisson(0.3), ff.Poisson(0.2)], 4.5, bounds=(50.2, 50.4), whole=True)
+
+
+def test_a_minimum_green_within_rounding_of_a_whole_number_is_whole():
+    plan = ff.allocate_green([ff.Poisson(0.3), ff.Poisson(0.2)], 50, 4, min_green=[0, (0.1 + 0.2) * 100], whole=True)
+    assert list(plan.green) == [16, 30]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._errors import holding_inaccuracies, warn_inaccurate
-from fastfctl._kernels.types import INACCURATE, PANJER, Array, Floats
+from fastfctl._kernels.types import EPSILON, INACCURATE, PANJER, Array, Floats
 from fastfctl._laws import Law
 from fastfctl._measures import mean_delay, mean_overflow
 from fastfctl._models import FCTL
@@ -84,7 +84,7 @@ class Junction:
     ) -> None:
         require_small(len(min_green), len(lanes))
         self.lost_time, self.whole, self.unit = lost_time, whole, unit
-        self.min_green = np.ceil(min_green) if whole else min_green
+        self.min_green = np.ceil(min_green * (1 - 4 * EPSILON)) if whole else min_green
         self.objective = choice("objective", objective, OBJECTIVES)
         by_ratio = sorted(lanes, key=lambda lane: (lane.law.mean, lane.law.var))
         last_of = {lane.phase: lane for lane in by_ratio}

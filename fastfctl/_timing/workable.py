@@ -31,7 +31,7 @@ def shortest_cycle(junction: Junction) -> float:
 def whole_cycles(junction: Junction, low: float, high: float) -> Floats:
     """The cycles between two bounds that whole greens can serve. A longer cycle is not always among them."""
     first, last = low * (1 - _ROUNDING) - junction.lost_time, high * (1 + _ROUNDING) - junction.lost_time
-    totals = np.arange(math.ceil(first), math.floor(last) + 1.0)
+    totals = np.arange(max(math.ceil(first), 1), math.floor(last) + 1.0)
     cycles = np.clip(totals + junction.lost_time, low, high)
     return cycles[junction.least_greens(cycles[:, None]).sum(1) <= totals]
 
@@ -72,6 +72,8 @@ def refusal(junction: Junction, cycle: float, headline: str) -> ValueError:
         cause = f"the load is {demand.sum() / available:.6g} at best, as {lost} leaves too little green for the traffic"
     elif np.maximum(junction.least_share * cycle, junction.min_green).sum() > available:
         cause = "the minimum greens leave too little green to keep the load of the other phases below 1"
+    elif abs(available - round(available)) > _ROUNDING * cycle:
+        cause = f"whole greens that keep every load below 1 cannot fill exactly what {lost} leaves"
     else:
         cause = "no whole greens keep the load of every phase below 1"
     return UnstableError(f"{headline}: {cause}; {remedy}")
