@@ -103,3 +103,9 @@ def test_overflow_meets_its_limits(formula):
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("formula", ["gaussian", "refined"])
+@pytest.mark.parametrize("law", [ff.CompoundPoisson(0, [0, 0, 1]), ff.NegativeBinomial(0, 1)], ids=repr)
+def test_without_traffic_a_bunched_law_gives_the_delay_of_a_lone_vehicle(law, formula):
+    assert ff.approx.mean_delay(ff.FCTL(law, 20, 30), formula) == pytest.approx(30 * 31 / 2 / 50, rel=1e-14)

@@ -65,7 +65,9 @@ def _delay(model: FCTL, formula: str) -> Floats:
     if formula == "webster":
         return webster_delay(mean, model.green, cycle)
     left_over = _OVERFLOWS[formula](model) / np.where(mean == 0, 1.0, mean)
-    delay = red / (2 * cycle * (1 - mean)) * (cumulant_ratios(model.arrivals)[0] / (1 - mean) + red + 2 * left_over)
+    # A lone vehicle has no batch around it.
+    dispersion = np.where(mean == 0, 1.0, cumulant_ratios(model.arrivals)[0])
+    delay = red / (2 * cycle * (1 - mean)) * (dispersion / (1 - mean) + red + 2 * left_over)
     return np.where(model.green == 0, math.inf, delay)
 
 
