@@ -114,3 +114,7 @@ def test_columns_not_asked_for_are_not_computed():
 def test_bad_input_is_named(change, error, message):
     with pytest.raises(error, match=message):
         analyze(**{"flow": 650, "saturation_flow": 1800, "green": 40, "cycle": 100} | change)
+
+
+def test_a_green_that_passes_the_cycle_by_rounding_fills_it():
+    assert analyze(600, 1800, (0.1 + 0.2) * 100, 30) == analyze(600, 1800, 30, 30)

@@ -46,14 +46,18 @@ class LaneGroups:
         }
         self.shape = common_shape(**given)
         flow, saturation_flow, green, cycle, lanes, dispersion, turning, period = np.broadcast_arrays(*given.values())
+        require(~(green > cycle * (1 + 4 * EPSILON)), "green", green, "be at most the cycle")
+        green = np.where(green > cycle, cycle, green)
         with np.errstate(all="ignore"):
             slot, mean, capacity = 3600 / saturation_flow, flow / saturation_flow, saturation_flow * (green / cycle)
             load = flow / capacity + 0 * (dispersion + turning)
             require(~((turning != 0) & (turning != 1) & (turning == turning)), "turning", turning, "be True or False")
-            require(~(green > cycle), "green", green, "be at most the cycle")
             rule = f"hold at most {MAX_SLOTS:,.0f} departures at the saturation flow"
             require(~(cycle / slot > MAX_SLOTS), "cycle", cycle, rule)
-            rule = "be at least 1 - flow/saturation_flow, since no count of the arrivals in a slot varies less"
+            rule = (
+                "be at least 1 - flow/saturation_flow, or past saturation what ff.fit allows, "
+                "since no count of the arrivals in a slot varies less"
+            )
             require(
                 ~(dispersion * mean < least_variance(np, mean) - 4 * EPSILON * mean), "dispersion", dispersion, rule
             )
