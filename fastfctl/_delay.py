@@ -63,17 +63,17 @@ def mean_delay(model: Model, columns: Floats, overflow: Any, turning_queue: Any)
     law = columns[EXTRA_MEAN:] if isinstance(model, BulkQueue) else columns[MEAN:GREEN]
     kinds, stall, green = cycle_kinds(model, columns), columns[STALL], columns[GREEN]
     singly = (model.arrivals._kind == PANJER) & (abs(law[1]) < LONE) & (law[0] == columns[MEAN] + columns[EXTRA_MEAN])
-    lone = columns[MEAN] + columns[EXTRA_MEAN] <= np.where(singly, LONE**2, 0.0)
+    lone = columns[MEAN] + columns[EXTRA_MEAN] <= np.where(singly, LONE**2 * np.minimum(green, 1.0), 0.0)
     with np.errstate(all="ignore"):
         delay = with_arrivals(
             model, columns, overflow, turning_queue, law[0], variance(model.arrivals, law), green, kinds
         )
         if not lone.any():
             return delay
-        outlasts = sum(weight * stall**slots for weight, slots, _ in kinds)
+        leaves = sum(weight * np.where(slots > 0, -np.expm1(slots * np.log(stall)), 0.0) for weight, slots, _ in kinds)
         if isinstance(model, BulkQueue):
-            return np.where(lone, outlasts / (1.0 - outlasts), delay)
-        left = sum(weight * red * stall**slots for weight, slots, red in kinds) / (1.0 - outlasts)
+            return np.where(lone, sum(weight * (slots == 0) for weight, slots, _ in kinds) / leaves, delay)
+        left = sum(weight * red * stall**slots for weight, slots, red in kinds) / leaves
         red, red_square = _red_moments(kinds)
         alone = formulas.mean_delay(LONE * left, LONE, LONE, stall, green, red, red_square)
-        return np.where(lone, np.where(red == 0, 0.0, np.where(outlasts == 1, np.inf, alone)), delay)
+        return np.where(lone, np.where(red == 0, 0.0, np.where(leaves == 0, np.inf, alone)), delay)

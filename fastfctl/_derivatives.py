@@ -35,7 +35,7 @@ _DERIVATIVE_RTOL = 1e-7
 
 # With no arrivals or no red there is no integral, so the derivatives from the right are taken just beside. The delay
 # divides by the mean, so its step balances bias against cancellation.
-_LEAST_MEAN = {MEAN_OVERFLOW: 1e-60, MEAN_DELAY: 1e-8}
+_LEAST_LOAD = {MEAN_OVERFLOW: 1e-60, MEAN_DELAY: 1e-8}
 _LEAST_RED_SHARE = 2.0**-44
 
 
@@ -55,16 +55,20 @@ def of_any_model(
         found[0, stable] = (
             _delay.mean_delay(model, columns, overflow - turning, turning) if quantity == MEAN_DELAY else overflow
         )
-        idle = columns[row] < (0.0 if model.arrivals._kind == TABLE else _LEAST_MEAN[quantity])
+        capacity = (
+            columns[GREEN] * (1.0 - columns[STALL]) / (1.0 if row == EXTRA_MEAN else columns[GREEN] + columns[RED])
+        )
+        least = (0.0 if model.arrivals._kind == TABLE else _LEAST_LOAD[quantity]) * np.minimum(capacity, 1.0)
+        idle = columns[row] < least
         if idle.any():
-            columns[row, idle] = _LEAST_MEAN[quantity]
+            columns[row, idle] = least[idle]
             overflow[idle] = _pointwise.answer_any(task, columns[:, idle].copy(), cancelled)[0][VALUE]
         measure, unsure = _differentiated(model, columns, overflow, quantity, row, cancelled)
     slopes = np.array(np.broadcast_arrays(*measure.slopes))
     if quantity == MEAN_OVERFLOW:
         slopes[idle & (abs(slopes) < 1e-30)] = 0.0
     found[1:, stable] = slopes
-    inaccurate[stable] |= unsure & ~idle
+    inaccurate[stable] |= np.where(idle, np.isnan(overflow), unsure)
     return found, inaccurate
 
 

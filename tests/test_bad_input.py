@@ -64,6 +64,22 @@ def test_with_no_arrivals_there_is_no_queue_and_a_lone_vehicles_delay(build, nob
     assert ff.mean_delay(build(nobody)) == pytest.approx(lone, rel=1e-10)
 
 
+def test_a_lone_vehicle_waits_for_the_rare_green_of_a_whole_slot():
+    assert ff.mean_delay(ff.BulkQueue(ff.Poisson(0), ff.Bernoulli(1e-12))) == pytest.approx(1e12 - 1, rel=1e-13)
+    lone, rare = (ff.gradient(ff.mean_delay, ff.FCTL(ff.Poisson(mean), 1e-9, 30)) for mean in (0, 1e-25))
+    assert lone.value == pytest.approx(rare.value, rel=1e-12)
+    assert lone.d_green == pytest.approx(-lone.value / 1e-9, rel=1e-6)
+
+
+@pytest.mark.parametrize("var", [1e30, 1e90, 1e120, 1e300])
+def test_a_variance_that_no_grid_resolves_is_reported(var):
+    with pytest.warns(ff.AccuracyWarning):
+        found = ff.mean_overflow(ff.FCTL(ff.NegativeBinomial(0.3, var), 20, 30), method="contour", full_output=True)
+    assert found.status is ff.Status.INACCURATE
+    with pytest.warns(ff.AccuracyWarning):
+        ff.gradient(ff.mean_overflow, ff.FCTL(ff.NegativeBinomial(0.3, var), 20, 30))
+
+
 @pytest.mark.parametrize("mean", [1e-30, 1e-150, 1e-290, 5e-324])
 @pytest.mark.parametrize("stall", [0, 0.3])
 def test_the_delay_is_continuous_at_no_arrivals(mean, stall):

@@ -19,6 +19,9 @@ MAX_SLOTS = 1e7
 # The share of a measure that rounding the input and the drift can cost, times 1 - load.
 DRIFT_ROUNDING = 0.8e-15
 
+# Where ln φ stays above this, as with a variance of 1e100, the square of 1 - φ underflows.
+LEAST_DIP = -1e-100
+
 # What terms that underflow can add up to.
 UNDERFLOW = 3e-301
 

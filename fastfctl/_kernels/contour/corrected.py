@@ -29,7 +29,7 @@ from fastfctl._kernels.simd.lanes import (
     width_of,
 )
 from fastfctl._kernels.simd.tracing import WIDTH, Variable, as_long_as, each
-from fastfctl._kernels.types import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
+from fastfctl._kernels.types import EPSILON, LEAST_DIP, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
 
 # The nodes are planned for an aliasing of e^-depth, which is this far below the tolerance.
 DEPTH_MARGIN = 5.0
@@ -74,7 +74,7 @@ class Rule:
             self.axis, count = signal.axis(saddle.s + shift), count / (1.0 - shift * nearness)
             count = maximum(count, depth / self.axis.s)
         self.count = 2.0 * floor(0.5 * count) + 4.0
-        self.covered = wanted & signal.covered & (saddle.h[0] < 0.0) & (saddle.u[0] > 0.0) & (count < 1e9)
+        self.covered = wanted & signal.covered & (saddle.h[0] < LEAST_DIP) & (saddle.u[0] > 0.0) & (count < 1e9)
         self.covered &= saddle.h[1] * saddle.h[1] < 0.1 * saddle.h[2]
         self.beta, beta_less_one, _ = elementary.exp(-self.axis.u[0])
         self.beta_gap = -beta_less_one

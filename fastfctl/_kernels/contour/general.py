@@ -10,7 +10,7 @@ from fastfctl._kernels.contour.product import cost_of_node, product_of
 from fastfctl._kernels.contour.sharpening import sharpened
 from fastfctl._kernels.contour.tilting import saddle, tilt
 from fastfctl._kernels.form import form_at, green_step_moments, never_overflows
-from fastfctl._kernels.types import ERROR, NODES, PROB_NO_OVERFLOW, VALUE, Batch, Floats, Form
+from fastfctl._kernels.types import ERROR, LEAST_DIP, NODES, PROB_NO_OVERFLOW, VALUE, Batch, Floats, Form
 
 
 @kernel
@@ -20,7 +20,7 @@ def measure(form: Form, quantity: int, rtol: float, s: float) -> tuple[float, fl
         return 1.0 if quantity == PROB_NO_OVERFLOW else 0.0, 0.0, 0.0, 100.0
     product = product_of(form)
     circle = tilt(product, s) if s else saddle(product)
-    if not (circle.log < 0.0 and circle.s < product.singular):
+    if not (circle.log < LEAST_DIP and circle.s < product.singular):
         return math.nan, math.inf, 0.0, 100.0
     value, error, nodes = integrate(product, sharpened(product, circle), quantity, green_step_moments(form), rtol)
     return value, error if error == error else math.inf, nodes, (nodes + 100.0) * cost_of_node(product)

@@ -101,11 +101,11 @@ def _integrands(sample: Sample, setting: Any) -> tuple[list[Complex], Any]:
 
 
 @traced(7)
-def _sum_nodes(product: Any, circle: Any, grid: Any, first: Any, stride: Any, setting: Any) -> Any:
-    """The three integrands, their moduli, and the count of nodes."""
+def _sum_nodes(product: Any, circle: Any, grid: Any, first: Any, stride: Any, most: Any, setting: Any) -> Any:
+    """The three integrands, their moduli, and the count of nodes, which reaches `most` only if they were cut short."""
     falls = product.factors[product.factors.shape[0] - 1][END] == 0.0
     sums, at, going = [Variable(0.0, WIDTH) for _ in range(6)], Variable(first), Variable(True)
-    with as_long_as(lambda: (at.value <= grid.intervals) & going.value):
+    with as_long_as(lambda: (at.value <= grid.intervals) & (at.value < first + stride * most) & going.value):
         _, angle, weight = nodes_from(grid, at.value, stride)
         found, bound = _integrands(Sample(product, circle, angle), setting)
         for running, term in zip(sums, [part.re for part in found] + [part.size() for part in found], strict=True):
@@ -121,15 +121,15 @@ def _integrate(form: Form, setting: _Setting, found: Floats) -> float:
     circle = saddle(product)
     if circle.log < -700.0:
         return 100.0
-    grid, first, stride, nodes, sizes = first_grid(product, circle, 1.0 * (circle.s > 0.0)), 0.0, 1.0, 0.0, np.zeros(3)
+    grid, first, stride, nodes, sizes = first_grid(product, circle, 0.0), 0.0, 1.0, 0.0, np.zeros(3)
     for direction in range(3):
-        found[3 + direction] = math.inf
-    settled = False
-    while not settled and (
-        nodes + grid.intervals / stride if product.factors[-1, END] else 2.0 * nodes
-    ) < affordable_nodes(product):
-        sums = _sum_nodes(product, circle, grid, first, stride, setting)
+        found[direction], found[3 + direction] = 0.0, math.inf
+    settled, budget = False, affordable_nodes(product)
+    while not settled:
+        sums = _sum_nodes(product, circle, grid, first, stride, budget - nodes, setting)
         settled, nodes = first > 0.0, nodes + sums[6]
+        if nodes >= budget and first:
+            break
         for direction in range(3):
             change, sizes[direction] = (
                 sums[direction] - 0.5 * found[direction],

@@ -8,6 +8,8 @@ about θ = π to the last digit, so the rule keeps the geometric convergence of 
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.contour.product import Product, cost_of_node
 from fastfctl._kernels.contour.tilting import Circle
@@ -42,8 +44,8 @@ def first_grid(product: Product, circle: Circle, more_frequency: float) -> Grid:
     pinch = min(circle.s, math.sqrt(-2.0 * circle.log / circle.variance), product.singular - circle.s)
     crowding = math.sin(min(density * pinch, math.pi / 2)) if product.singular < 700.0 or circle.s < 1.0 else 1.0
     length = density * math.pi - math.log(crowding)
-    intervals = math.ceil(length / _FIRST_STEP)
-    return Grid(crowding, density, length / intervals, float(intervals))
+    intervals = np.ceil(length / _FIRST_STEP)
+    return Grid(crowding, density, length / intervals, intervals)
 
 
 @kernel

@@ -15,7 +15,7 @@ from fastfctl._kernels.contour.ladder import alias_share, overflow_on_circle, re
 from fastfctl._kernels.contour.product import Product, cost_of_node, product_of
 from fastfctl._kernels.contour.tilting import Circle, pole, saddle, tilt
 from fastfctl._kernels.form import longest_green
-from fastfctl._kernels.types import EPSILON, Array, Floats, Form, Tailed
+from fastfctl._kernels.types import EPSILON, LEAST_DIP, Array, Floats, Form, Tailed
 
 _MAX_SIZE = 2**22
 _MAX_WORK = 2.0**34
@@ -107,6 +107,9 @@ def overflow_law(form: Form, floor: float, stop: Array) -> tuple[Tailed, float]:
     near = saddle(product)
     if near.log < -700.0:
         return Tailed(known[0], math.inf), 0.0
+    if not near.log < LEAST_DIP:
+        known[0, 0] = math.nan
+        return Tailed(known[0], math.inf), math.inf
     far = pole(product, near)
     outer = max(0.9 * far.s, 0.5 * (near.s + far.s))
     for s in (near.s, outer, 0.5 * (near.s + outer), 0.75 * far.s + 0.25 * outer):
