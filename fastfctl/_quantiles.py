@@ -30,6 +30,8 @@ _KERNELS = {QUEUE: kernels.queue_quantiles, DELAY: kernels.delay_quantiles}
 
 # Points whose overflow laws are held at once.
 _BLOCK = 512
+# The kernels find a law anew for each share, so past this many a model it is cheaper to solve each model once.
+_MOST_SHARES = 32
 
 
 def queue_quantile(
@@ -101,12 +103,13 @@ def quantiles(
         first = as_method(method)
         laws = model._slot_law, model._extra_law
         is_short = not shape and all(law._kind == PANJER and law._shape > -100 for law in laws)
-        _effort.run(work.in_kernels, 0.0 if is_short else math.inf, first._name == "contour")
+        by_kernels = first._name == "contour" and math.prod(shape) <= _MOST_SHARES * math.prod(model._shape)
+        _effort.run(work.in_kernels, 0.0 if is_short else math.inf, by_kernels)
     names, doubts = work.one_by_one(method)
 
     missed = [point for point, error in doubts.items() if not np.all(error <= rtol * work.values[:, point])]
     if missed:
-        warn_missed([(missed[0], len(missed))], shape, "the accuracy that this quantile needs", "+".join(names))
+        warn_missed([(min(missed), len(missed))], shape, "the accuracy that this quantile needs", "+".join(names))
     if not full_output:
         return [values.reshape(shape) if shape else float(values[0]) for values in work.values]
     error = np.where(np.isnan(work.values), math.nan, 0.0)
@@ -145,7 +148,7 @@ class _Work:
         self.status[load >= 1], self.status[np.isnan(load)] = UNSTABLE, NAN_INPUT
         self.values[:, load >= 1] = math.inf
 
-    def in_kernels(self, by_contour: bool, stop: Array) -> None:
+    def in_kernels(self, by_kernels: bool, stop: Array) -> None:
         model, sources, bulk = self.model, [*self.model._columns(), *self.shares], isinstance(self.model, BulkQueue)
 
         def answer(chunk: Chunk, cancelled: threading.Event) -> None:
@@ -153,7 +156,7 @@ class _Work:
             chunk.gather(sources, self.shape, rows)
             status, values = _pointwise.screen(model, rows)[1], self.values[:, chunk.start : chunk.stop]
             self.status[chunk.start : chunk.stop], values[:, status == UNSTABLE] = status, math.inf
-            stable = np.flatnonzero(status == OK) if by_contour else ()
+            stable = np.flatnonzero(status == OK) if by_kernels else ()
             for start in range(0, len(stable), _BLOCK):
                 points = stable[start : start + _BLOCK]
                 block = rows.take(points, axis=1)
@@ -172,19 +175,29 @@ class _Work:
         """Solve what is left, on the caller's thread. Returns the methods used, and the errors of doubtful points."""
         left = np.flatnonzero((self.status == OK) & np.isnan(self.values).any(axis=0))
         names: dict[str, None] = {}
-        errors = {}
+        errors: dict[int, Floats] = {}
         if len(left) < np.count_nonzero(self.status == OK):
             names["contour"] = None
-        for point in left.tolist():
-            solution, error = self._solve(point, method)
+        for points in self._by_model(left):
+            solution, error = self._solve(int(points[0]), method)
             names[solution.method] = None
-            shares = np.array([np.broadcast_to(each, self.shape).flat[point] for each in self.shares])
-            self.values[:, point] = found = np.array(self._read(solution, shares))
+            shares = np.array([np.broadcast_to(each, self.shape).flat[points] for each in self.shares])
+            self.values[:, points] = found = self._read(solution, shares)
             if not error <= LAW_RTOL:
                 doubt = error * (1.0 - shares) if error < 1 else 1.0
                 ends = np.array([self._read(solution, np.clip(shares + side, 0.0, 1.0)) for side in (-doubt, doubt)])
-                errors[point] = np.abs(np.subtract(ends, found, out=0.0 * np.sign(ends), where=ends != found)).max(0)
+                apart = np.abs(np.subtract(ends, found, out=0.0 * np.sign(ends), where=ends != found)).max(0)
+                errors.update(zip(points.tolist(), apart.T, strict=True))
         return list(names), errors
+
+    def _by_model(self, points: Array) -> list[Array]:
+        """The points in groups that differ in their shares alone."""
+        if not len(points):
+            return []
+        numbers = np.arange(math.prod(self.model._shape)).reshape(self.model._shape)
+        owners = np.broadcast_to(numbers, self.shape).flat[points]
+        order = np.argsort(owners, kind="stable")
+        return np.split(points[order], np.flatnonzero(np.diff(owners[order])) + 1)
 
     def _solve(self, point: int, method: Any) -> tuple[Solution, float]:
         model = _at(self.model, self.shape, point)
@@ -193,9 +206,10 @@ class _Work:
         with holding_inaccuracies() as messages:
             return model.arrivals._solve(model, method), math.inf if messages else 0.0
 
-    def _read(self, solution: Solution, shares: Floats) -> list[Real]:
+    def _read(self, solution: Solution, shares: Floats) -> Floats:
         stuck = solution.model._green * (1.0 - solution.model._stall) == 0
-        return [
-            solution.queue(0).ppf(share) if of == QUEUE else math.inf if stuck else solution.delay().ppf(share)
-            for of, share in zip(self.kinds, shares, strict=True)
-        ]
+        found = np.full(shares.shape, math.inf)
+        for of, row, values in zip(self.kinds, shares, found, strict=True):
+            if of == QUEUE or not stuck:
+                values[:] = (solution.queue(0) if of == QUEUE else solution.delay()).ppf(row)
+        return found

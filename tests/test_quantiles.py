@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import fastfctl as ff
-from fastfctl import FCTL, BulkQueue, Poisson, RandomCycle
+from fastfctl import FCTL, BulkQueue, Poisson, RandomCycle, _quantiles
 from fastfctl._kernels.types import Tailed
 from fastfctl._methods.base import Method, Overflow
 
@@ -123,3 +123,13 @@ def test_bad_input_is_named(quantile):
         quantile(model, "median")
     with pytest.raises(ValueError, match="at most 50,000 slots"):
         quantile(FCTL(Poisson(0.4), 10**6, 10**6), 0.5)
+
+
+@pytest.mark.parametrize("quantile", [ff.queue_quantile, ff.delay_quantile])
+def test_many_shares_solve_each_model_once(quantile, monkeypatch):
+    model, shares, solved = ff.FCTL(ff.Poisson([0.2, 0.5, 0.3]), 20, 30), np.linspace(0.01, 0.99, 50), []
+    expected = [quantile(model, share) for share in shares]
+    solve_point = _quantiles.solve_point
+    monkeypatch.setattr(_quantiles, "solve_point", lambda *given: solved.append(given) or solve_point(*given))
+    assert np.array_equal(quantile(model, shares[:, None]), expected)
+    assert len(solved) == 2
