@@ -140,3 +140,8 @@ def test_a_table_of_shares_is_refused_unless_its_index_is_the_count():
         with pytest.raises(ValueError, match="index must be 0, 1, 2"):
             build(shares)
     assert ff.Empirical(shares.sort_index()).mean == 0.75
+
+
+def test_a_junction_refuses_columns_whose_labels_disagree():
+    with pytest.raises(ValueError, match="must share one index"):
+        ff.traffic.optimize(pd.Series({"a": 500, "b": 400}), pd.Series({"b": 1800, "a": 1500}))

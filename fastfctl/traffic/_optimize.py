@@ -105,6 +105,7 @@ def optimize(
     >>> plan.cycle, plan.green, round(plan.mean_delay_s, 1)
     (50, {'main': 25, 'side': 17}, 15.3)
     """
+    _require_one_index(flow, saturation_flow, phase, min_green, dispersion, turning, weights)
     flows = floats("flow", flow)
     if flows.ndim != 1 or not len(flows):
         raise ValueError(f"flow must be a list with a number for each lane group, got shape {flows.shape}")
@@ -126,6 +127,12 @@ def optimize(
         found = _timing(junction, lanes, names, *best)
         webster = _timing(junction, lanes, names, by_webster, greens_by_rule(junction, by_webster, "webster"))
     return OptimalTiming(**vars(found), webster=webster, delay_saved_s=webster.mean_delay_s - found.mean_delay_s)
+
+
+def _require_one_index(*columns: Any) -> None:
+    indexes = [column.index for column in columns if hasattr(column, "iloc")]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError("the lane groups are read by position, so pandas arguments must share one index: reindex them")
 
 
 def _numbered(phase: Any, count: int) -> tuple[list[Hashable], list[int]]:
