@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fastfctl import _delay, _pointwise
+from fastfctl import _delay, _everyday, _pointwise
 from fastfctl._kernels import formulas
 from fastfctl._kernels.contour.graded_gradient import gradient_batch
 from fastfctl._kernels.dual import Dual
 from fastfctl._kernels.turning import mean_by_mean, turning_measures
 from fastfctl._kernels.types import (
+    EPSILON,
     EXTRA_MEAN,
     GREEN,
     INACCURATE,
@@ -28,6 +29,7 @@ from fastfctl._kernels.types import (
     Array,
     Floats,
 )
+from fastfctl._laws import Bernoulli, Binomial, Geometric, Law
 from fastfctl._methods.contour import DEFAULT
 from fastfctl._models import FCTL, BulkQueue, Model
 
@@ -35,14 +37,14 @@ _DERIVATIVE_RTOL = 1e-7
 
 # With no arrivals or no red there is no integral, so the derivatives from the right are taken just beside. The delay
 # divides by the mean, so its step balances bias against cancellation.
-_LEAST_LOAD = {MEAN_OVERFLOW: 1e-60, MEAN_DELAY: 1e-8}
+_LEAST_LOAD = {MEAN_OVERFLOW: 1e-60, MEAN_DELAY: _everyday.LEAST_MEAN}
 _LEAST_RED_SHARE = 2.0**-44
 
 
 def of_any_model(
-    model: Model, columns: Floats, quantity: int, rtol: float, cancelled: threading.Event
+    model: Model, points: Array, columns: Floats, quantity: int, rtol: float, cancelled: threading.Event
 ) -> tuple[Floats, Array]:
-    """The rows of the value and its three derivatives, and where they are inaccurate."""
+    """The rows of the value and its three derivatives, and where they are inaccurate. `points` are flat indices."""
     task = _pointwise.Task(model, MEAN_OVERFLOW, DEFAULT, True, rtol, {})
     answers, status = _pointwise.answer_any(task, columns, cancelled)
     found, inaccurate = np.full((4, columns.shape[1]), math.nan), status == INACCURATE
@@ -60,7 +62,11 @@ def of_any_model(
         )
         least = (0.0 if model.arrivals._kind == TABLE else _LEAST_LOAD[quantity]) * np.minimum(capacity, 1.0)
         idle = columns[row] < least
+        if quantity == MEAN_DELAY and model.arrivals._holds_var:
+            idle &= columns[row] == 0.0
         if idle.any():
+            shape_by_mean = np.broadcast_to(_shape_by_mean(model.arrivals), model._shape).flat[points[stable[idle]]]
+            columns[row + 1, idle] += (least - columns[row])[idle] * shape_by_mean
             columns[row, idle] = least[idle]
             overflow[idle] = _pointwise.answer_any(task, columns[:, idle].copy(), cancelled)[0][VALUE]
         measure, unsure = _differentiated(model, columns, overflow, quantity, row, cancelled)
@@ -69,7 +75,18 @@ def of_any_model(
         slopes[idle & (abs(slopes) < 1e-30)] = 0.0
     found[1:, stable] = slopes
     inaccurate[stable] |= np.where(idle, np.isnan(overflow), unsure)
+    if quantity == MEAN_DELAY and model.arrivals._kind != TABLE:
+        rounding = 0.5 * EPSILON * measure.value
+        allowed = _DERIVATIVE_RTOL * (columns[MEAN] + columns[EXTRA_MEAN]) * (abs(slopes[0]) + measure.value)
+        inaccurate[stable] |= ~(rounding <= allowed)
     return found, inaccurate
+
+
+def _shape_by_mean(law: Law) -> Any:
+    """How the shape follows the mean at a fixed number of trials. The columns cannot tell at a mean of zero."""
+    if isinstance(law, Binomial):
+        return 1.0 / law.n
+    return 1.0 if isinstance(law, Bernoulli) else -1.0 if isinstance(law, Geometric) else 0.0
 
 
 def _turning_mean(model: Model, columns: Floats) -> Any:

@@ -22,7 +22,8 @@ from fastfctl._kernels.types import (
 )
 from fastfctl._models import BulkQueue, Model
 
-_NONE = np.empty(0, np.intp)
+# The delay divides by the mean. Below this one its derivative by the mean cancels, unless the variance is held fixed.
+LEAST_MEAN = 1e-8
 
 
 def covers(model: Model) -> bool:
@@ -63,9 +64,12 @@ def gradient(model: Any, columns: Floats, quantity: int, rtol: float, found: Flo
 
     answers = np.empty((5, columns.shape[1]))
     arguments = columns, rtol, quantity == MEAN_DELAY, model.arrivals._holds_var, answers
-    answered = _run_builds(lambda build: gradient_kernel(build)(*arguments), model._red_replaced, columns)
+    _run_builds(lambda build: gradient_kernel(build)(*arguments), model._red_replaced, columns)
     found[0], found[1:] = answers[VALUE], answers[ERROR + 1 :]
-    return _NONE if answered else np.flatnonzero(answers[ERROR] == np.inf)
+    left = answers[ERROR] == np.inf
+    if quantity == MEAN_DELAY and not (model._red_replaced or model.arrivals._holds_var):
+        left |= columns[MEAN] < LEAST_MEAN
+    return np.flatnonzero(left)
 
 
 def one(model: Any, quantity: int, rtol: float) -> float:

@@ -42,7 +42,7 @@ def gradient(measure: Callable[..., Any], model: Model, *, rtol: float = 1e-12, 
     value, d_mean, d_green, d_red
         Floats, or arrays of the model's shape. `d_mean` holds the law's other argument fixed, and is NaN for
         `Empirical`. `d_green` holds the red fixed and `d_red` the green; at a whole green or cycle they are taken from
-        the right, and they are NaN but for `FCTL`. From load 1 on all four are infinite.
+        the right, and they are NaN but for `FCTL`. From load 1 on the others are infinite.
 
     Examples
     --------
@@ -73,13 +73,14 @@ def gradient(measure: Callable[..., Any], model: Model, *, rtol: float = 1e-12, 
         if len(left):
             from fastfctl._derivatives import of_any_model
 
-            found[:, left], inaccurate = of_any_model(model, columns.take(left, axis=1), quantity, rtol, cancelled)
+            points, columns = chunk.start + left, columns.take(left, axis=1)
+            found[:, left], inaccurate = of_any_model(model, points, columns, quantity, rtol, cancelled)
             if inaccurate.any():
-                missed.append((chunk.start + left[inaccurate][0], int(inaccurate.sum())))
+                missed.append((points[inaccurate][0], int(inaccurate.sum())))
 
     over_chunks(work, model._shape, threads, least=4096 if is_everyday else 64)
     if missed:
-        warn_missed(missed, model._shape, f"rtol={rtol:g}, or 1e-7 in a derivative,", "contour")
+        warn_missed(missed, model._shape, f"rtol={rtol:g}, or 1e-7 in a derivative", "contour", advice="")
     if model.arrivals._kind == TABLE:
         fields[1] = math.nan
     if not isinstance(model, FCTL):

@@ -28,12 +28,18 @@ def require_model(model: object) -> None:
         raise TypeError(f"model must be an FCTL, a RandomCycle or a BulkQueue, got {model!r}")
 
 
-def warn_missed(missed: list[tuple[int, int]], shape: tuple[int, ...], goal: str, method: str) -> None:
+def warn_missed(
+    missed: list[tuple[int, int]],
+    shape: tuple[int, ...],
+    goal: str,
+    method: str,
+    advice: str = "; full_output=True gives the error and the status",
+) -> None:
     """`missed` holds the first flat index and the count of each block's inaccurate points."""
     first = tuple(int(index) for index in np.unravel_index(min(missed)[0], shape))
     count = sum(count for _, count in missed)
     where = f" at {count:,} of {math.prod(shape):,} points, first at index {first}" if shape else ""
-    warn_inaccurate(f"the {method} method did not reach {goal}{where}; full_output=True gives the error and the status")
+    warn_inaccurate(f"the {method} method did not reach {goal}{where}{advice}")
 
 
 def with_labels(measure: Callable[..., Any], full_output: bool, model: Model, *more: object) -> Any:

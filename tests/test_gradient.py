@@ -94,6 +94,38 @@ def test_at_the_edges_derivatives_are_from_the_right(measure, mean, green, red):
     assert ff.gradient(measure, build(mean, green, red))[1:] == pytest.approx(expected, rel=1e-6, abs=1e-12)
 
 
+@pytest.mark.parametrize("law", ["poisson", "bernoulli", "binomial", "geometric", "compound"])
+@pytest.mark.parametrize("variant", [{}, {"stall": 0.1}], ids=str)
+def test_the_delay_keeps_its_slope_as_the_mean_vanishes(law, variant):
+    def build(mean):
+        return ff.FCTL(LAWS[law](mean), 20, 30, **variant)
+
+    expected = from_the_right(lambda h: ff.mean_delay(build(1e-30 + h)), 1e-4)
+    found = ff.gradient(ff.mean_delay, build(np.array([0, 1e-120, 1e-50, 1e-17, 1e-12, 1e-9])))
+    assert found.d_mean == pytest.approx(expected, rel=2e-7)
+
+
+def test_each_idle_point_keeps_its_own_trials():
+    trials = np.array([1, 2, 5])
+    found = ff.gradient(ff.mean_delay, ff.FCTL(ff.Binomial([[0.9], [0.1], [0]], trials), 20, 30))
+    assert found.d_mean[2] == pytest.approx(9.6 - 0.3 / trials, rel=2e-7)
+
+
+# So light and bunched a stream is past the contour's twelve digits.
+@pytest.mark.filterwarnings("ignore::fastfctl.AccuracyWarning")
+def test_a_tiny_mean_at_a_fixed_variance_is_not_taken_for_none():
+    def build(mean):
+        return ff.FCTL(ff.NegativeBinomial(mean, 2e-10), 20, 30, stall=0.1)
+
+    expected = from_the_right(lambda h: ff.mean_delay(build(1e-10 + h)), 1e-13)
+    assert ff.gradient(ff.mean_delay, build(1e-10)).d_mean == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_slope_that_cancels_says_so():
+    with pytest.warns(ff.AccuracyWarning, match="in a derivative$"):
+        ff.gradient(ff.mean_delay, ff.FCTL(ff.Poisson(0), 100, 100_000))
+
+
 def test_arrays_broadcast_and_mark_their_own_limits():
     found = ff.gradient(ff.mean_delay, ff.FCTL(ff.Poisson([[0.3], [0.9], [math.nan]]), [5, 6.5, 0.9], [7, 7, 1]))
     assert found.d_green.shape == (3, 3)
