@@ -163,3 +163,10 @@ def test_a_law_without_arrivals_has_no_variance_in_any_disguise(nobody, turning)
         model, same = (ff.FCTL(slot, 2, 3, stall=0.1, turning=turning, red_arrivals=red) for slot, red in (laws, plain))
         for name, expected in naive.measures(same, 60).items():
             assert getattr(ff, name)(model) == pytest.approx(expected, rel=1e-12, abs=1e-300), name
+
+
+def test_batches_whose_chances_all_underflow_change_nothing():
+    rare = ff.CompoundPoisson(5e-324, [0, 0.3, 0.3, 0.4])
+    some = ff.Poisson(5)
+    found, expected = (ff.mean_overflow(ff.FCTL(law, 60, 3, red_arrivals=some)) for law in (rare, ff.Poisson(0)))
+    assert found == pytest.approx(expected, rel=1e-12, abs=0)

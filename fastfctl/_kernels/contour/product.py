@@ -1,4 +1,4 @@
-"""A form laid out as sums and products of elementary pgfs, which is how every method of this package evaluates it.
+"""A form laid out as sums and products of elementary pgfs, which is how all but the corrected rule evaluate it.
 
 A *factor* is a Panjer law, a table or a compound Poisson law. Factors multiply into *groups*: a slot's arrivals, the
 stall, the extra arrivals, and each thinned slot. A *row* is a kind of cycle, and so a product of powers of groups.
@@ -68,8 +68,9 @@ def _add_factors(factors: Floats, entries: Floats, used: int, law: Count, group:
         if law.kind != PANJER:
             rate = mean / table_mean(law.table) if law.kind == COMPOUND else 1.0
             for count in range(law.kind == COMPOUND, len(law.table)):
-                if rate * law.table[count] > 0.0:
-                    entries[end, COUNT], entries[end, CHANCE] = count, rate * law.table[count]
+                # The formulas read a factor's last entry unchecked, so one stays even if all chances underflow.
+                if rate * law.table[count] > 0.0 or (count == len(law.table) - 1 and end == factors[used, FIRST]):
+                    entries[end, COUNT], entries[end, CHANCE] = count, max(rate * law.table[count], 5e-324)
                     entries[end, LOG_CHANCE] = math.log(entries[end, CHANCE])
                     end += 1
         factors[used, END] = end
