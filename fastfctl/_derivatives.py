@@ -30,6 +30,7 @@ from fastfctl._kernels.types import (
     Floats,
 )
 from fastfctl._laws import Bernoulli, Binomial, Geometric, Law
+from fastfctl._methods.base import loads_of
 from fastfctl._methods.contour import DEFAULT
 from fastfctl._models import FCTL, BulkQueue, Model
 
@@ -130,11 +131,11 @@ def _differentiated(
     clearing = (overflow - turning.value) / slack.value
     of_form = Dual(clearing, by_mean, by_share + by_red * red_by_green, by_red * red_by_red) * slack
     scales = abs(integrals.T[:3]) + (overflow / slack.value) / [columns[row], columns[GREEN], columns[GREEN]]
-    tolerance = (_DERIVATIVE_RTOL + 1e-14 / (1.0 - _pointwise.screen(model, columns)[0])) * scales + 1e-290
+    tolerance = (_DERIVATIVE_RTOL + 1e-14 / (1.0 - loads_of(columns, model._red_replaced))) * scales + 1e-290
     unsure = ~np.all((integrals.T[3:] <= tolerance) | (integrals.T[3:] == 0), axis=0)
     if quantity == MEAN_OVERFLOW:
         return of_form + turning, unsure
     var = _delay.variance(law, columns[row : row + 3])
-    by_mean = var / mean.value if law._kind != PANJER else 0.0 if law._holds_var else 1.0 - 2.0 * columns[row + 1]
-    moments = mean, Dual(var, by_mean, None, None), Dual(columns[GREEN], None, 1.0, None)
+    var_by_mean = var / mean.value if law._kind != PANJER else 0.0 if law._holds_var else 1.0 - 2.0 * columns[row + 1]
+    moments = mean, Dual(var, var_by_mean, None, None), Dual(columns[GREEN], None, 1.0, None)
     return _delay.with_arrivals(model, columns, of_form, turning, *moments, kinds), unsure

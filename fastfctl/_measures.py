@@ -165,10 +165,8 @@ def _fill_correlated(
         found = (_pointwise.limit(quantity), 0.0, UNSTABLE, 0) if load >= 1 else (math.nan, math.nan, NAN_INPUT, 0)
         if load < 1:
             value, error, nodes, name = model.arrivals._measure(single, quantity, method, rtol)
-            found, names[name] = (
-                (value, error, OK if error <= tolerance(rtol, load, value) else INACCURATE, nodes),
-                None,
-            )
+            found = value, error, OK if error <= tolerance(rtol, load, value) else INACCURATE, nodes
+            names[name] = None
         for field, entry in zip(fields, found, strict=False):
             field[point] = entry
         if found[2] == INACCURATE:

@@ -7,22 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfctl import _everyday
-from fastfctl._kernels import formulas
 from fastfctl._kernels.types import (
     EPSILON,
     ERROR,
-    EXTRA_MEAN,
-    GREEN,
     INACCURATE,
-    MEAN,
     MEAN_DELAY,
     MEAN_OVERFLOW,
     NAN_INPUT,
     NODES,
     OK,
     PROB_NO_OVERFLOW,
-    RED,
-    STALL,
     UNSTABLE,
     VALUE,
     Array,
@@ -30,7 +24,7 @@ from fastfctl._kernels.types import (
     tolerance,
 )
 from fastfctl._methods import choice
-from fastfctl._methods.base import Method
+from fastfctl._methods.base import Method, loads_of
 from fastfctl._methods.contour import Contour
 from fastfctl._models import Model
 
@@ -51,9 +45,7 @@ class Task(NamedTuple):
 
 def screen(model: Model, columns: Floats) -> tuple[Floats, Array]:
     """The load at each point, and its status as far as the input decides it."""
-    red = 0.0 if model._red_replaced else columns[RED]
-    with np.errstate(all="ignore"):
-        load = formulas.load(np, columns[MEAN], columns[GREEN], red, columns[STALL], columns[EXTRA_MEAN])
+    load = loads_of(columns, model._red_replaced)
     status = np.where(load >= 1, UNSTABLE, OK).astype(np.int8)
     status[np.isnan(columns).any(axis=0)] = NAN_INPUT
     return load, status
@@ -82,6 +74,7 @@ def is_everyday(model: Model, method: Method) -> bool:
 
 
 def answer_any(task: Task, columns: Floats, cancelled: threading.Event) -> tuple[Floats, Array]:
+    """As `answer`, for any model and method, and with the rescuers where the task allows them."""
     load, status = screen(task.model, columns)
     answers = np.zeros((3, len(load)))
     answers[VALUE, status == UNSTABLE] = limit(task.quantity)
@@ -114,6 +107,7 @@ def _rescue(task: Task, column: Floats, load: float, best: Floats, cancelled: th
 
 
 def _solved(task: Task, method: Method, columns: Floats, cancelled: threading.Event) -> Floats:
+    """The rows of stable points by one method, with the turning queue and the delay formula applied."""
     model, quantity = task.model, MEAN_OVERFLOW if task.quantity == MEAN_DELAY else task.quantity
     batch, found, start = model._batch(columns), np.full((3, columns.shape[1]), math.inf), 0
     method._check_size(batch)

@@ -15,6 +15,7 @@ from fastfctl._kernels.types import COLUMNS, EPSILON, Array, Floats, Form
 from fastfctl._laws import Empirical
 from fastfctl._methods.roots import Roots
 from fastfctl._models import BulkQueue, Model
+from fastfctl._results import require_model
 
 __all__ = ["roots"]
 
@@ -71,10 +72,9 @@ def roots(model: Model, method: Roots | None = None) -> Array:
     return np.concatenate([[1], points[order], np.zeros(least_count(form.extra)[0]), np.full(zeros.missing, math.nan)])
 
 
-def _with_form(model: object) -> Model:
+def _with_form(model: Model) -> Model:
     """The model if it is stable and scalar, or for a pattern the bulk queue that has its zeros."""
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be an ff.FCTL, ff.RandomCycle or ff.BulkQueue, got {model!r}")
+    require_model(model)
     if model._deferred or model._shape:
         raise ValueError("ff.roots takes one model, not an array of them, since the number of zeros varies")
     load = model.load

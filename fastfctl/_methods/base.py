@@ -4,7 +4,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fastfctl._kernels.types import GREEN, Batch, Floats, Form, Tailed
+from fastfctl._kernels import formulas
+from fastfctl._kernels.types import EXTRA_MEAN, GREEN, MEAN, RED, STALL, Batch, Floats, Form, Tailed
 from fastfctl._value import Value
 
 # A solution succeeds when its tail probabilities are right to this share.
@@ -19,9 +20,19 @@ class Overflow(NamedTuple):
     method: str
 
 
+def loads_of(columns: Floats, red_replaced: bool) -> Floats:
+    red = 0.0 if red_replaced else columns[RED]
+    with np.errstate(all="ignore"):
+        return formulas.load(np, columns[MEAN], columns[GREEN], red, columns[STALL], columns[EXTRA_MEAN])
+
+
+def greens_of(batch: Batch) -> Floats:
+    """Those of its random cycles, or else of its points. A green with a part slot counts as it is."""
+    return batch.cycles[:, 1] if len(batch.cycles) else batch.columns[GREEN]
+
+
 def longest_green_of(batch: Batch) -> float:
-    """Over all its points, for a size limit. A green with a part slot counts as it is."""
-    return float(np.fmax.reduce(batch.cycles[:, 1] if len(batch.cycles) else batch.columns[GREEN], initial=0.0))
+    return float(np.fmax.reduce(greens_of(batch), initial=0.0))
 
 
 class Method(Value):
@@ -31,6 +42,12 @@ class Method(Value):
 
     def _check_size(self, batch: Batch) -> None:
         """Raise a `ValueError` if a point is past this method's size limit."""
+
+    def _check_green(self, batch: Batch, limit: int) -> None:
+        if (green := longest_green_of(batch)) > limit:
+            raise ValueError(
+                f'{self!r} meets a green or capacity of {green:,g}, past its limit of {limit:,}: use method="contour"'
+            )
 
     def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
         """Answer points from `start` on, for about a tenth of a second at most, and return the first not reached.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastfctl._kernels.types import ERROR, NODES, PANJER, VALUE, Batch, Floats, Form
-from fastfctl._methods.base import Method, Overflow, longest_green_of
+from fastfctl._methods.base import Method, Overflow
 from fastfctl._validate import flag, require, scalar, whole
 
 __all__ = ["Contour"]
@@ -54,11 +54,8 @@ class Contour(Method):
         self.__dict__["power_sums"] = flag("power_sums", power_sums)
 
     def _check_size(self, batch: Batch) -> None:
-        if self.power_sums and (green := longest_green_of(batch)) > MAX_POWER_SUMS:
-            raise ValueError(
-                f"{self!r} meets a green or capacity of {green:,g}, past its limit of {MAX_POWER_SUMS}: "
-                'use method="contour"'
-            )
+        if self.power_sums:
+            self._check_green(batch, MAX_POWER_SUMS)
 
     def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
         from fastfctl._kernels.contour import general
@@ -88,9 +85,11 @@ class Contour(Method):
         from fastfctl import _effort
         from fastfctl._kernels.contour.inversion import overflow_law
         from fastfctl._kernels.counts import NEGLIGIBLE
+        from fastfctl._kernels.form import longest_green
 
-        green = form.cycles[:, 1].max()
+        green = longest_green(form)
         check_law_size(green)
+        # Only a smooth φ bounds the transform's size beforehand. Any other runs where Ctrl-C can stop it.
         is_smooth = (
             form.arrivals.kind == form.extra.kind == PANJER and min(form.arrivals.shape, form.extra.shape) > -100
         )
@@ -107,10 +106,10 @@ class Contour(Method):
             )
 
 
-def check_law_size(longest_green: float) -> None:
-    if longest_green > MAX_LAW_GREEN:
+def check_law_size(green: float) -> None:
+    if green > MAX_LAW_GREEN:
         raise ValueError(
-            f"a whole distribution needs a green of at most {MAX_LAW_GREEN:,} slots, got {longest_green:,.0f}: "
+            f"a whole distribution needs a green of at most {MAX_LAW_GREEN:,} slots, got {green:,.0f}: "
             "use the measures, such as ff.mean_delay and ff.var_overflow, which need none"
         )
 

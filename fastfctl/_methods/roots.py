@@ -5,7 +5,6 @@ import time
 
 import numpy as np
 
-from fastfctl._kernels import formulas
 from fastfctl._kernels.counts import NEGLIGIBLE
 from fastfctl._kernels.form import form_at, longest_green
 from fastfctl._kernels.formulas import ROUNDING
@@ -13,14 +12,10 @@ from fastfctl._kernels.roots import finders, sums
 from fastfctl._kernels.roots.search import Zeros
 from fastfctl._kernels.types import (
     ERROR,
-    EXTRA_MEAN,
     EXTRA_SHAPE,
-    GREEN,
-    MEAN,
     NODES,
     PANJER,
     PROB_NO_OVERFLOW,
-    RED,
     SHAPE,
     STALL,
     VALUE,
@@ -32,7 +27,7 @@ from fastfctl._kernels.types import (
     tolerance,
 )
 from fastfctl._methods import empty_chances, product
-from fastfctl._methods.base import LAW_RTOL, Method, Overflow, longest_green_of
+from fastfctl._methods.base import LAW_RTOL, Method, Overflow, greens_of, loads_of
 from fastfctl._methods.companion import companion_zeros
 from fastfctl._methods.depth import DEEPEST, deep_enough, log_rarity
 from fastfctl._validate import choice, flag
@@ -97,15 +92,9 @@ class Roots(Method):
         self.__dict__.update(recover=flag("recover", recover), refine=flag("refine", refine))
 
     def _check_size(self, batch: Batch) -> None:
-        columns = batch.columns
-        greens = batch.cycles[:, 1] if len(batch.cycles) else columns[GREEN]
-        green = longest_green_of(batch)
-        limit = MAX_SYSTEM if self.formula == "system" else MAX_GREEN
-        if green > limit:
-            raise ValueError(
-                f'{self!r} meets a green or capacity of {green:,g}, past its limit of {limit:,}: use method="contour"'
-            )
+        self._check_green(batch, MAX_SYSTEM if self.formula == "system" else MAX_GREEN)
         if self.finder in ("lambert", "lagrange"):
+            columns, greens = batch.columns, greens_of(batch)
             is_poisson = batch.kind == batch.extra_kind == PANJER and not (abs(columns[[SHAPE, EXTRA_SHAPE]]) > 0).any()
             is_fixed = len(batch.cycles) <= 1 and not (abs(greens - np.rint(greens)) > ROUNDING * greens).any()
             if not is_poisson or not is_fixed or (columns[STALL] > 0).any():
@@ -117,10 +106,9 @@ class Roots(Method):
     def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
         pause = time.perf_counter() + 0.2
         stop = sums.measure_points(batch, quantity, _FINDERS[self.finder], self.recover, answers, start)
-        mean, green, red, stall, extra = batch.columns[[MEAN, GREEN, RED, STALL, EXTRA_MEAN], start:stop]
+        loads = loads_of(batch.columns[:, start:stop], batch.red_replaced)
         values, errors = answers[VALUE, start:stop], answers[ERROR, start:stop]
         with np.errstate(all="ignore"):
-            loads = formulas.load(np, mean, green, 0.0 if batch.red_replaced else red, stall, extra)
             if self.formula == "system":
                 wanting = errors > 0
             else:

@@ -1,6 +1,9 @@
 """ln B and ln φ anywhere in the plane, at z = e^s, each with its derivative and its rounding error.
 
 Logarithms keep z^g and Y^c in range at any green. A `noise` is an absolute error in units of `EPSILON`.
+
+The contour method evaluates φ too, but only on circles outside the unit disk. The two share no formula on purpose: the
+roots method is a check on the contour method, and a fault in a shared φ would pass that check.
 """
 
 import math
