@@ -1,12 +1,11 @@
 """Whole distributions, quantiles and tables of lane groups."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
 
 import fastfctl as ff
-from benchmarks.baselines import best_seconds, dense_bulk_pmf, standard_workload
+from benchmarks.baselines import best_seconds, dense_bulk_pmf, standard_workload, traced_megabytes
 
 BULK_CASES = (4.9, 5, 555), (99.0, 100, 1109)
 
@@ -32,16 +31,6 @@ def lane_groups(count, seed=0):
     return rng.uniform(0, 1.1, count) * share * saturation, saturation, share * cycle, cycle
 
 
-def peak_megabytes(work):
-    work()
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
-
-
 def rows():
     for case in BULK_CASES:
         np.testing.assert_allclose(bulk_pmf(*case), dense_bulk_pmf(*case), atol=1e-8)
@@ -51,13 +40,13 @@ def rows():
             "at least 50 times as fast",
             f"{slow / fast:.0f} times ({fast * 1e6:.0f} µs against {slow * 1e3:.1f} ms)",
         )
-    memory = peak_megabytes(heavy_tails)
+    memory = traced_megabytes(heavy_tails)
     yield (
         "`solve`, `ppf(0.95)` and `sf(10**7)` at load 1 - 1e-6",
         "at once, in a few MB",
         f"{best_seconds(heavy_tails, 50) * 1e6:.0f} µs, {memory:.2f} MB",
     )
-    half, full = (peak_megabytes(partial(long_green_delay, green)) for green in (2500, 5000))
+    half, full = (traced_megabytes(partial(long_green_delay, green)) for green in (2500, 5000))
     yield (
         "`solve` and `delay()` with green and red 5,000",
         "memory below the square of the cycle",

@@ -5,7 +5,6 @@ import platform
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from functools import partial
 
 import numba
@@ -19,6 +18,7 @@ from benchmarks.baselines import (
     quad_contour,
     standard_workload,
     time_ratio,
+    traced_megabytes,
 )
 
 POINTS = 200_000
@@ -92,10 +92,8 @@ def _sweeps():
         yield f"{name}: cost over the standard workload", target, f"{time_ratio(other, sweep(), 3):.2f}x"
 
     model = ff.FCTL(ff.Poisson(np.resize(MEAN, 10**7)), np.resize(GREEN, 10**7), np.resize(RED, 10**7))
-    tracemalloc.start()
-    beyond = -ff.mean_delay(model).nbytes + tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    yield "Ten million points: memory beyond the model and the result", "under 100 MB", f"{beyond / 1e6:.0f} MB"
+    beyond = traced_megabytes(partial(ff.mean_delay, model)) - model.green.nbytes / 1e6
+    yield "Ten million points: memory beyond the model and the result", "under 100 MB", f"{beyond:.0f} MB"
 
 
 def _calls():

@@ -4,20 +4,10 @@
 """
 
 import time
-import tracemalloc
 
 import fastfctl as ff
+from benchmarks.baselines import best_seconds, traced_megabytes
 from benchmarks.corridors import line
-
-
-def seconds(work, repeats=3):
-    """The least processor time of several runs."""
-    spans = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        spans.append(time.process_time() - start)
-    return min(spans)
 
 
 def python_paths(slots, queue):
@@ -38,9 +28,9 @@ def mean_queues(net):
 def seconds_to_one_percent(net, cycles=200_000):
     """The time after which every mean queue of the main road has a standard error of 1%, scaled from one run."""
     ff.simulate(net, 10)
-    start = time.process_time()
+    start = time.perf_counter()
     played = ff.simulate(net, cycles)
-    span = time.process_time() - start
+    span = time.perf_counter() - start
     queues = [result.mean_queue for name, result in played.items() if isinstance(name, int)]
     return span * max(queue.error / queue.value / 0.01 for queue in queues) ** 2
 
@@ -51,24 +41,23 @@ def corridor(travel, signals=20):
 
 
 def rows():
-    plain = seconds(lambda: sum(1 for _ in python_paths(13, 1)))
-    ratio = plain / seconds(lambda: ff.lattice.paths(13, 1), 10)
+    plain = best_seconds(lambda: sum(1 for _ in python_paths(13, 1)))
+    ratio = plain / best_seconds(lambda: ff.lattice.paths(13, 1), 10)
     yield "Listing G(13,1), against a Python generator", "100 times", f"{ratio:.0f} times"
     for travel in (0, 5):
         net = line(travel)
-        ratio = seconds_to_one_percent(net) / seconds(lambda net=net: mean_queues(net), 10)
+        ratio = seconds_to_one_percent(net) / best_seconds(lambda net=net: mean_queues(net), 10)
         what = f"Ten signals with side traffic, travel {travel}, against simulating them to 1% at 95% confidence"
         yield what, "100 times", f"{1.96**2 * ratio:.0f} times ({ratio:.0f} for a standard error of 1%)"
-    spans = [seconds(lambda travel=travel: mean_queues(corridor(travel)), 1) for travel in range(60)]
+    spans = [best_seconds(lambda travel=travel: mean_queues(corridor(travel)), 1) for travel in range(60)]
     slowest = spans.index(max(spans))
-    tracemalloc.start()
-    mean_queues(corridor(slowest))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = traced_megabytes(lambda: mean_queues(corridor(slowest)))
     what = "Twenty signals with side traffic, cycle 60, at the slowest travel time from 0 to 59"
-    yield what, "seconds, under 1 GB", f"{max(spans):.2f} s, {peak / 1e6:.0f} MB (travel {slowest})"
+    yield what, "seconds, under 1 GB", f"{max(spans):.2f} s, {peak:.0f} MB (travel {slowest})"
     for travel in (1, 5):
-        few, many = (seconds(lambda net=net: mean_queues(net)) for net in (corridor(travel), corridor(travel, 200)))
+        few, many = (
+            best_seconds(lambda net=net: mean_queues(net)) for net in (corridor(travel), corridor(travel, 200))
+        )
         yield f"200 signals against 20, travel {travel}", "about 10 times", f"{many / few:.1f} times"
 
 
