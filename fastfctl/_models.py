@@ -82,11 +82,15 @@ class Model(Value):
         slot, extra = self._slot_law, self._extra_law
         return Batch(columns, slot._kind, slot._table, extra._kind, extra._table, self._cycles, self._red_replaced)
 
+    def _point(self) -> Batch:
+        """A scalar model as a batch of one."""
+        return self._batch(np.array(self._columns()).reshape(COLUMNS, 1))
+
     def _form(self) -> Form:
         """The characteristic form of a scalar model."""
         from fastfctl._kernels.form import form_at
 
-        return form_at(self._batch(np.array(self._columns()).reshape(COLUMNS, 1)), 0)
+        return form_at(self._point(), 0)
 
 
 class FCTL(Model):

@@ -14,7 +14,7 @@ from fastfctl._kernels.counts import NEGLIGIBLE
 from fastfctl._kernels.departures import period_of
 from fastfctl._kernels.slots import Lane
 from fastfctl._kernels.tailed import added, mixed, served, total
-from fastfctl._kernels.types import COLUMNS, Floats, Tailed
+from fastfctl._kernels.types import Floats, Tailed
 from fastfctl._models import BulkQueue, Model
 from fastfctl._solution import Solution
 
@@ -35,8 +35,7 @@ def check_one_model(name: str, model: object) -> Model:
 
 def lane_of(model: Model) -> Lane:
     """The kernels' view of a scalar model."""
-    batch = model._batch(np.array(model._columns()).reshape(COLUMNS, 1))
-    return slots.lane_at(batch, 0, model._turning, isinstance(model, BulkQueue))
+    return slots.lane_at(model._point(), 0, model._turning, isinstance(model, BulkQueue))
 
 
 def _joined(law: Tailed, pmf: Floats) -> Tailed:

@@ -10,7 +10,7 @@ from fastfctl._errors import UnstableError, warn_inaccurate
 from fastfctl._kernels.counts import NEGLIGIBLE
 from fastfctl._kernels.form import form_at, never_overflows
 from fastfctl._kernels.slots import with_turning
-from fastfctl._kernels.types import COLUMNS, Batch, Tailed
+from fastfctl._kernels.types import Batch, Tailed
 from fastfctl._methods.base import LAW_RTOL, Overflow
 from fastfctl._methods.choice import as_method, rescuers
 from fastfctl._models import Model
@@ -65,7 +65,7 @@ def solve(model: Model, method: Any = "auto") -> Solution:
 
 def solve_point(model: Model, method: Any) -> tuple[Solution, float]:
     """The solution of one stable model with independent arrivals, and the relative error of its tails."""
-    point = model._batch(np.array(model._columns()).reshape(COLUMNS, 1))
+    point = model._point()
     law, error, name = _overflow_of(point, method)
     if model._turning:
         law = with_turning(law, form_at(point, 0), NEGLIGIBLE)

@@ -11,7 +11,7 @@ from fastfctl._kernels.form import longest_green
 from fastfctl._kernels.roots.characteristic import log_phi
 from fastfctl._kernels.roots.search import Zeros
 from fastfctl._kernels.steps import least_count
-from fastfctl._kernels.types import COLUMNS, EPSILON, Array, Floats, Form
+from fastfctl._kernels.types import EPSILON, Array, Floats, Form
 from fastfctl._laws import Empirical
 from fastfctl._methods.roots import Roots
 from fastfctl._models import BulkQueue, Model
@@ -53,7 +53,7 @@ def roots(model: Model, method: Roots | None = None) -> Array:
         raise TypeError(f"method must be an ff.Roots, such as ff.Roots('lambert'), got {method!r}")
     method = method or Roots()
     model = _with_form(model)
-    method._check_size(model._batch(np.array(model._columns()).reshape(COLUMNS, 1)))
+    method._check_size(model._point())
     form = model._form()
     if longest_green(form) == 0:
         return np.zeros(0, complex)
