@@ -61,7 +61,9 @@ def of_any_model(
         capacity = (
             columns[GREEN] * (1.0 - columns[STALL]) / (1.0 if row == EXTRA_MEAN else columns[GREEN] + columns[RED])
         )
-        least = (0.0 if model.arrivals._kind == TABLE else _LEAST_LOAD[quantity]) * np.minimum(capacity, 1.0)
+        least = (0.0 if model.arrivals._kind == TABLE else _LEAST_LOAD[quantity]) * np.minimum(
+            np.sqrt(capacity), np.minimum(30.0 * capacity, 1.0)
+        )
         idle = columns[row] < least
         if quantity == MEAN_DELAY and model.arrivals._holds_var:
             idle &= columns[row] == 0.0

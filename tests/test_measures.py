@@ -9,6 +9,7 @@ from reference import cases, model_of, rtol_of
 
 import fastfctl as ff
 from benchmarks.baselines import lambert_roots, standard_workload
+from benchmarks.precise import precise_measures
 
 MEASURES = [ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay]
 
@@ -170,3 +171,11 @@ def test_batches_whose_chances_all_underflow_change_nothing():
     some = ff.Poisson(5)
     found, expected = (ff.mean_overflow(ff.FCTL(law, 60, 3, red_arrivals=some)) for law in (rare, ff.Poisson(0)))
     assert found == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("measure", MEASURES[:2])
+def test_the_estimate_covers_the_rounding_beside_the_end_of_a_pgf(measure):
+    law = ff.NegativeBinomial(6.339840007998876e-06, 6.661578879341299e-06)
+    model = ff.FCTL(law, 21.572603155471096, 22.803038554272156)
+    found = measure(model, method="contour", full_output=True)
+    assert abs(found.value - precise_measures(model)[measure.__name__]) <= found.error

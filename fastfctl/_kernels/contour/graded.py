@@ -48,6 +48,8 @@ def _logarithm(sample: Sample, taken: Any) -> tuple[Complex, Phi, Any, Any]:
             green_only, small = complexes.exp(row.log - red_log)[0] * row.columns[SHARE], red_log.size() < 0.5
             from_red.value += where(small, green_only * complexes.exp(red_log)[1], term - green_only)
             size.value += green_only.size()
+            # Beside the end of a negative binomial pgf, the red's logarithm is a small difference of large phases.
+            phase.value += size.value * row.columns[RED_SLOPE] * sample.angle / maximum(red_log.size(), 1e-300)
         bound.value += size.value
         phase.value += size.value * abs(row.log.im)
     excess, gap = from_red.value * phi.peak.value, phi.gap
