@@ -13,11 +13,11 @@ import numpy as np
 import fastfctl as ff
 from benchmarks.baselines import (
     best_seconds,
+    cost_ratio,
     lambert_roots,
     point_by_point,
     quad_contour,
     standard_workload,
-    time_ratio,
     traced_megabytes,
 )
 
@@ -34,7 +34,7 @@ def sweep(law=ff.Poisson, mean=MEAN, green=GREEN, red=RED, measure=ff.mean_overf
 
 
 def against_lambert():
-    return time_ratio(partial(lambert_roots, MEAN, GREEN, RED), sweep())
+    return cost_ratio(partial(lambert_roots, MEAN, GREEN, RED), sweep())
 
 
 @numba.njit
@@ -63,7 +63,7 @@ def _sweeps():
     yield (
         "Two threads against one",
         "1.7x",
-        f"{time_ratio(sweep(ff.Poisson, *many), sweep(ff.Poisson, *many, threads=2)):.2f}x",
+        f"{cost_ratio(sweep(ff.Poisson, *many), sweep(ff.Poisson, *many, threads=2)):.2f}x",
     )
     for processor in ("haswell", "generic") if platform.machine() == "x86_64" else ():
         program = "from benchmarks.targets.engine import against_lambert; print(against_lambert())"
@@ -74,7 +74,7 @@ def _sweeps():
         return sweep(mean=np.full(POINTS, load / 2), green=green, red=green)
 
     for name, other in (("Load 1 - 1e-6", at(1 - 1e-6, 20)), ("Green 10,000", at(0.8, 10_000))):
-        yield f"{name}: cost over load 0.8 with green 20", "at most 2x", f"{time_ratio(other, at(0.8, 20)):.2f}x"
+        yield f"{name}: cost over load 0.8 with green 20", "at most 2x", f"{cost_ratio(other, at(0.8, 20)):.2f}x"
 
     for name, target, other in (
         ("Geometric arrivals", "at most 4x", sweep(ff.Geometric)),
@@ -89,7 +89,7 @@ def _sweeps():
         ("Stalls", "none", sweep(mean=0.9 * MEAN, stall=0.1)),
         ("Compound Poisson arrivals", "none", sweep(lambda mean: ff.CompoundPoisson(mean / 1.3, [0, 0.7, 0.3]))),
     ):
-        yield f"{name}: cost over the standard workload", target, f"{time_ratio(other, sweep(), 3):.2f}x"
+        yield f"{name}: cost over the standard workload", target, f"{cost_ratio(other, sweep(), 3):.2f}x"
 
     model = ff.FCTL(ff.Poisson(np.resize(MEAN, 10**7)), np.resize(GREEN, 10**7), np.resize(RED, 10**7))
     beyond = traced_megabytes(partial(ff.mean_delay, model)) - model.green.nbytes / 1e6
@@ -101,14 +101,14 @@ def _calls():
     ours = partial(
         point_by_point, lambda mean, green, red: ff.mean_overflow(ff.FCTL(ff.Poisson(mean), green, red)), points
     )
-    ratio = time_ratio(partial(point_by_point, quad_contour, points), ours)
+    ratio = cost_ratio(partial(point_by_point, quad_contour, points), ours)
     yield "One call, building the law and the model, against `quad_contour`", "30x", f"{ratio:.0f}x"
-    ratio = time_ratio(partial(compiled_loop, MEAN, GREEN, RED), sweep())
+    ratio = cost_ratio(partial(compiled_loop, MEAN, GREEN, RED), sweep())
     yield "`ff.jit`: cost over the sweep's", "at most 2x", f"{ratio:.2f}x"
-    ratio = time_ratio(sweep(measure=partial(ff.gradient, ff.mean_delay)), sweep(measure=ff.mean_delay))
+    ratio = cost_ratio(sweep(measure=partial(ff.gradient, ff.mean_delay)), sweep(measure=ff.mean_delay))
     yield "Value and gradient: cost over the value", "at most 3x", f"{ratio:.2f}x"
     for name, target, start in (("warm", "at most 1.5x", python), ("empty", "at most 8x", with_empty_cache)):
-        ratio = time_ratio(partial(start, ONE_MEAN), partial(python, ONE_LINE), 5)
+        ratio = cost_ratio(partial(start, ONE_MEAN), partial(python, ONE_LINE), 5)
         yield f"A process for one mean, {name} cache, over a one-line Numba program", target, f"{ratio:.2f}x"
 
 

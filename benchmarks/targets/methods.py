@@ -10,7 +10,7 @@ from benchmarks.precise import precise_zeros
 
 
 def _speed_up(theirs, ours, rounds=5):
-    return f"{baselines.time_ratio(theirs, ours, rounds):.3g}x"
+    return f"{baselines.cost_ratio(theirs, ours, rounds):.3g}x"
 
 
 def _sweep(points, method):
