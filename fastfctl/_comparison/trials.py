@@ -10,8 +10,9 @@ import numpy as np
 from fastfctl._errors import Status, holding_inaccuracies
 from fastfctl._kernels.types import Array, Floats
 from fastfctl._methods.choice import as_method
+from fastfctl._methods.first_passage import ITERATIONS
 from fastfctl._methods.matrix import Matrix
-from fastfctl._methods.roots import Roots
+from fastfctl._methods.roots import FINDERS, Roots
 from fastfctl._models import Model
 
 DEFAULTS = ("contour", "roots", "matrix")
@@ -24,13 +25,13 @@ _VARIANTS: dict[str, tuple[Any, dict[str, tuple[str, Any]]]] = {
     "roots": (
         Roots,
         {
-            **{word: ("finder", word) for word in ("taylor", "continuation", "substitution", "lambert", "lagrange")},
+            **{word: ("finder", word) for word in FINDERS},
             "system": ("formula", "system"),
             "unrecovered": ("recover", False),
             "unrefined": ("refine", False),
         },
     ),
-    "matrix": (Matrix, {word: ("iteration", word) for word in ("cyclic", "newton", "plain")}),
+    "matrix": (Matrix, {word: ("iteration", word) for word in ITERATIONS}),
 }
 
 # A timing lasts at least this long, on at most this many copies of the model.

@@ -42,8 +42,5 @@ class Dual:
         quotient = self.value / other.value
         return (self - other * quotient)._scaled(quotient, 1.0 / other.value)
 
-    def __rtruediv__(self, other: Any) -> "Dual":
-        return self._scaled(other / self.value, -other / self.value / self.value)
-
     def __ge__(self, other: Any) -> Any:
         return self.value >= other

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import pmf_of
+from fastfctl._kernels.form import longest_green
 from fastfctl._kernels.slots import Lane, at_least, green_slot, mean_green_and_red, reach, red_arrivals, sizes
 from fastfctl._kernels.tailed import add_into, added, mean_of, mixed, point, served, total
 from fastfctl._kernels.types import PANJER, ZERO, Array, Count, Floats, Form, Tailed
@@ -46,9 +47,7 @@ def after_cycle(queue: Queue, lane: Lane, floor: float, stop: Array) -> tuple[Qu
     Greens of different lengths end together, so one mixture is pushed through them all. The arrivals of a red of R
     slots wait (R - 1)/2 slots in it, as in the formula for the mean delay.
     """
-    cycles, longest = lane.cycles, 0
-    for row in range(len(cycles)):
-        longest = max(longest, int(cycles[row, 1]))
+    cycles, longest = lane.cycles, longest_green(lane.form)
     # A queue that cannot empty in this green moves as it would if it were shorter.
     hidden = max(queue.least - longest - 1, 0)
     start = Tailed(np.zeros(queue.least - hidden + len(queue.pmf)), math.inf)

@@ -53,6 +53,11 @@ class Contour(Method):
         self.__dict__.update(eps=eps, nodes=nodes if nodes is None else whole("nodes", nodes, low=1, high=MAX_NODES))
         self.__dict__["power_sums"] = flag("power_sums", power_sums)
 
+    @property
+    def _log_radius(self) -> float:
+        """Zero leaves the circle to the kernel."""
+        return math.log1p(self.eps or 0.0)
+
     def _check_size(self, batch: Batch) -> None:
         if self.power_sums:
             self._check_green(batch, MAX_POWER_SUMS)
@@ -61,13 +66,12 @@ class Contour(Method):
         from fastfctl._kernels.contour import general
         from fastfctl._kernels.form import form_at
 
-        s = math.log1p(self.eps or 0.0)
         if self.power_sums:
             self._by_power_sums(form_at(batch, start), quantity, rtol, answers[:, start])
             return start + 1
         if self.nodes is not None:
-            return general.plain_batch(batch, quantity, rtol, s, self.nodes, answers, start)
-        return general.measure_batch(batch, quantity, rtol, s, answers, start)
+            return general.plain_batch(batch, quantity, rtol, self._log_radius, self.nodes, answers, start)
+        return general.measure_batch(batch, quantity, rtol, self._log_radius, answers, start)
 
     def _by_power_sums(self, form: Form, quantity: int, rtol: float, answer: Floats) -> None:
         from fastfctl._kernels.contour import general
@@ -76,7 +80,7 @@ class Contour(Method):
         answer[:] = general.measure(form, quantity, 0.1 * rtol, 0.0)[:3]
         if answer[NODES]:
             with np.errstate(all="ignore"):
-                chances, nodes = power_sums.chances_of(form, math.log1p(self.eps or 0.0), self.nodes)
+                chances, nodes = power_sums.chances_of(form, self._log_radius, self.nodes)
                 value = power_sums.measure_of(form, chances, quantity)
             error = answer[ERROR] + abs(value - answer[VALUE])
             answer[:] = value, error if error >= 0 else math.inf, nodes
@@ -88,7 +92,7 @@ class Contour(Method):
         from fastfctl._kernels.form import longest_green
 
         green = longest_green(form)
-        check_law_size(green)
+        _check_law_size(green)
         # Only a smooth φ bounds the transform's size beforehand. Any other runs where Ctrl-C can stop it.
         is_smooth = (
             form.arrivals.kind == form.extra.kind == PANJER and min(form.arrivals.shape, form.extra.shape) > -100
@@ -101,12 +105,10 @@ class Contour(Method):
         from fastfctl._methods import power_sums
 
         with np.errstate(all="ignore"):
-            return power_sums.judged_law(
-                form, power_sums.chances_of(form, math.log1p(self.eps or 0.0), self.nodes)[0], found
-            )
+            return power_sums.judged_law(form, power_sums.chances_of(form, self._log_radius, self.nodes)[0], found)
 
 
-def check_law_size(green: float) -> None:
+def _check_law_size(green: float) -> None:
     if green > MAX_LAW_GREEN:
         raise ValueError(
             f"a whole distribution needs a green of at most {MAX_LAW_GREEN:,} slots, got {green:,.0f}: "

@@ -37,7 +37,7 @@ __all__ = ["Roots"]
 MAX_GREEN = 20_000
 MAX_SYSTEM = 2_000
 
-_FINDERS = {
+FINDERS = {
     "taylor": finders.TAYLOR,
     "continuation": finders.CONTINUATION,
     "substitution": finders.SUBSTITUTION,
@@ -87,7 +87,7 @@ class Roots(Method):
     def __init__(
         self, finder: str = "taylor", *, formula: str = "product", recover: bool = True, refine: bool = True
     ) -> None:
-        self.__dict__["finder"] = choice("finder", finder, _FINDERS)
+        self.__dict__["finder"] = choice("finder", finder, FINDERS)
         self.__dict__["formula"] = choice("formula", formula, ("product", "system"))
         self.__dict__.update(recover=flag("recover", recover), refine=flag("refine", refine))
 
@@ -105,7 +105,7 @@ class Roots(Method):
 
     def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
         pause = time.perf_counter() + 0.2
-        stop = sums.measure_points(batch, quantity, _FINDERS[self.finder], self.recover, answers, start)
+        stop = sums.measure_points(batch, quantity, FINDERS[self.finder], self.recover, answers, start)
         loads = loads_of(batch.columns[:, start:stop], batch.red_replaced)
         values, errors = answers[VALUE, start:stop], answers[ERROR, start:stop]
         with np.errstate(all="ignore"):
@@ -124,7 +124,7 @@ class Roots(Method):
 
     def _zeros(self, form: Form, blurred: float = _BLURRED) -> tuple[Zeros, bool]:
         """The zeros, and whether each has its own digits rather than only the set as a whole."""
-        zeros = finders.find_zeros(form, _FINDERS[self.finder], self.recover)
+        zeros = finders.find_zeros(form, FINDERS[self.finder], self.recover)
         blur = math.inf if zeros.missing else (zeros.errors * np.exp(zeros.logs.real)).max(initial=0.0)
         if self.recover and blur > blurred:
             together, error = companion_zeros(form)

@@ -2,7 +2,7 @@
 
 With N nodes a pole at distance d aliases in proportion to Q = -1/(1 + e^(Nd)). Taking out the two real poles leaves the
 complex zeros of 1 - φ, whose distance does not shrink with the load, and |φ| falls so fast that only the nodes near
-θ = 0 count. So about fifteen nodes serve at any load and any green. ∫ L' = 0 is summed beside each integral, as a
+θ = 0 count. So about twenty nodes serve at any load and any green. ∫ L' = 0 is summed beside each integral, as a
 witness that the nodes sufficed. The values may be one point or a vector of points.
 """
 

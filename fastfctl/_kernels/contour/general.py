@@ -45,7 +45,7 @@ def plain_batch(batch: Batch, quantity: int, rtol: float, s: float, nodes: int, 
     work = 0.0
     while start < answers.shape[1] and work < 0.1 * MOST_WORK:
         form = form_at(batch, start)
-        exact, error, _, spent = measure(form, quantity, 0.1 * rtol, 0.0 * s)
+        exact, error, _, spent = measure(form, quantity, 0.1 * rtol, 0.0)
         value = exact
         if not never_overflows(form):
             product = product_of(form)

@@ -9,8 +9,15 @@ import math
 from typing import Any
 
 from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.contour.grading import NEGLIGIBLE_SHARE, Grid, affordable_nodes, first_grid, nodes_from
-from fastfctl._kernels.contour.product import END, GREEN, RED_LOG, RED_SLOPE, SHARE, Product
+from fastfctl._kernels.contour.grading import (
+    NEGLIGIBLE_SHARE,
+    affordable_nodes,
+    first_grid,
+    halved,
+    nodes_from,
+    only_falls,
+)
+from fastfctl._kernels.contour.product import GREEN, RED_LOG, RED_SLOPE, SHARE, Product
 from fastfctl._kernels.contour.sampling import Phi, Sample
 from fastfctl._kernels.contour.tilting import Circle
 from fastfctl._kernels.simd import complexes, elementary
@@ -68,7 +75,7 @@ def _sum_nodes(product: Any, circle: Any, grid: Any, span: Any, taken: Any, quan
     its phase costs, over φ(s₀). Without tables |φ| only falls, so the first negligible node ends the work.
     """
     first, last, stride = span
-    falls = product.factors[product.factors.shape[0] - 1][END] == 0.0
+    falls = only_falls(product)
     sums = [Variable(0.0, WIDTH) for _ in range(4)]
     scale = elementary.exp(-circle.log).value
     at, matters = Variable(first), Variable(first - stride)
@@ -117,7 +124,7 @@ def _refine(
         rounding = EPSILON * (4.0 * size + 2.0 * math.sqrt(jitter) * math.exp(circle.log))
         if not error > max(rtol * (1.0 if quantity == PROB_NO_OVERFLOW else abs(value)), rounding, 1e-301):
             return value, error, rounding, nodes
-        grid = Grid(grid.crowding, grid.density, 0.5 * grid.step, 2.0 * grid.intervals)
+        grid = halved(grid)
         first, stride, last = 1.0, 2.0, 2.0 * last
 
 

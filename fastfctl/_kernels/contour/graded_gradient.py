@@ -10,13 +10,13 @@ from fastfctl._kernels.contour import panjer
 from fastfctl._kernels.contour.grading import (
     MOST_WORK,
     NEGLIGIBLE_SHARE,
-    Grid,
     affordable_nodes,
     first_grid,
+    halved,
     nodes_from,
+    only_falls,
 )
 from fastfctl._kernels.contour.product import (
-    END,
     EXTRA,
     GREEN,
     GROUP_MEAN,
@@ -103,7 +103,7 @@ def _integrands(sample: Sample, setting: Any) -> tuple[list[Complex], Any]:
 @traced(7)
 def _sum_nodes(product: Any, circle: Any, grid: Any, first: Any, stride: Any, most: Any, setting: Any) -> Any:
     """The three integrands, their moduli, and the count of nodes, which reaches `most` only if they were cut short."""
-    falls = product.factors[product.factors.shape[0] - 1][END] == 0.0
+    falls = only_falls(product)
     sums, at, going = [Variable(0.0, WIDTH) for _ in range(6)], Variable(first), Variable(True)
     with as_long_as(lambda: (at.value <= grid.intervals) & (at.value < first + stride * most) & going.value):
         _, angle, weight = nodes_from(grid, at.value, stride)
@@ -139,7 +139,7 @@ def _integrate(form: Form, setting: _Setting, found: Floats) -> float:
             rounding = (32.0 + circle.terms) * EPSILON * sizes[direction]
             found[3 + direction] = abs(change) + rounding if first else math.inf
             settled &= not abs(change) > (_RTOL + 1e-15 / product.headroom) * abs(found[direction]) + rounding
-        grid, first, stride = Grid(grid.crowding, grid.density, 0.5 * grid.step, 2.0 * grid.intervals), 1.0, 2.0
+        grid, first, stride = halved(grid), 1.0, 2.0
     return (nodes + 100.0) * cost_of_node(product)
 
 

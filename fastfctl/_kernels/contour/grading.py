@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.contour.product import Product, cost_of_node
+from fastfctl._kernels.contour.product import END, FARTHEST, Product, cost_of_node
 from fastfctl._kernels.contour.tilting import Circle
 from fastfctl._kernels.simd import elementary
 from fastfctl._kernels.simd.lanes import counting, minimum, sqrt, where
@@ -42,15 +42,26 @@ def first_grid(product: Product, circle: Circle, more_frequency: float) -> Grid:
     harmonics = 14.0 * math.sqrt(circle.variance) + 2.0 * (circle.frequency + more_frequency)
     density = max(6.0, harmonics * _FIRST_STEP / (2.0 * math.pi))
     pinch = min(circle.s, math.sqrt(-2.0 * circle.log / circle.variance), product.singular - circle.s)
-    crowding = math.sin(min(density * pinch, math.pi / 2)) if product.singular < 700.0 or circle.s < 1.0 else 1.0
+    crowding = math.sin(min(density * pinch, math.pi / 2)) if product.singular < FARTHEST or circle.s < 1.0 else 1.0
     length = density * math.pi - math.log(crowding)
     intervals = np.ceil(length / _FIRST_STEP)
     return Grid(crowding, density, length / intervals, intervals)
 
 
 @kernel
+def halved(grid: Grid) -> Grid:
+    """The grid whose even nodes are those of this one."""
+    return Grid(grid.crowding, grid.density, 0.5 * grid.step, 2.0 * grid.intervals)
+
+
+@kernel
 def affordable_nodes(product: Product) -> float:
     return MOST_WORK / cost_of_node(product)
+
+
+def only_falls(product: Any) -> Any:
+    """Whether |φ| is bounded by a function that falls with θ, as it is without tables. A traced formula."""
+    return product.factors[product.factors.shape[0] - 1][END] == 0.0
 
 
 def nodes_from(grid: Any, first: Any, stride: Any) -> tuple[Any, Any, Any]:
