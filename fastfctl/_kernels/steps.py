@@ -7,7 +7,7 @@ import numpy as np
 from fastfctl._kernels.compile import kernel
 from fastfctl._kernels.counts import convolve, pmf_of, table_mean, trimmed, variance
 from fastfctl._kernels.form import green_step_moments, longest_green
-from fastfctl._kernels.slots import reach
+from fastfctl._kernels.slots import mean_green_and_red, reach
 from fastfctl._kernels.tailed import add_into, added, mixed, served, total
 from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, TABLE, ZERO, Count, Floats, Form, Tailed
 
@@ -44,10 +44,9 @@ def step_cumulants(form: Form) -> tuple[float, float, float, float]:
     mean, cycles = form.arrivals.mean, form.cycles
     second, third = variance(form.arrivals), _third_cumulant(form.arrivals)
     slack, slack_error, slot_second, slot_third = slot_cumulants(form)
-    green = red = drift = carry = 0.0
+    green, red = mean_green_and_red(cycles)
+    drift = carry = 0.0
     for row in range(len(cycles)):
-        green += cycles[row, 0] * cycles[row, 1]
-        red += cycles[row, 0] * cycles[row, 2]
         # Compensated, since a random capacity has hundreds of rows whose falls cancel.
         term = cycles[row, 0] * (cycles[row, 1] * slack - cycles[row, 2] * mean - form.extra.mean) - carry
         carry = (drift + term) - drift - term

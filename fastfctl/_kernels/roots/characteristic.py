@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.simd.elementary import exp, rotation
+from fastfctl._kernels.simd.complexes import Complex, exp
 from fastfctl._kernels.simd.lanes import where
 from fastfctl._kernels.simd.tracing import traced
 from fastfctl._kernels.types import COMPOUND, PANJER, Count, Floats, Form
@@ -37,10 +37,10 @@ def divide(top: complex, bottom: complex) -> complex:
 
 @traced(3)
 def _exponential_parts(real: float, imag: float) -> tuple[float, float, float]:
-    radius, turn = exp(real), rotation(imag)
+    value, less_one = exp(Complex(real, imag))
     # The last term keeps a NaN, which `exp` would drop.
-    height = radius.value * turn.sin + where(real == real, 0.0, real)
-    return radius.value * turn.cos, height, radius.minus_one + radius.value * turn.cos_minus_one
+    height = value.im + where(real == real, 0.0, real)
+    return value.re, height, less_one.re
 
 
 @kernel
