@@ -3,10 +3,11 @@
 import codecs
 import csv
 import io
-import itertools
+from collections.abc import Iterator
 
 from fastfctl._tables import limits
 from fastfctl._tables.fields import HeaderSearch
+from fastfctl._tables.quotes import QuoteCheck
 from fastfctl._tables.rows import Rows, Sheet, take_header
 
 _DELIMITERS = ",;\t| "
@@ -45,17 +46,27 @@ def read_delimited(data: bytes, search: HeaderSearch, encoding: str | None) -> S
 
 def _split(plain: bytes, delimiter: str, search: HeaderSearch) -> tuple[list[str], Rows]:
     """Spaces after a delimiter belong to the cell, unless the header is padded in that way too."""
-    rows = _rows(plain, delimiter, padded=False)
-    header = take_header(rows, search) if delimiter != " " else None
-    if header is None or all(name.startswith(" ") for name in header[1:]):
-        rows = _rows(plain, delimiter, padded=True)
-        header = take_header(rows, search)
-    return header or [], rows
+    header = take_header(_rows(plain, delimiter, False), search) if delimiter != " " else None
+    padded = header is None or all(name.startswith(" ") for name in header[1:])
+    if padded:
+        header = take_header(_rows(plain, delimiter, padded), search)
+    # The check needs the header's columns, and the header needs the check, so start again.
+    check = QuoteCheck(header or [], search, delimiter, padded)
+    rows = _rows(plain, delimiter, padded, check)
+    return take_header(rows, search) or [], rows
 
 
-def _rows(plain: bytes, delimiter: str, padded: bool) -> Rows:
-    lines = itertools.chain(io.TextIOWrapper(io.BytesIO(plain), "utf-8", newline=""), [_END])
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=padded)
+def _rows(plain: bytes, delimiter: str, padded: bool, check: QuoteCheck | None = None) -> Rows:
+    """Each record with its first line. `padded` drops the spaces after a delimiter."""
+    typed: list[str] = []  # the lines of the record that is being read
+
+    def lines() -> Iterator[str]:
+        for text in io.TextIOWrapper(io.BytesIO(plain), "utf-8", newline=""):
+            typed.append(text)
+            yield text
+        yield _END
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=padded)
     line = 1
     try:
         for cells in reader:
@@ -63,6 +74,9 @@ def _rows(plain: bytes, delimiter: str, padded: bool) -> Rows:
                 return
             if cells and cells[-1].endswith(_END):
                 raise ValueError(f"line {line} opens a quote that is never closed")
+            if check:
+                check(line, typed, cells)
+            typed.clear()
             yield line, cells
             line = reader.line_num + 1
     except csv.Error:
