@@ -16,7 +16,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 import fastfctl
-from fastfctl._cli.console import Exit, notice
+from fastfctl._cli.console import Exit, VisibleOutput, notice
 
 _COMMANDS = {
     "lane": "load, delay and queues of one lane group",
@@ -88,7 +88,8 @@ def _dispatch(words: list[str]) -> int:
         return Exit.OK
     with _announcing_compilation(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
-        return command.run(arguments)
+        with contextlib.redirect_stdout(VisibleOutput(sys.stdout)):
+            return command.run(arguments)
 
 
 def _command_name(words: list[str]) -> str:

@@ -6,7 +6,9 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
+
+from fastfctl._visible import visible, visible_lines
 
 
 class Exit(enum.IntEnum):
@@ -18,10 +20,27 @@ class Exit(enum.IntEnum):
     CLOSED_PIPE = 141
 
 
+class VisibleOutput:
+    """A text stream that spells out control characters, so that no `print` can steer a terminal.
+
+    Data passes unchanged: JSON is plain ASCII, and tables go to the stream's `buffer`.
+    """
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        self._stream.write(visible_lines(text))
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 def notice(message: str) -> None:
     """One line on standard error. A log that cannot be written must not cost the results."""
     with contextlib.suppress(OSError):
-        print("fastfctl:", " ".join(message.split()), file=sys.stderr, flush=True)
+        print("fastfctl:", visible(" ".join(message.split())), file=sys.stderr, flush=True)
 
 
 def print_json(document: object) -> None:
@@ -41,7 +60,7 @@ def _plain(item: Any) -> Any:
 
 def print_aligned(rows: Iterable[Sequence[str]], align: str = "<>") -> None:
     """Rows of text in columns. `align` has "<" or ">" for each column; its last serves those that remain."""
-    rows = list(rows)
+    rows = [[visible(cell) for cell in row] for row in rows]
     count = max(map(len, rows), default=0)
     widths = [max(len(row[place]) for row in rows if place < len(row)) for place in range(count)]
     sides = align.ljust(count, align[-1])

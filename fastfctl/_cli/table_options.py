@@ -40,7 +40,7 @@ def chosen_format(arguments: argparse.Namespace) -> str:
     if not arguments.format and arguments.json and write.named_format(arguments.output) not in (None, "json"):
         raise ValueError(f"--json and the name {arguments.output} ask for different things: give one")
     name = write.output_format(arguments.output, chosen)
-    if name in ("xlsx", "parquet") and arguments.output == "-" and sys.stdout.isatty():
+    if name in write.BINARY_FORMATS and arguments.output == "-" and sys.stdout.isatty():
         raise ValueError(f"{name} is not for a terminal: give --output")
     return name
 

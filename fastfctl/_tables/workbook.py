@@ -14,15 +14,14 @@ from fastfctl._extras import optional
 from fastfctl._tables import limits
 from fastfctl._tables.fields import HeaderSearch
 from fastfctl._tables.rows import Rows, Sheet, take_header
+from fastfctl._tables.xlsx_text import unescaped
 
 _LEADING_ZEROS = re.compile("00+")
-# How Excel saves a control character, such as the CR of a pasted line break.
-_ESCAPED = re.compile("_x(00[01][0-9A-F])_")
 
 
 def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
     """The sheet of that name, or else the first that has a header."""
-    openpyxl = optional("openpyxl", "tables")
+    optional("openpyxl", "tables")  # so that its lack is not taken for damage
     with _damage_reported():
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
     limits.within(unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
@@ -31,7 +30,7 @@ def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
     def book(formulas: bool) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and drawings that openpyxl passes over
-            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas)
+            return _load(data, formulas)
 
     with _damage_reported():
         sheets = book(False).worksheets
@@ -45,6 +44,32 @@ def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
     title, header, rows = tables[0]
     others = ", ".join(repr(table[0]) for table in tables[1:])
     return Sheet(header, rows, None, [f"read sheet {title!r}; give --sheet for {others}"] if others else [])
+
+
+def _load(data: bytes, formulas: bool) -> Any:
+    """The workbook as `openpyxl.load_workbook` opens it, but with its shared strings as stored.
+
+    openpyxl deletes each "x005F_" from them, after which the text `_x000D_` passes for a CR.
+    """
+    from openpyxl.cell.text import Text
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+    from openpyxl.xml.functions import iterparse
+
+    class Reader(ExcelReader):
+        def read_strings(self) -> None:
+            part = self.package.find(SHARED_STRINGS)
+            if part is None:
+                return
+            with self.archive.open(part.PartName.removeprefix("/")) as source:
+                for _, node in iterparse(source):
+                    if node.tag == f"{{{SHEET_MAIN_NS}}}si":
+                        self.shared_strings.append(Text.from_tree(node).content)
+                        node.clear()
+
+    reader = Reader(io.BytesIO(data), read_only=True, data_only=not formulas)
+    reader.read()
+    return reader.wb
 
 
 def _rows(book: Callable[[bool], Any], title: str) -> Rows:
@@ -73,7 +98,7 @@ def _rows(book: Callable[[bool], Any], title: str) -> Rows:
 def _content(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, str):
-        return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), value)
+        return unescaped(value)
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int) and _LEADING_ZEROS.fullmatch(cell.number_format):

@@ -15,8 +15,11 @@ import numpy as np
 
 from fastfctl._extras import optional
 from fastfctl._files import atomic_output
+from fastfctl._tables.xlsx_text import escaped
+from fastfctl._visible import visible
 
 FORMATS = ("csv", "tsv", "json", "xlsx", "parquet")
+BINARY_FORMATS = ("xlsx", "parquet")
 MAX_XLSX_ROWS = 1_048_575
 MAX_XLSX_TEXT = 32_767
 
@@ -25,7 +28,6 @@ _NEUTRAL_SUFFIXES = ("", ".txt")
 _LIBRARIES = {"xlsx": "openpyxl", "parquet": "pyarrow.parquet"}
 _BLOCK = 8192
 _FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]*(?:[eE][+-]?\d+)?$))")
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 class Column(NamedTuple):
@@ -64,6 +66,8 @@ def check_rows(count: int, format: str) -> None:
 def write_table(blocks: Iterable[Block], path: str, format: str, *, escape_formulas: bool = False) -> None:
     """Write one or more blocks of the same columns, one below the other, to a file or to standard output for "-"."""
     with atomic_output(path) as file:
+        if format in BINARY_FORMATS and file.isatty():
+            raise ValueError(f"{format} is not for a terminal: give --output a file's name")
         if format == "parquet":
             _write_parquet(blocks, file)
         elif format == "xlsx":
@@ -135,6 +139,8 @@ def _write_text(blocks: Iterable[Block], file: BinaryIO, delimiter: str, escape_
             rows = itertools.chain([[column.name for column in block]], rows)
         if escape_formulas:
             rows = ([f"'{cell}" if looks_like_formula(cell) else cell for cell in row] for row in rows)
+        if file.isatty():
+            rows = ([visible(cell) for cell in row] for row in rows)
         lines = _Lines()
         csv.writer(lines, delimiter=delimiter).writerows(rows)
         file.write("".join(lines).encode())
@@ -170,9 +176,10 @@ def _write_xlsx(blocks: Iterable[Block], file: BinaryIO) -> None:
             value = str(value)
         if not isinstance(value, str):
             return value
-        if len(value) > MAX_XLSX_TEXT:
+        stored = escaped(value)
+        if len(stored) > MAX_XLSX_TEXT:  # openpyxl would cut it short
             raise ValueError(f"a cell is past the xlsx limit of {MAX_XLSX_TEXT:,} characters: write CSV or Parquet")
-        cell = openpyxl.cell.WriteOnlyCell(sheet, _NOT_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
+        cell = openpyxl.cell.WriteOnlyCell(sheet, stored)
         cell.data_type = "s"  # never a formula or an error code
         return cell if value else None
 
