@@ -10,6 +10,7 @@ import fastfctl
 from fastfctl._distribution import Distribution
 from fastfctl._extras import optional
 from fastfctl._models import FCTL, Model
+from fastfctl._plot_text import literal, literal_ticks, with_safe_label
 from fastfctl._solution import Solution
 from fastfctl._validate import scalar
 
@@ -18,6 +19,9 @@ MAX_CELLS = 2**22
 # More than an eye tells apart, so a long cycle or a long tail costs no more than this.
 _STEPS = 300
 _TAIL_LEFT_OUT = 1e-3
+# Chosen by eye: the ratio of values from which colours are logarithmic, and the most they span.
+_LOG_FROM_RATIO = 30
+_WIDEST_RATIO = 1e6
 
 
 def queue_cycle(
@@ -60,6 +64,7 @@ def queue_cycle(
     if not ax.has_data():
         for start, stop, color in ((0, green, "tab:green"), (green, cycle, "tab:red")):
             ax.axvspan(scale * start, scale * stop, 0.975, 1, color=color, linewidth=0)
+    style = with_safe_label(style)
     (line,) = ax.plot(times, [queue.mean() for queue in queues], **{"label": "mean", **style})
     if band is not None:
         low, high = np.transpose([queue.ppf(band) for queue in queues])
@@ -95,7 +100,8 @@ def heat_map(result: Any, measure: str | None = None, *, ax: Any = None, **style
     """One measure of a sweep over two axes, the first of them across.
 
     Points without a finite value are grey. The colours end at the 98th percentile, and are on a logarithmic scale if
-    the values are positive and span more than a factor of 30.
+    no value is negative and the positive ones span more than a factor of 30. Zeros then take the
+    lowest colour. Whole numbers with a zero among them keep a linear scale.
 
     Parameters
     ----------
@@ -126,9 +132,8 @@ def heat_map(result: Any, measure: str | None = None, *, ax: Any = None, **style
     colors = matplotlib.colormaps.get_cmap(style.pop("cmap", None)).with_extremes(bad="0.85")
     across, up = (result[name] for name in result.dims)
     ax = _axes(ax, _with_unit(across), _with_unit(up))
-    mesh = ax.pcolormesh(
-        across.values, up.values, values, **{"shading": "nearest", "rasterized": True, **style}, cmap=colors
-    )
+    style = {"shading": "nearest", "rasterized": True, "cmap": colors, **style}
+    mesh = ax.pcolormesh(literal_ticks(across.values), literal_ticks(up.values), values, **style)
     beyond = ["neither", "min", "max", "both"][
         bool(values.min() < mesh.norm.vmin) + 2 * bool(values.max() > mesh.norm.vmax)
     ]
@@ -137,10 +142,24 @@ def heat_map(result: Any, measure: str | None = None, *, ax: Any = None, **style
 
 
 def _color_scale(values: np.ndarray) -> Any:
-    """The few points next to load 1 would otherwise take most of the colours."""
+    """The scale of a heat map's colours, for its finite values."""
     colors = optional("matplotlib.colors", "plot")
-    low, high = values.min(), np.quantile(values, 0.98, method="higher")
-    return colors.LogNorm(max(low, 1e-6 * high), high) if 0 < 30 * low < high else colors.Normalize(low, high)
+    low = values.min()
+    positive = values[values > 0]
+    # A zero among whole numbers is a count, and must not look like a count of 1.
+    has_underflow = bool(low == 0 and np.any(positive % 1))
+    if low > 0 or has_underflow:
+        least = positive.min()
+        high = _top_of_scale(positive)
+        if _LOG_FROM_RATIO * least < high:
+            # Unless it is clipped, a zero has no logarithm and is drawn as a missing value.
+            return colors.LogNorm(max(least, high / _WIDEST_RATIO), high, clip=has_underflow)
+    return colors.Normalize(low, _top_of_scale(values))
+
+
+def _top_of_scale(values: np.ndarray) -> float:
+    """The 98th percentile, since the few points next to load 1 would take most of the colours."""
+    return np.quantile(values, 0.98, method="higher")
 
 
 def corridor(solutions: Any, *, q: float = 0.95, ax: Any = None) -> Any:
@@ -158,7 +177,7 @@ def corridor(solutions: Any, *, q: float = 0.95, ax: Any = None) -> Any:
     ax.bar(places + 0.2, [each.overflow.mean() for each in solved], 0.4, label="mean, end of green")
     ax.plot(places - 0.2, [each.queue(0).ppf(q) for each in solved], "kv", label=f"{100 * q:g}%, start of green")
     shown = slice(None, None, 1 + len(solved) // 40)
-    names = [str(name).replace("$", r"\$") for name in solutions][shown]
+    names = [literal(name) for name in solutions][shown]
     ax.set_xticks(places[shown], names, rotation=90 if sum(map(len, names)) > 50 else 0)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
     return ax
@@ -171,6 +190,7 @@ def _law(law: Distribution, scale: float, label: str, ax: Any, style: dict[str, 
     edges = np.arange(0, count + width, width)
     ax = _axes(ax, label, "Probability")
     heights = -np.diff(law.sf(edges - 1)) / width
+    style = with_safe_label(style)
     (line,) = ax.plot(scale * (np.repeat(edges, 2) - 0.5), np.r_[0, np.repeat(heights, 2), 0], **style)
     ax.fill_between(*line.get_data(), color=line.get_color(), alpha=0.2, linewidth=0)
     if ax.get_xscale() == "linear":
@@ -201,7 +221,8 @@ def _time_unit(slot: float | None) -> tuple[float, str]:
 
 
 def _with_unit(array: Any) -> str:
-    return f"{array.name or ''} ({array.attrs['units']})" if "units" in array.attrs else str(array.name or "")
+    name = array.name or ""
+    return literal(f"{name} ({array.attrs['units']})" if "units" in array.attrs else name)
 
 
 def _axes(ax: Any, across: str, up: str) -> Any:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
@@ -69,6 +70,25 @@ def test_a_heat_map_has_the_first_axis_across_in_order_and_masks_the_unstable(ax
         ff.plot.heat_map(result, "mean_delay", ax=ax)
     with pytest.raises(ValueError, match="needs two axes"):
         ff.plot.heat_map(result.sel(green=20, red=30), ax=ax)
+
+
+@pytest.mark.parametrize("least", [1e-300, 1e-3])
+def test_values_that_underflow_take_the_lowest_colour_of_a_log_scale(ax, least):
+    values = xr.DataArray([[0, least, 0.1], [1, 10, np.inf]])
+    mesh = ff.plot.heat_map(values, ax=ax).collections[0]
+    ax.figure.draw_without_rendering()
+    assert isinstance(mesh.norm, LogNorm)
+    assert_allclose([mesh.norm.vmin, mesh.norm.vmax], [max(least, 1e-5), 10])
+    assert mesh.get_array()[0, 0] == 0
+    assert_allclose(mesh.get_facecolor()[0], mesh.cmap(0.0))
+    assert_allclose(mesh.get_facecolor()[-1], [0.85, 0.85, 0.85, 1])
+    assert mesh.colorbar.extend == "min"
+
+
+@pytest.mark.parametrize("values", [[0, 0, 0, 0], [0, 1, 5, 90], [-1, 0.01, 1, 90], [0, 0.5, 1, 2]])
+def test_counts_negative_values_and_narrow_ranges_have_a_linear_scale(ax, values):
+    mesh = ff.plot.heat_map(xr.DataArray(np.reshape(values, (2, 2))), ax=ax).collections[0]
+    assert not isinstance(mesh.norm, LogNorm)
 
 
 def test_a_corridor(ax):
