@@ -24,7 +24,10 @@ def require(holds: Any, name: str, values: Any, rule: str) -> None:
         return
     index = np.unravel_index(np.argmin(holds), np.shape(holds))
     value = np.broadcast_to(values, np.shape(holds))[index]
-    raise ValueError(f"{name} must {rule}, got {value.item()!r}{_place(index)}")
+    error = ValueError(f"{name} must {rule}, got {value.item()!r}{_place(index)}")
+    # With all such places a sweep can leave out its impossible points in one step.
+    vars(error)["offending"] = np.logical_not(holds)
+    raise error
 
 
 def _place(index: tuple[Any, ...]) -> str:

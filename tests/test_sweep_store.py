@@ -21,6 +21,7 @@ from numpy.testing import assert_array_equal
 import fastfctl as ff
 from fastfctl._cli import main
 from fastfctl._errors import warn_inaccurate
+from fastfctl._sweep import layout
 from fastfctl._sweep.store import Store
 from fastfctl._threads import thread_count
 
@@ -35,6 +36,10 @@ def build(mean, green, cycle=50):
 
 def files_of(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def state_of(store):
+    return json.loads(xr.open_zarr(store).attrs["fastfctl_sweep"])["state"]
 
 
 def exit_status(script):
@@ -64,7 +69,7 @@ def computed(monkeypatch):
 
 def test_xarray_alone_reads_the_store(store):
     assert_same(xr.open_zarr(store), ff.sweep(build, LOAD, AXES))
-    assert xr.open_zarr(store).attrs["fastfctl_sweep"]["state"] == "complete"
+    assert state_of(store) == "complete"
 
 
 def test_the_result_can_be_saved_elsewhere_and_the_copy_is_no_store(store, tmp_path):
@@ -114,7 +119,7 @@ def test_a_killed_sweep_resumes_where_it_stopped(tmp_path, computed):
         ff.sweep(build, [ff.mean_delay], axes, store={str(tmp_path)!r}, chunks={CHUNKS})
     """
     assert exit_status(script) == -signal.SIGKILL
-    assert xr.open_zarr(tmp_path).attrs["fastfctl_sweep"]["state"] == "running"
+    assert state_of(tmp_path) == "running"
     with pytest.raises(ValueError, match="other parameters"):
         ff.sweep(lambda mean, green: build(mean, green, 51), [ff.mean_delay], AXES, store=tmp_path)
     assert_same(ff.sweep(build, [ff.mean_delay], AXES, store=tmp_path), ff.sweep(build, [ff.mean_delay], AXES))
@@ -146,7 +151,7 @@ def test_a_damaged_chunk_is_computed_again(store, computed, name, damage):
 def test_a_kill_during_creation_is_recovered(tmp_path, monkeypatch):
     (tmp_path / "zarr.0123.partial").touch()
     with monkeypatch.context() as patch:
-        patch.setattr(Store, "set_state", lambda *_: sys.exit())
+        patch.setattr(layout, "update", lambda *_: sys.exit())
         with pytest.raises(SystemExit):
             ff.sweep(build, LOAD, AXES, store=tmp_path)
     assert_same(ff.sweep(build, LOAD, AXES, store=tmp_path), ff.sweep(build, LOAD, AXES))

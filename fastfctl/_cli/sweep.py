@@ -22,7 +22,8 @@ from fastfctl._cli.console import Exit, notice, print_json
 from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options, add_measures_option, number
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
 from fastfctl._extras import optional
-from fastfctl._sweep.grid import Sweep, warn_of
+from fastfctl._sweep.api import run_stored
+from fastfctl._sweep.grid import ERRORS, Sweep, warn_of
 from fastfctl._sweep.progress import progress_bar
 from fastfctl._tables import write
 from fastfctl._tables.fields import Field
@@ -44,6 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_measures_option(parser, numeric, ["load", "mean_overflow", "mean_delay_s"])
     table_options.add_output_options(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster, for a .zarr output")
+    parser.add_argument(
+        "--errors",
+        choices=ERRORS,
+        default="raise",
+        help="at an impossible combination, stop (raise, the default) or give no values (nan)",
+    )
     add_plot_option(parser, "a heat map of the last measure over two ranges")
 
 
@@ -68,7 +75,8 @@ def _values(field: Field, text: str) -> np.ndarray:
 def run(arguments: argparse.Namespace) -> int:
     # An option that was left out is a float, and no axis.
     axes = {name: values for name in ARGUMENTS if isinstance(values := getattr(arguments, name), np.ndarray)}
-    plan = Sweep(functools.partial(_analyzed, arguments.measures, arguments.turning), arguments.measures, axes)
+    evaluate = functools.partial(_analyzed, arguments.measures, arguments.turning)
+    plan = Sweep(evaluate, arguments.measures, axes, arguments.errors)
     if axes["green"].min() > axes["cycle"].max():
         raise ValueError("green is longer than the cycle in every combination")
     if arguments.plot:
@@ -92,8 +100,6 @@ def _analyzed(measures: list[str], turning: bool, axes: dict[str, Any]) -> list[
 
 def _to_store(plan: Sweep, arguments: argparse.Namespace) -> Any:
     """Write the store, and return its last measure."""
-    from fastfctl._sweep.tasks import run_stored
-
     if arguments.format:
         raise ValueError(f"a .zarr output cannot have --format {arguments.format}")
     with (

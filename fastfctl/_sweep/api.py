@@ -26,6 +26,7 @@ def sweep(
     store: Any = None,
     chunks: Any = None,
     progress: bool | None = None,
+    errors: str = "raise",
 ) -> Any:
     """Measures of a model over all combinations of some axes.
 
@@ -33,6 +34,7 @@ def sweep(
     ----------
     build : callable
         Takes the axes by name, as arrays that broadcast, and returns a model. It is called once a chunk.
+        If it cannot take an array of booleans or strings, it is called for each of their values.
     measures : list or mapping
         Measure functions, or a mapping from a variable's name to a function of the model.
     axes : mapping
@@ -40,10 +42,14 @@ def sweep(
     store : path, URL or Zarr store, optional
         Compute with Dask, on the current `dask.distributed` client if there is one, and save each chunk here. The same
         call resumes a sweep that was stopped; a store of another sweep is refused.
+        So is a place that holds anything else, or that another run is writing.
     chunks : mapping, int or "auto", optional
         A chunk's length along the named axes, or along every axis. Without a store it makes the result lazy.
     progress : bool, optional
         Show a progress bar. By default there is one for long work on a terminal or in a notebook.
+    errors : {"raise", "nan"}
+        What a point gives at which `build` or a measure raises a `ValueError`, such as one with a
+        negative red: an error that names the point, or NaN in every variable.
 
     Returns
     -------
@@ -62,15 +68,22 @@ def sweep(
     if not callable(build):
         raise TypeError(f"build must be a function that returns a model, got {build!r}")
     named = _named(measures)
-    plan = Sweep(functools.partial(_measured, build, list(named.values())), list(named), axes)
+    plan = Sweep(functools.partial(_measured, build, list(named.values())), list(named), axes, errors)
     if store is not None:
-        from fastfctl._sweep.tasks import run_stored
-
         return run_stored(plan, store, chunks, progress)
     xarray = optional("xarray", "sweep")
     results = _in_memory(plan, progress) if chunks is None else _lazily(plan, chunks)
     variables = {name: (list(plan.axes), result) for name, result in zip(named, results, strict=True)}
     return xarray.Dataset(variables, {**plan.axes, **plan.fixed})
+
+
+def run_stored(plan: Sweep, store: Any, chunks: object, progress: bool | None) -> Any:
+    """Finish what the store lacks, and return its dataset."""
+    for module in ("dask", "zarr", "xarray", "fsspec"):
+        optional(module, "dask")
+    from fastfctl._sweep.run import run
+
+    return run(plan, store, chunks, progress)
 
 
 def _measured(build: Callable[..., Model], measures: list[Measure], axes: dict[str, Any]) -> list[Any]:

@@ -1,23 +1,22 @@
 """The points of a sweep, cut into blocks, and the work on one block."""
 
-import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfctl._errors import holding_inaccuracies, warn_inaccurate
 from fastfctl._kernels.types import Floats
-from fastfctl._validate import whole
+from fastfctl._sweep.points import Evaluate, Evaluator
+from fastfctl._validate import choice, whole
 
 AUTO_BLOCK = 2**20
 MAX_BLOCK = 2**26
 MAX_BLOCKS = 200_000
 
-# Takes the axes by name, as arrays that broadcast, and gives an array for each variable.
-Evaluate = Callable[[dict[str, Any]], Sequence[Any]]
+ERRORS = ("raise", "nan")
 
 
 class Block(NamedTuple):
@@ -26,11 +25,21 @@ class Block(NamedTuple):
     position: tuple[int, ...]
     region: tuple[slice, ...]
 
+    @property
+    def size(self) -> int:
+        return math.prod(part.stop - part.start for part in self.region)
+
 
 class Sweep:
     """`axes` are the dimensions, and `fixed` are the axes that were given as one value, not in a list."""
 
-    def __init__(self, evaluate: Evaluate, variables: Sequence[str], axes: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        evaluate: Evaluate,
+        variables: Sequence[str],
+        axes: Mapping[str, Any],
+        errors: str = "raise",
+    ) -> None:
         if not isinstance(axes, Mapping):
             raise TypeError(f"axes must map names to values, got {axes!r}")
         given = {name: _axis(name, values) for name, values in axes.items()}
@@ -44,6 +53,8 @@ class Sweep:
         for name in self.variables:
             if name in given:
                 raise ValueError(f"{name!r} is the name of an axis and of a measure: rename one")
+        errors = choice("errors", errors, ERRORS)
+        self._evaluator = Evaluator(evaluate, self.variables, self.axes, self.fixed, errors)
 
     def block_shape(self, chunks: object = None) -> tuple[int, ...]:
         """Lengths from `chunks`; the axes that it leaves open are filled from the last, which is the fastest."""
@@ -98,10 +109,7 @@ class Sweep:
 
     def at(self, *arrays: np.ndarray) -> tuple[Floats, ...]:
         """The variables, at one array for each axis."""
-        single = {name: value[()] for name, value in self.fixed.items()}  # NumPy's scalars serve as flags and keys too
-        results = self.evaluate({**single, **dict(zip(self.axes, arrays, strict=True))})
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
-        return tuple(_spread(name, result, shape) for name, result in zip(self.variables, results, strict=True))
+        return self._evaluator.at(dict(zip(self.axes, arrays, strict=True)))
 
     def over(self, block: Block) -> tuple[tuple[Floats, ...], bool]:
         """The variables over a block, and whether any missed its tolerance."""
@@ -134,15 +142,3 @@ def _axis(name: object, given: Any) -> np.ndarray:
     if values.ndim > 1 or values.size == 0:
         raise ValueError(f"axis {name} must be a list of one or more values, got shape {values.shape}")
     return values
-
-
-def _spread(name: str, result: Any, shape: tuple[int, ...]) -> Floats:
-    if isinstance(result, tuple) or np.asarray(result).dtype.kind not in "biuf":
-        raise TypeError(f"measure {name} must return numbers, got a {type(result).__name__}")
-    values = np.asarray(result, dtype=float)
-    # With fewer dimensions it would broadcast along the last axes, whichever it was computed from.
-    if values.size == 1 or values.ndim == len(shape):
-        with contextlib.suppress(ValueError):
-            return np.broadcast_to(values, shape)
-    cause = "build must give a model with one point for each combination of its arguments"
-    raise ValueError(f"measure {name} has shape {values.shape} on a chunk of {shape}: {cause}")
