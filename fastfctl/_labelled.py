@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfctl._alignment import joined, with_one_level_order
 from fastfctl._laws import Law
 from fastfctl._models import Model
 from fastfctl._threads import single_threaded
@@ -19,17 +20,44 @@ Outputs = tuple[Any, ...]
 Pointwise = Callable[..., Outputs]
 
 
-def over_labels(function: Callable[..., Any], value: object, *more: object) -> Any:
+def over_labels(
+    function: Callable[..., Any],
+    value: object,
+    *more: object,
+    lazy: bool = True,
+) -> Any:
     """Call `function(value, *more)` with plain arrays in place of labelled ones, and label its result like them.
 
     `value` is a law or a model, and `more` are further arguments that broadcast with it. `function` works point by
     point, and returns an array or a tuple of arrays. For Dask it is called once with empty arrays, to learn the
     result's types, and later once a block. Labels are aligned as the library's own arithmetic would align them.
+    Without `lazy`, Dask arguments are computed first, and `function` is called once.
     """
     arrays: list[Any] = []
     call = _Call(function, [_hollowed(argument, arrays) for argument in (value, *more)])
+    if not lazy:
+        arrays = [array.compute() if hasattr(array, "compute") else array for array in arrays]
     outputs = _over_any(call, arrays)
     return outputs if call.returns_tuple else outputs[0]
+
+
+def without_labels(value: Value) -> Any:
+    """The law or the model of plain arrays, aligned by the labels that they had."""
+    found = []
+
+    def keep(plain: Value) -> float:
+        found.append(plain)
+        return 0.0
+
+    over_labels(keep, value, lazy=False)
+    return found[0]
+
+
+def is_one_point(value: Value) -> bool:
+    """Whether every argument of a law or a model is a single number, such as a 0-d DataArray."""
+    arrays: list[Any] = []
+    _hollowed(value, arrays)
+    return all(getattr(array, "ndim", 0) == 0 for array in arrays)
 
 
 class _Hole(NamedTuple):
@@ -155,7 +183,7 @@ def _over_xarray(call: Pointwise, arrays: list[Any]) -> Outputs:
         outputs.extend(_over_arrays(call, *data))
         return outputs[0]
 
-    arrays = [_without_pandas(array) for array in arrays]
+    arrays = with_one_level_order([_without_pandas(array) for array in arrays])
     names = {name for array in arrays for name in getattr(array, "dims", ())}
     if (rank := max(array.ndim for array in arrays)) > len(names):
         raise ValueError(f"a plain array of {rank} dimensions has more than the labelled ones: make it a DataArray")
@@ -186,30 +214,28 @@ def _over_pandas(call: Pointwise, arrays: list[Any]) -> Outputs:
 
     if any(_is_lazy(array) for array in arrays):
         raise TypeError("a pandas argument cannot label a lazy Dask array: wrap both in xarray.DataArray")
-    labelled = [array for array in arrays if _is_pandas(array)]
-    rank = max(array.ndim for array in labelled)
-    axes = [_union([array.axes[axis] for array in labelled if array.ndim >= -axis]) for axis in range(-rank, 0)]
-    plain = [_plain(_conformed(array, axes) if _is_pandas(array) else array) for array in arrays]
-    outputs, shape = call(*plain), tuple(map(len, axes))
+    arrays = list(arrays)
+    ranks = {place: array.ndim for place, array in enumerate(arrays) if _is_pandas(array)}
+    rank = max(ranks.values())
+    axes = []
+    for axis in range(-rank, 0):
+        places = [place for place in ranks if ranks[place] >= -axis]
+        labels, rows = joined([arrays[place].axes[axis] for place in places])
+        axes.append(labels)
+        for place, own_rows in zip(places, rows, strict=True):
+            arrays[place] = _taken(arrays[place], ranks[place] + axis, own_rows)
+    outputs = call(*map(_plain, arrays))
+    shape = tuple(map(len, axes))
     if outputs[0].shape != shape:
         raise ValueError(f"the arguments broadcast to shape {outputs[0].shape}, but their pandas labels have {shape}")
     return tuple((pandas.Series if rank == 1 else pandas.DataFrame)(output, *axes) for output in outputs)
 
 
-def _union(indexes: list[Any]) -> Any:
-    if all(index.equals(indexes[0]) for index in indexes):
-        return indexes[0]
-    if not all(index.is_unique for index in indexes):
-        raise ValueError("the pandas arguments have different indexes with repeated labels, so they cannot be aligned")
-    return functools.reduce(lambda left, right: left.join(right, how="outer"), indexes)
-
-
-def _conformed(array: Any, axes: list[Any]) -> Any:
-    for axis, index in enumerate(axes[-array.ndim :]):
-        if not array.axes[axis].equals(index):
-            partial = array.axes[axis].nlevels < index.nlevels
-            array = array.reindex(index, axis=axis, level=array.axes[axis].name if partial else None)
-    return array
+def _taken(array: Any, axis: int, rows: Any) -> Any:
+    """A Series or a DataFrame at these positions along an axis, and missing at position -1."""
+    if rows is None:
+        return array
+    return array.set_axis(range(array.shape[axis]), axis=axis).reindex(rows, axis=axis)
 
 
 def _over_partitions(call: Pointwise, arrays: list[Any]) -> Outputs:

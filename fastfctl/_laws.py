@@ -1,11 +1,13 @@
 """Arrival laws, in vehicles a slot."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastfctl._frequencies import frequencies_by_count, is_frequency_table
 from fastfctl._kernels.types import COMPOUND, EPSILON, PANJER, TABLE, Count, Floats
 from fastfctl._validate import MAX_TABLE, Real, common_shape, floats, probabilities, real, require, whole_values
 from fastfctl._value import Value, is_labelled
@@ -65,7 +67,8 @@ def _table_of(name: str, given: ArrayLike) -> Floats:
     if is_labelled(given) and list(getattr(given, "index", range(len(table)))) != list(range(len(table))):
         raise ValueError(
             f"{name} is read by position, so its index must be 0, 1, 2, ... in order: "
-            "use .reindex(range(largest + 1), fill_value=0), or .to_numpy() to ignore the index"
+            "use .reindex(range(largest + 1), fill_value=0), or .to_numpy() to ignore the index; "
+            "ff.Empirical.from_frequencies reads the index as the counts"
         )
     table = table[: np.flatnonzero(table)[-1] + 1]
     if len(table) > MAX_TABLE:
@@ -90,7 +93,7 @@ class Poisson(Law):
 
     def __init__(self, mean: ArrayLike) -> None:
         if not self._defers(mean):
-            self.__dict__["mean"] = real("mean", mean)
+            self.__dict__["mean"] = real("mean", mean, scale=1.0)
 
 
 class Bernoulli(Law):
@@ -100,7 +103,8 @@ class Bernoulli(Law):
 
     def __init__(self, mean: ArrayLike) -> None:
         if not self._defers(mean):
-            self.__dict__["mean"] = self.__dict__["_shape"] = real("mean", mean, high=1.0)
+            mean = real("mean", mean, high=1.0, scale=1.0)
+            self.__dict__["mean"] = self.__dict__["_shape"] = mean
 
 
 class Binomial(Law):
@@ -112,7 +116,8 @@ class Binomial(Law):
     def __init__(self, mean: ArrayLike, n: ArrayLike) -> None:
         if self._defers(mean, n):
             return
-        mean, n = real("mean", mean), whole_values("n", real("n", n, low=1.0))
+        mean = real("mean", mean, scale=1.0)
+        n = whole_values("n", real("n", n, low=1.0))
         shape = common_shape(mean=mean, n=n)
         chance = mean / n
         require(np.logical_not(chance > 1), "mean", mean, "be at most n")
@@ -126,7 +131,7 @@ class Geometric(Law):
 
     def __init__(self, mean: ArrayLike) -> None:
         if not self._defers(mean):
-            mean = real("mean", mean)
+            mean = real("mean", mean, scale=1.0)
             self.__dict__.update(mean=mean, _shape=-mean)
 
 
@@ -139,7 +144,8 @@ class NegativeBinomial(Law):
     def __init__(self, mean: ArrayLike, var: ArrayLike) -> None:
         if self._defers(mean, var):
             return
-        mean, var = real("mean", mean), real("var", var)
+        mean = real("mean", mean, scale=1.0)
+        var = real("var", var, scale=1.0 + mean)
         shape = common_shape(mean=mean, var=var)
         require(np.logical_not(var < mean * (1 - 4 * EPSILON)), "var", var, "be at least the mean (ff.fit allows less)")
         # A variance that is short of the mean by rounding is Poisson's.
@@ -156,7 +162,8 @@ class Fitted(Law):
     def __init__(self, mean: ArrayLike, var: ArrayLike) -> None:
         if self._defers(mean, var):
             return
-        mean, var = real("mean", mean), real("var", var)
+        mean = real("mean", mean, scale=1.0)
+        var = real("var", var, scale=1.0 + mean)
         shape = common_shape(mean=mean, var=var)
         chance: Any = _ratio(mean - var, mean)
         single: Any = 0.0
@@ -203,7 +210,7 @@ class CompoundPoisson(Law):
     def __init__(self, rate: ArrayLike, batch: ArrayLike) -> None:
         table = _table_of("batch", batch)
         if not self._defers(rate, _read_only(table)):
-            rate = real("rate", rate)
+            rate = real("rate", rate, scale=1.0)
             self.__dict__.update(rate=rate, batch=_read_only(table), _table=table)
         self.__dict__["mean"] = self.rate * math.fsum(table * np.arange(len(table)))
 
@@ -230,9 +237,17 @@ class Empirical(Law):
     def from_counts(cls, observed: ArrayLike) -> "Empirical":
         """The law of a sample, in which each entry is the number of arrivals seen in one slot.
 
+        For a table of how often each count was seen, use `from_frequencies`.
+
         >>> Empirical.from_counts([0, 0, 1, 2])
         Empirical(pmf=[0.5 , 0.25, 0.25])
         """
+        if is_frequency_table(observed):
+            raise ValueError(
+                "observed must list the count of each slot, but it looks like a table of how often "
+                "each count was seen: use ff.Empirical.from_frequencies(table), or pass "
+                "numpy.asarray(observed) if its entries are the counts of single slots"
+            )
         sample = floats("observed", observed)
         if sample.size == 0:
             raise ValueError("observed must hold at least one count")
@@ -240,9 +255,22 @@ class Empirical(Law):
         counts = whole_values("observed", real("observed", sample, high=MAX_TABLE - 1))
         return cls(np.bincount(np.ravel(counts).astype(np.int64)) / sample.size)
 
+    @classmethod
+    def from_frequencies(cls, table: Mapping[Any, float] | ArrayLike) -> "Empirical":
+        """The law from how often each count was seen: a mapping, a Series, or a list from 0.
+
+        The keys of a mapping and the index of a Series are the counts, in any order. The
+        frequencies may be shares or any other weights.
+
+        >>> Empirical.from_frequencies({0: 6, 2: 1, 1: 1})
+        Empirical(pmf=[0.75 , 0.125, 0.125])
+        """
+        frequencies = frequencies_by_count(table)
+        return cls(frequencies / math.fsum(frequencies))
+
 
 def as_law(name: str, given: object) -> Law:
-    """The argument as a law of this package, converting a frozen `scipy.stats` one."""
+    """The argument as a law of this package, converting a discrete `scipy.stats` one."""
     if isinstance(given, Law):
         return given
     if hasattr(given, "pmf") and hasattr(given, "support"):
@@ -250,3 +278,11 @@ def as_law(name: str, given: object) -> Law:
 
         return from_scipy(name, given)
     raise TypeError(f"{name} must be a law such as ff.Poisson(0.3) or a frozen discrete scipy.stats law, got {given!r}")
+
+
+def as_one_law(name: str, given: object, advice: str = "") -> Law:
+    """As `as_law`, for a place that takes no array of laws. `advice` ends the error."""
+    law = as_law(name, given)._plain_if_one()
+    if law._deferred or np.ndim(law.mean):
+        raise ValueError(f"{name} must be one law, not an array of laws{advice}")
+    return law

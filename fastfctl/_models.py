@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.types import COLUMNS, MAX_SLOTS, TABLE, Batch, Floats, Form
-from fastfctl._laws import Law, Poisson, as_law
+from fastfctl._laws import Law, Poisson, as_law, as_one_law
 from fastfctl._validate import Real, common_shape, flag, one_real, probabilities, real, require, whole, whole_values
 from fastfctl._value import Value
 
@@ -60,7 +60,10 @@ class Model(Value):
 
     @property
     def load(self) -> Real:
-        """Mean arrivals over mean departures of a queue that never empties. A steady state needs less than 1."""
+        """Mean arrivals over mean departures of a queue that never empties.
+
+        A steady state needs less than 1. A load within rounding of 1 is exactly 1.
+        """
         if self._deferred:
             from fastfctl._labelled import over_labels
 
@@ -148,9 +151,9 @@ class FCTL(Model):
         if self._defers(arrivals, green, red, turning, stall, red_arrivals):
             return
         own["arrivals"] = arrivals
-        own["green"] = own["_green"] = green = real("green", green, 0.0, MAX_SLOTS)
-        own["red"] = own["_red"] = red = real("red", red, 0.0, MAX_SLOTS)
-        own["stall"] = own["_stall"] = stall = real("stall", stall, 0.0, 1.0)
+        own["green"] = own["_green"] = green = real("green", green, 0.0, MAX_SLOTS, red)
+        own["red"] = own["_red"] = red = real("red", red, 0.0, MAX_SLOTS, green)
+        own["stall"] = own["_stall"] = stall = real("stall", stall, 0.0, 1.0, 1.0)
         mean, red_mean = self._slot_law.mean, self._extra_law.mean
         if not (type(mean) is type(green) is type(red) is type(stall) is type(red_mean) is float):
             own["_shape"] = common_shape(arrivals=mean, green=green, red=red, stall=stall, red_arrivals=red_mean)
@@ -188,7 +191,7 @@ class RandomCycle(Model):
         if self._defers(arrivals, cycles, turning, stall):
             return
         kinds = np.vstack([_kinds_of(*timing) * [chance, 1, 1] for timing, chance in cycles.items() if chance])
-        stall = real("stall", stall, 0.0, 1.0)
+        stall = real("stall", stall, 0.0, 1.0, scale=1.0)
         self.__dict__.update(arrivals=arrivals, cycles=cycles, turning=turning, stall=stall)
         self.__dict__.update(_slot_law=arrivals, _turning=turning, _stall=stall, _cycles=kinds)
         self.__dict__.update(_green=math.fsum(kinds[:, 0] * kinds[:, 1]), _red=math.fsum(kinds[:, 0] * kinds[:, 2]))
@@ -211,7 +214,10 @@ def _checked_cycles(cycles: object) -> Mapping[tuple[float, float], float]:
     checked: dict[tuple[float, float], float] = {}
     for (green, red), chance in zip(cycles, chances, strict=True):
         place = f"of the cycle {(green, red)!r}"
-        timing = one_real(f"green {place}", green, high=MAX_SLOTS), one_real(f"red {place}", red, high=MAX_SLOTS)
+        timing = (
+            one_real(f"green {place}", green, high=MAX_SLOTS, scale=red),
+            one_real(f"red {place}", red, high=MAX_SLOTS, scale=green),
+        )
         require(sum(timing) != 0, f"green + red {place}", 0.0, "be positive")
         checked[timing] = checked.get(timing, 0.0) + float(chance)
     return MappingProxyType(checked)
@@ -234,14 +240,15 @@ class BulkQueue(Model):
     def __init__(self, arrivals: Any, capacity: Any) -> None:
         arrivals = as_law("arrivals", arrivals)
         if isinstance(capacity, Law) or hasattr(capacity, "pmf"):
-            capacity = as_law("capacity", capacity)
+            capacity = as_one_law("capacity", capacity)
             pmf = _finite_pmf("capacity", capacity)
             sizes = np.flatnonzero(pmf)
             self.__dict__.update(_cycles=np.column_stack([pmf[sizes], sizes, 0.0 * sizes]), _green=capacity.mean)
         if self._defers(arrivals, capacity):
             return
         if not isinstance(capacity, Law):
-            self.__dict__["_green"] = capacity = whole_values("capacity", real("capacity", capacity, 0.0, MAX_SLOTS))
+            capacity = real("capacity", capacity, 0.0, MAX_SLOTS, scale=1.0)
+            self.__dict__["_green"] = capacity = whole_values("capacity", capacity, scale=1.0)
         shape = common_shape(arrivals=arrivals.mean, capacity=self._green)
         self.__dict__.update(arrivals=arrivals, capacity=capacity, _extra_law=arrivals, _shape=shape)
 
@@ -249,8 +256,6 @@ class BulkQueue(Model):
 def _finite_pmf(name: str, law: Law) -> Floats:
     from fastfctl._kernels.counts import largest, pmf_of
 
-    if law._deferred or np.ndim(law.mean):
-        raise ValueError(f"{name} must be one law, not an array of laws")
     if law._kind == TABLE or math.isnan(law.mean + law._shape):
         return law._table if law._kind == TABLE else np.ones(1)
     if largest(law._count()) == math.inf:

@@ -20,9 +20,10 @@ from fastfctl._solution import Solution
 
 
 def check_one_model(name: str, model: object) -> Model:
-    """The argument, if it is a model of one signal without NaN."""
+    """The argument with plain numbers, if it is a model of one signal without NaN."""
     if not isinstance(model, Model):
         raise TypeError(f"{name} must be a model such as ff.FCTL(ff.Poisson(0.3), 20, 30), got {model!r}")
+    model = model._plain_if_one()
     if model._deferred or model._shape:
         raise ValueError(
             f"{name} must hold numbers, not arrays, to have one distribution: loop over the signals, or use "

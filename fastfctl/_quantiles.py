@@ -79,7 +79,8 @@ def _quantile(of: str, model: Model, q: Any, method: Any, rtol: float, threads: 
     require_model(model)
     rtol = scalar("rtol", rtol)
     if not (model._deferred or is_labelled(q)):
-        (found,) = quantiles(model, [(of, real("q", q, high=1.0))], method, rtol, threads, full_output)
+        shares = real("q", q, high=1.0, scale=1.0)
+        (found,) = quantiles(model, [(of, shares)], method, rtol, threads, full_output)
         return found
     return with_labels(
         lambda *plain: _quantile(of, plain[0], plain[1], method, rtol, threads, full_output), full_output, model, q

@@ -86,8 +86,9 @@ def simulate(model_or_network: Any, cycles: int, seed: Any = 0) -> Any:
 
 
 def _simulate_model(model: Model, cycles: int, random: np.random.Generator) -> Simulation:
+    model = model._plain_if_one()
     if model._deferred:
-        raise TypeError("simulate takes numbers and NumPy arrays: convert pandas, xarray and Dask arguments first")
+        return _simulate_labelled(model, cycles, random)
     load = model.load
     require(load == load, "the model's arguments", load, "be numbers")
     if np.any(load >= 1):
@@ -104,6 +105,18 @@ def _simulate_model(model: Model, cycles: int, random: np.random.Generator) -> S
             found[:, :, point] = _summary(*_batches(play, cycles, 0, (4,)))
     shaped = found.reshape(3, 2, *model._shape)
     return Simulation(*(Estimate(*pair) for pair in (shaped if model._shape else shaped.tolist())))
+
+
+def _simulate_labelled(model: Model, cycles: int, random: np.random.Generator) -> Simulation:
+    from fastfctl._labelled import over_labels
+
+    def fields(plain: Model) -> tuple[Real, ...]:
+        estimates = _simulate_model(plain, cycles, random)
+        return tuple(field for estimate in estimates for field in estimate)
+
+    # Lazy blocks would draw from one generator in no fixed order, or each from a copy of it.
+    found = over_labels(fields, model, lazy=False)
+    return Simulation(*map(Estimate, found[::2], found[1::2]))
 
 
 def _lane_player(model: Model, columns: Floats, point: int, random: np.random.Generator) -> Player:

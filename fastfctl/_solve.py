@@ -50,7 +50,8 @@ def solve(model: Model, method: Any = "auto") -> Solution:
     >>> round(solution.queue(0).sf(20), 2), solution.delay().ppf(0.95)
     (0.32, 84.0)
     """
-    load = check_one_model("model", model).load
+    model = check_one_model("model", model)
+    load = model.load
     if load >= 1:
         raise UnstableError(
             f"the load is {load:.6g}, and a steady state needs less than 1: ff.transient gives the queue cycle by cycle"

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -70,6 +70,14 @@ class Value:
                 self.__dict__.update(zip(self._arguments, map(_own, arguments), strict=True), _deferred=True)
                 return True
         return False
+
+    def _plain_if_one(self) -> Self:
+        """The same value of plain numbers, if its labelled arguments hold one number each."""
+        if not self._deferred:
+            return self
+        from fastfctl._labelled import is_one_point, without_labels
+
+        return without_labels(self) if is_one_point(self) else self
 
     def _given(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._arguments}

@@ -75,6 +75,7 @@ def roots(model: Model, method: Roots | None = None) -> Array:
 def _with_form(model: Model) -> Model:
     """The model if it is stable and scalar, or for a pattern the bulk queue that has its zeros."""
     require_model(model)
+    model = model._plain_if_one()
     if model._deferred or model._shape:
         raise ValueError("ff.roots takes one model, not an array of them, since the number of zeros varies")
     load = model.load

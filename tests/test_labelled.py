@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import fastfctl as ff
 from fastfctl._labelled import over_labels
@@ -145,3 +146,125 @@ def test_a_table_of_shares_is_refused_unless_its_index_is_the_count():
 def test_a_junction_refuses_columns_whose_labels_disagree():
     with pytest.raises(ValueError, match="must share one index"):
         ff.traffic.optimize(pd.Series({"a": 500, "b": 400}), pd.Series({"b": 1800, "a": 1500}))
+
+
+def test_junctions_refuse_any_labels_that_disagree():
+    flows = pd.Series({"a": 500, "b": 400})
+    with pytest.raises(ValueError, match="must share one index"):
+        ff.traffic.optimize(flows.to_xarray(), (4 * flows)[::-1].to_xarray())
+    laws = (flows / 1800).map(ff.Poisson)
+    with pytest.raises(ValueError, match="must share one index"):
+        ff.allocate_green(laws, 50, 5, weights=flows[::-1])
+
+
+SQUARE = pd.MultiIndex.from_product([[1, 2], [1, 2]], names=["lane", "plan"])
+
+
+@pytest.mark.parametrize(
+    "rearranged",
+    [
+        lambda green: green.swaplevel(),
+        lambda green: green.swaplevel().sort_index(),
+        lambda green: green.swaplevel()[::-1],
+    ],
+)
+def test_levels_are_matched_by_name(rearranged):
+    mean = pd.Series([0.1, 0.15, 0.2, 0.25], SQUARE)
+    green = pd.Series([10.0, 20, 30, 40], SQUARE)
+    for compute in (
+        lambda green: ff.mean_delay(ff.FCTL(ff.Poisson(mean), green, 10)),
+        lambda green: ff.gradient(ff.mean_delay, ff.FCTL(ff.Poisson(mean), green, 10)).d_red,
+        lambda green: ff.delay_quantile(ff.FCTL(ff.Poisson(mean), 10, 10), 0.58 + green / 100),
+        lambda green: ff.traffic.analyze(1800 * mean, 1800, green, 50, columns="load")["load"],
+        lambda green: ff.FCTL(ff.Poisson(mean.to_frame()), green.to_frame(), 10).load[0],
+    ):
+        pd.testing.assert_series_equal(compute(rearranged(green)).sort_index(), compute(green))
+
+
+def test_levels_that_overlap_in_part_are_joined_as_pandas_joins_them():
+    mean = pd.Series([0.1, 0.15, 0.2, 0.25], SQUARE)
+    other = pd.MultiIndex.from_product([["am", "pm"], [2, 1]], names=["period", "lane"])
+    green = pd.Series([10.0, 20, 30, 40], other)
+    load = ff.FCTL(ff.Poisson(mean), green, 10).load
+    pd.testing.assert_series_equal(load, mean * ((green + 10) / green))
+
+
+def test_two_series_each_spread_over_their_own_level():
+    mean = pd.Series([0.1, 0.2], pd.Index([1, 2], name="lane"))
+    green = pd.Series([20.0, 10], pd.Index([2, 1], name="plan"))
+    load = ff.FCTL(ff.Poisson(mean), green, pd.Series(10.0, SQUARE)).load
+    pd.testing.assert_series_equal(load, pd.Series([0.2, 0.15, 0.4, 0.3], SQUARE))
+
+
+def test_stacked_data_arrays_are_not_matched_by_position():
+    mean = xr.DataArray([[0.1, 0.15], [0.2, 0.25]], coords={"lane": [1, 2], "plan": [1, 2]})
+    green = (100 * mean).stack(row=["plan", "lane"])
+    load = ff.FCTL(ff.Poisson(mean.stack(row=["lane", "plan"])), green, 10).load
+    xr.testing.assert_allclose(load.unstack().transpose(*mean.dims), mean + 0.1)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.poisson,
+        lambda mean: stats.poisson(mu=mean),
+        stats.bernoulli,
+        lambda mean: stats.binom(3, p=mean / 3),
+        lambda mean: stats.nbinom(2, 2 / (2 + mean)),
+        lambda mean: stats.geom(1 / (1 + mean), loc=-1),
+    ],
+)
+def test_a_scipy_law_keeps_the_labels_of_its_parameters(law):
+    greens = pd.Series({"c": 30, "a": 10, "d": 5})
+    load = ff.FCTL(law(MEANS), greens, 10).load
+    pd.testing.assert_series_equal(load, MEANS * (greens + 10) / greens)
+    means = MEANS[:2].to_xarray()
+    xr.testing.assert_allclose(ff.FCTL(law(means), GREENS, 10).load, means * (GREENS + 10) / GREENS)
+    with never_compute():
+        lazy = ff.FCTL(law(means.chunk(1)), 10, 10).load
+    xr.testing.assert_allclose(lazy.compute(), 2 * means)
+
+
+def test_the_parameters_of_a_scipy_law_are_aligned_with_each_other():
+    trials = pd.Series({"c": 3, "b": 2, "a": 1})
+    pd.testing.assert_series_equal(ff.BulkQueue(stats.binom(trials, MEANS), 1).load, trials * MEANS)
+    grid = ff.BulkQueue(stats.binom(GREENS, MEANS.to_xarray()), 1).load
+    xr.testing.assert_allclose(grid, GREENS * MEANS.to_xarray())
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy's discrete variables")
+def test_a_scipy_variable_keeps_the_labels_of_its_parameters():
+    for family in (stats.Binomial, stats.make_distribution(stats.binom)):
+        pd.testing.assert_series_equal(ff.BulkQueue(family(n=2, p=MEANS / 2), 1).load, MEANS)
+
+
+def test_a_pattern_and_a_simulation_take_labelled_laws():
+    assert_allclose(ff.Pattern([(1, stats.poisson(MEANS))]).mean, MEANS)
+    law = ff.fit(MEANS, 2 * MEANS[::-1])
+    assert_allclose([slot.var for slot in ff.Pattern([(1, law)]).components[0][1]], 2 * MEANS)
+    labelled = ff.simulate(ff.FCTL(stats.poisson(MEANS), 5, 5), 5000).mean_delay
+    plain = ff.simulate(ff.FCTL(ff.Poisson(MEANS.to_numpy()), 5, 5), 5000).mean_delay
+    pd.testing.assert_series_equal(labelled.value, pd.Series(plain.value, MEANS.index))
+    pd.testing.assert_series_equal(labelled.error, pd.Series(plain.error, MEANS.index))
+
+
+@pytest.mark.parametrize(
+    "compute",
+    [
+        lambda law, green: ff.solve(ff.FCTL(law, green, 10)).delay().mean(),
+        lambda law, green: ff.transient(ff.FCTL(law, green, 10), 3, initial=green).mean_delay,
+        lambda law, green: ff.roots(ff.FCTL(law, green, 10)).tolist(),
+        lambda law, green: ff.simulate(ff.FCTL(law, green, 10), 5000),
+        lambda law, green: ff.allocate_green([law, law], 5 * green, 4, whole=True),
+        lambda law, green: ff.Pattern([(1, [law, law])]).mean.tolist(),
+        lambda law, green: ff.BulkQueue(ff.Poisson(0.1), law),
+    ],
+)
+def test_a_data_array_of_no_dimensions_is_one_number(compute):
+    law = ff.Bernoulli(MEANS.to_xarray().sel(lane="c"))
+    assert compute(law, GREENS.sel(plan=1)) == compute(ff.Bernoulli(0.3), 10)
+
+
+def test_a_labelled_array_is_still_not_one_model():
+    with pytest.raises(ValueError, match="not arrays"):
+        ff.solve(ff.FCTL(ff.Poisson(0.3), GREENS, 10))

@@ -144,3 +144,52 @@ def test_odd_arguments_are_refused_by_name(build, message):
 def test_a_variance_short_of_the_mean_by_rounding_is_poissons():
     rounded, poisson = (ff.mean_delay(ff.FCTL(law, 5, 5)) for law in (ff.NegativeBinomial(0.1 + 0.2, 0.3), LAWS[0]))
     assert rounded == pytest.approx(poisson, rel=1e-13)
+
+
+@pytest.mark.skipif(not hasattr(stats, "poisson_binom"), reason="needs stats.poisson_binom")
+def test_poissons_binomial_law_is_one_law_of_its_trials():
+    for frozen in (stats.poisson_binom([0.1, 0.2]), stats.poisson_binom(p=np.array([0.1, 0.2]))):
+        assert ff.FCTL(frozen, 5, 5).arrivals.pmf == pytest.approx([0.72, 0.26, 0.02])
+    assert ff.BulkQueue(stats.poisson_binom([0.1, 0.2], loc=1), 1).load == pytest.approx(1.3)
+    assert np.isnan(ff.FCTL(stats.poisson_binom([0.1, np.nan]), 5, 5).load)
+    with pytest.raises(ValueError, match="family allows, got 1.5"):
+        ff.FCTL(stats.poisson_binom([0.1, 1.5]), 5, 5)
+    with pytest.raises(ValueError, match="may hold arrays"):
+        ff.FCTL(stats.poisson_binom([[0.1, 0.2], [0.3, 0.4]]), 5, 5)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy's discrete variables")
+@pytest.mark.parametrize(
+    ("family", "parameters"),
+    [
+        ("poisson", {"mu": 0.3}),
+        ("poisson", {"mu": [0.1, 0.3]}),
+        ("binom", {"n": 3, "p": 0.1}),
+        ("bernoulli", {"p": 0.1}),
+        ("nbinom", {"n": 2, "p": 0.9}),
+        ("geom", {"p": 0.9}),
+        ("planck", {"lambda_": 2.0}),
+        ("betabinom", {"n": 3, "a": 1, "b": 9}),
+        ("logser", {"p": 0.3}),
+    ],
+)
+def test_a_scipy_variable_is_the_law_of_its_family(family, parameters):
+    family = getattr(stats, family)
+    found = ff.BulkQueue(stats.make_distribution(family)(**parameters), 3).arrivals
+    assert found.mean == pytest.approx(family.mean(**parameters), rel=1e-12)
+    assert found.var == pytest.approx(family.var(**parameters), rel=1e-12)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy's discrete variables")
+def test_scipy_variables_serve_wherever_a_law_does():
+    half = stats.Binomial(n=4, p=0.5)
+    assert ff.BulkQueue(half, half) == ff.BulkQueue(ff.Binomial(2, 4), ff.Binomial(2, 4))
+    assert ff.Pattern([(1, stats.Binomial(n=2, p=[0.1, 0.2]))]).mean == pytest.approx([0.2, 0.4])
+    for wrong, message in ((stats.Uniform(a=0, b=1), "continuous"), (stats.Binomial, "parameters")):
+        with pytest.raises(TypeError, match=message):
+            ff.FCTL(wrong, 5, 5)
+
+
+def test_a_scipy_law_with_float32_parameters_is_worked_out_in_float64():
+    chance = np.float32(0.1)
+    assert ff.FCTL(stats.binom(3, chance), 5, 5).arrivals.mean == 3 * float(chance)

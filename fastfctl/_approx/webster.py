@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastfctl._kernels.formulas import rounded_load
 from fastfctl._kernels.types import Floats
 
 
@@ -15,7 +16,7 @@ def webster_delay(mean: ArrayLike, green: ArrayLike, cycle: ArrayLike) -> Floats
     mean, green, cycle = np.asarray(mean), np.asarray(green), np.asarray(cycle)
     with np.errstate(all="ignore"):
         share = green / cycle
-        load = mean / share
+        load = rounded_load(np, mean / share, 0.0)
         uniform = cycle * (1 - share) ** 2 / (2 * (1 - mean))
         random = load / (2 * share * (1 - load))
         correction = 0.65 * np.cbrt(cycle / share**2) * load ** (4 / 3 + 5 * share)

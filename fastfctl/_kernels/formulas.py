@@ -2,6 +2,12 @@
 
 from typing import Any
 
+from fastfctl._kernels.types import EPSILON
+
+# What a short calculation can be off by, as a share of its terms. Each step costs up to EPSILON/2,
+# and a load made from flows and seconds has about ten behind it. This allows three times that.
+INPUT_ROUNDING = 16 * EPSILON
+
 # A green or a red this close to a whole number, as a share of the cycle, is whole.
 ROUNDING = 2.0**-50
 
@@ -9,24 +15,42 @@ ROUNDING = 2.0**-50
 LONE = 1e-100
 
 
+def _snapped(xp: Any, slots: Any, cycle: Any) -> Any:
+    return xp.where(abs(slots - xp.rint(slots)) <= ROUNDING * cycle, xp.rint(slots), slots)
+
+
+def _mean_green(xp: Any, green: Any, red: Any) -> Any:
+    """The green, made whole if it is so but for rounding. A tiny green is not made zero."""
+    snapped = _snapped(xp, green, green + red)
+    return xp.where(snapped == 0.0, green, snapped)
+
+
 def split_slots(xp: Any, green: Any, red: Any) -> tuple[Any, Any, Any, Any]:
     """The short green, the chance of a green one longer, and the reds before the short and the long green."""
-
-    def snapped(value: Any) -> Any:
-        return xp.where(abs(value - xp.rint(value)) <= ROUNDING * (green + red), xp.rint(value), value)
-
-    mean_green = xp.where(snapped(green) == 0.0, green, snapped(green))
+    mean_green = _mean_green(xp, green, red)
     short_green = xp.floor(mean_green)
     long_share = mean_green - short_green
-    rest = snapped(red + long_share)
-    short_red = xp.where(rest >= 1.0, rest, snapped(red) / (1.0 - long_share))
+    rest = _snapped(xp, red + long_share, green + red)
+    short_red = xp.where(rest >= 1.0, rest, _snapped(xp, red, green + red) / (1.0 - long_share))
     return short_green, long_share, short_red, xp.maximum(rest - 1.0, 0.0)
+
+
+def rounded_load(xp: Any, ratio: Any, stall: Any) -> Any:
+    """Arrivals over capacity, made exactly 1 where rounding alone may be what keeps it from 1.
+
+    Every test for a steady state compares this with 1. The capacity holds the factor 1 - stall,
+    which magnifies the last bit of a stall near 1.
+    """
+    from_stall = 0.5 * EPSILON * stall / xp.maximum(1.0 - stall, EPSILON)
+    return xp.where(abs(ratio - 1.0) <= INPUT_ROUNDING + from_stall, 1.0, ratio)
 
 
 def load(xp: Any, mean: Any, green: Any, red: Any, stall: Any, extra: Any) -> Any:
     """Arrivals over capacity in a mean cycle, where `red` counts the red slots that bring arrivals."""
     arrivals = mean * (green + red) + extra
-    return arrivals / xp.where(arrivals == 0.0, 1.0 + 0.0 * (green + stall), green * (1.0 - stall))
+    capacity = _mean_green(xp, green, red) * (1.0 - stall)
+    capacity = xp.where(arrivals == 0.0, 1.0 + 0.0 * (green + stall), capacity)
+    return rounded_load(xp, arrivals / capacity, stall)
 
 
 def panjer_variance(mean: Any, shape: Any, single: Any) -> Any:

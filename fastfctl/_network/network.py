@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fastfctl._errors import UnstableError
+from fastfctl._kernels.formulas import rounded_load
 from fastfctl._laws import Law
-from fastfctl._patterns.pattern import MAX_CYCLE, Pattern, checked_stream, snapped, whole_slots
-from fastfctl._validate import scalar, whole
+from fastfctl._patterns.pattern import MAX_CYCLE, Pattern, checked_stream, whole_slots
+from fastfctl._validate import scalar, sum_tolerance, whole
 
 if TYPE_CHECKING:
     from fastfctl._network.decomposition import NetworkSolution
@@ -95,8 +96,8 @@ class Network:
             raise TypeError(f"the name of a signal must be text or another hashable value, got {name!r}")
         if name in self._signals:
             raise ValueError(f"the network already has a signal {name!r}")
-        green = whole(f"green of signal {name!r}", green, 1, self._cycle)
-        start = whole_slots(f"start of signal {name!r}", start) % self._cycle
+        green = whole(f"green of signal {name!r}", green, 1, self._cycle, scale=self._cycle)
+        start = whole_slots(f"start of signal {name!r}", start, self._cycle) % self._cycle
         if arrivals is not None:
             arrivals = checked_stream(f"arrivals of signal {name!r}", arrivals, self._cycle)
         self._signals[name] = Signal(green, start, arrivals)
@@ -110,12 +111,17 @@ class Network:
         for name in (source, target):
             if not isinstance(name, Hashable) or name not in self._signals:
                 raise ValueError(f"{link} names the unknown signal {name!r}: add the signal first")
-        travel = whole(f"travel of {link}", travel, high=MAX_TRAVEL)
-        share = scalar(f"share of {link}", share, high=1.0)
-        total = self._shares.get(source, 0.0) + share
-        if total > 1 + 1e-9:
+        travel = whole(f"travel of {link}", travel, high=MAX_TRAVEL, scale=self._cycle)
+        given = share
+        share = scalar(f"share of {link}", given, high=1.0, scale=1.0)
+        taken = self._shares.get(source, 0.0)
+        total = taken + share
+        if total > 1 + sum_tolerance(given, terms=2):
             raise ValueError(f"with {link}, the shares that leave signal {source!r} add up to {total:.10g}, above 1")
-        self._shares[source] = total
+        if total > 1 + 1e-9:
+            # Shares in a narrow float type would make vehicles out of their rounding.
+            share = max(1.0 - taken, 0.0)
+        self._shares[source] = taken + share
         self._links.append(Link(source, target, travel, share))
 
     @property
@@ -127,7 +133,8 @@ class Network:
             flows = self._circulating(flows)
         for name in order:
             flows[name] = math.fsum([flows[name], *(link.share * flows[link.source] for link in into[name])])
-        return {name: snapped(flows[name]) / signal.green for name, signal in self._signals.items()}
+        ratios = np.array([flows[name] / signal.green for name, signal in self._signals.items()])
+        return dict(zip(self._signals, rounded_load(np, ratios, 0.0).tolist(), strict=True))
 
     def solve(self, method: Any = "auto", *, max_states: int = MAX_STATES) -> "NetworkSolution":
         """Solve each signal in turn, with the departures of those upstream as its arrivals.

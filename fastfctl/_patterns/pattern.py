@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastfctl._kernels.trellis import Trellis, spread
-from fastfctl._kernels.types import EPSILON, Floats
-from fastfctl._laws import Empirical, Law, as_law
+from fastfctl._kernels.types import Floats
+from fastfctl._laws import Empirical, Law, as_law, as_one_law
 from fastfctl._models import FCTL, Correlated
 from fastfctl._patterns import trellis
 from fastfctl._validate import MAX_TABLE, probabilities, require, scalar, whole, whole_values
@@ -21,16 +21,9 @@ MAX_LISTED = 100_000
 MAX_SLOT_MEAN = 1000.0
 
 
-def snapped(vehicles: float) -> float:
-    """A mean count that is whole but for rounding, made whole, so that a load of exactly 1 is seen as such."""
-    return float(round(vehicles)) if abs(vehicles - round(vehicles)) <= 4 * EPSILON * vehicles else vehicles
-
-
 def one_law(name: str, given: object) -> Law:
     """The argument as the law of one slot of a pattern, whose probabilities fit in a table."""
-    law = as_law(name, given)
-    if law._deferred or np.ndim(law.mean):
-        raise ValueError(f"{name} must be one law, not an array of laws")
+    law = as_one_law(name, given)
     if not (law.mean <= MAX_SLOT_MEAN and law.var <= max(law.mean * MAX_TABLE / 1000, 0.0)):
         raise ValueError(
             f"{name} must have a mean of at most {MAX_SLOT_MEAN:g} and a variance of at most {MAX_TABLE // 1000} times "
@@ -41,8 +34,12 @@ def one_law(name: str, given: object) -> Law:
 
 def _slots(name: str, given: Any) -> list[Law]:
     """A component's laws, from a list of them or from one law that holds an array with an entry a slot."""
-    if hasattr(given, "dist"):  # a frozen law of SciPy
+    if hasattr(given, "support"):  # a law of SciPy
         given = as_law(name, given)
+    if isinstance(given, Law) and given._deferred:
+        from fastfctl._labelled import without_labels
+
+        given = without_labels(given)
     if isinstance(given, Law) and np.ndim(given.mean) == 1:
         shared, shape = given._given(), np.shape(given.mean)
         varied = {key: np.broadcast_to(value, shape) for key, value in shared.items() if key != "batch"}
@@ -97,7 +94,7 @@ class Pattern(Correlated):
         self.__dict__["components"] = tuple(zip(weights.tolist(), map(tuple, rows), strict=True))
 
     def _hold(self, held: Trellis) -> None:
-        total = snapped(math.fsum((held.mass * held.means[held.law])[1:].tolist()))
+        total = math.fsum((held.mass * held.means[held.law])[1:].tolist())
         self.__dict__.update(_trellis=held, _cycle=trellis.cycle_of(held), _total_mean=total)
 
     @property
@@ -130,11 +127,11 @@ class Pattern(Correlated):
 
     def shift(self, slots: int) -> "Pattern":
         """The same arrivals `slots` later, round the cycle. A negative number makes them earlier."""
-        return holding(trellis.shift(self._trellis, whole_slots("slots", slots)))
+        return holding(trellis.shift(self._trellis, whole_slots("slots", slots, self._cycle)))
 
     def thin(self, share: float) -> "Pattern":
         """The stream that is left when each vehicle stays with chance `share`."""
-        return holding(trellis.thin(self._trellis, scalar("share", share, high=1.0)))
+        return holding(trellis.thin(self._trellis, scalar("share", share, high=1.0, scale=1.0)))
 
     def __add__(self, other: Any) -> "Pattern":
         if not isinstance(other, Pattern | Law) and not hasattr(other, "pmf"):
@@ -157,8 +154,8 @@ class Pattern(Correlated):
         for name, used in variants.items():
             if used:
                 raise ValueError(f"{name} needs independent slots: it cannot be combined with a Pattern")
-        green: Any = whole_values("green, with a Pattern,", model.green)
-        cycle = green + whole_values("red, with a Pattern,", model.red)
+        green: Any = whole_values("green, with a Pattern,", model.green, self._cycle)
+        cycle = green + whole_values("red, with a Pattern,", model.red, self._cycle)
         rule = f"be the {self._cycle} slots of the pattern"
         require(np.logical_not(abs(cycle - self._cycle) > 0), "green + red", cycle, rule)
 
@@ -178,11 +175,9 @@ def law_key(law: Law) -> tuple[Any, ...]:
     return law._kind, law.mean, law._shape, law._single, law._table.tobytes()
 
 
-def whole_slots(name: str, given: object) -> int:
-    """A whole number of either sign."""
-    value = scalar(name, given, -(2.0**53), 2.0**53)
-    require(abs(value - round(value)) <= 1e-15 * abs(value), name, value, "be a whole number")
-    return round(value)
+def whole_slots(name: str, given: object, cycle: int) -> int:
+    """A whole number of either sign, but for the rounding of times within a cycle."""
+    return whole(name, given, -(2.0**53), 2.0**53, scale=cycle)
 
 
 def holding(held: Trellis) -> Pattern:

@@ -6,14 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from fastfctl._alignment import require_one_index
 from fastfctl._kernels.types import Floats
-from fastfctl._laws import Law, as_law
+from fastfctl._laws import Law, as_one_law
 from fastfctl._models import MAX_SLOTS
 from fastfctl._timing.junction import Junction, Lane
 from fastfctl._validate import flag, real, require, scalar
 
 MIN_CYCLE = 1e-6
 MAX_WEIGHT = 1e100
+
+# A lost time or a minimum green may be what is left of a cycle, which may not be known yet. This is
+# the size whose rounding they are allowed: longer than any real cycle, in slots or in seconds.
+TIME_SCALE = 1000.0
 
 
 def checked_cycle(name: str, given: Any) -> float:
@@ -31,9 +36,17 @@ def checked_bounds(name: str, given: Any) -> tuple[float, float]:
     return max(low, MIN_CYCLE), checked_cycle(f"{name}[1]", min(pair[1], MAX_SLOTS))
 
 
-def one_each(name: str, given: Any, count: int, of: str, low: float = 0.0, high: float = MAX_SLOTS) -> Floats:
-    """One number for all, or one for each of `count` things."""
-    values = real(name, given, low, high)
+def one_each(
+    name: str,
+    given: Any,
+    count: int,
+    of: str,
+    low: float = 0.0,
+    high: float = MAX_SLOTS,
+    scale: Any = None,
+) -> Floats:
+    """One number for all, or one for each of `count` things. `scale` is as in `real`."""
+    values = real(name, given, low, high, scale)
     require(values == values, name, values, "be a number")
     if np.shape(values) not in ((), (count,)):
         raise ValueError(f"{name} must be one number or one for each {of} ({count}), got shape {np.shape(values)}")
@@ -50,6 +63,7 @@ def checked_weights(name: str, given: Any, count: int, of: str) -> list[float]:
 def junction_of(laws: Any, lost_time: Any, objective: str, weights: Any, min_green: Any, whole: Any) -> Junction:
     if not is_list(laws):
         raise TypeError(f"laws must be a list with a law, or a list of laws, for each phase, got {laws!r}")
+    require_one_index("phases", laws, weights, min_green)
     phases = [_laws_of_phase(f"laws[{phase}]", entry) for phase, entry in enumerate(laws)]
     if not phases:
         raise ValueError("laws must hold at least one phase")
@@ -58,8 +72,8 @@ def junction_of(laws: Any, lost_time: Any, objective: str, weights: Any, min_gre
         for phase, lane_weights in enumerate(_weights_by_lane(weights, phases))
         for law, weight in zip(phases[phase], lane_weights, strict=True)
     ]
-    lost_time = scalar("lost_time", lost_time, high=MAX_SLOTS)
-    min_green = one_each("min_green", min_green, len(phases), "phase")
+    lost_time = scalar("lost_time", lost_time, high=MAX_SLOTS, scale=TIME_SCALE)
+    min_green = one_each("min_green", min_green, len(phases), "phase", scale=TIME_SCALE)
     return Junction(lanes, lost_time, min_green, objective, flag("whole", whole), "slots")
 
 
@@ -78,9 +92,7 @@ def _laws_of_phase(name: str, entry: Any) -> list[Law]:
 
 
 def _one_law(name: str, given: Any) -> Law:
-    law = as_law(name, given)
-    if law._deferred or not isinstance(law.mean, float):
-        raise ValueError(f"{name} must be one law, not an array of laws: list the lanes of a phase one by one")
+    law = as_one_law(name, given, ": list the lanes of a phase one by one")
     if math.isnan(law.mean + law.var):
         raise ValueError(f"{name} must not hold NaN, got {law!r}")
     return law

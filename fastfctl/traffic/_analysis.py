@@ -211,7 +211,7 @@ class _Table:
             peaks.shares_stopped(batch, model.turning, shares := np.empty(len(rows)))
             return shares
 
-        return self._in_kernel(work)
+        return np.where(self.load >= 1, 1.0, self._in_kernel(work))
 
     @property
     def period_delay_s(self) -> Floats:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastfctl._kernels import formulas
 from fastfctl._kernels.fitting import least_variance
 from fastfctl._kernels.types import EPSILON, Array
 from fastfctl._laws import Poisson, fit
 from fastfctl._models import FCTL, MAX_SLOTS
-from fastfctl._validate import common_shape, floats, real, require, whole_values
+from fastfctl._validate import common_shape, floats, real, require, rounding_of, whole_values
 
 
 def _positive(name: str, given: ArrayLike) -> Any:
@@ -34,8 +35,9 @@ class LaneGroups:
         turning: ArrayLike,
         period: ArrayLike,
     ) -> None:
+        timing = green, cycle
         given = {
-            "flow": real("flow", flow),
+            "flow": real("flow", flow, scale=saturation_flow),
             "saturation_flow": _positive("saturation_flow", saturation_flow),
             "green": _positive("green", green),
             "cycle": _positive("cycle", cycle),
@@ -46,7 +48,8 @@ class LaneGroups:
         }
         self.shape = common_shape(**given)
         flow, saturation_flow, green, cycle, lanes, dispersion, turning, period = np.broadcast_arrays(*given.values())
-        require(~(green > cycle * (1 + 4 * EPSILON)), "green", green, "be at most the cycle")
+        longest_green = cycle * (1 + max(map(rounding_of, timing)))
+        require(~(green > longest_green), "green", green, "be at most the cycle")
         green = np.where(green > cycle, cycle, green)
         with np.errstate(all="ignore"):
             slot, mean, capacity = 3600 / saturation_flow, flow / saturation_flow, saturation_flow * (green / cycle)
@@ -61,10 +64,10 @@ class LaneGroups:
             require(
                 ~(dispersion * mean < least_variance(np, mean) - 4 * EPSILON * mean), "dispersion", dispersion, rule
             )
-        # Rounding must not give a group at capacity a steady state.
-        at_capacity = abs(load - 1) <= 4 * EPSILON
-        self.load = np.where(at_capacity, 1.0, load).ravel()
-        self.mean = np.where(np.isnan(load), math.nan, np.where(at_capacity, mean * (1 + 16 * EPSILON), mean)).ravel()
+            # The models decide which groups are at capacity, so that all columns agree on it.
+            model_load = formulas.load(np, mean, green / slot, (cycle - green) / slot, 0.0, 0.0)
+        self.load = np.where((model_load == 1) & ~np.isnan(load), 1.0, load).ravel()
+        self.mean = np.where(np.isnan(load), math.nan, mean).ravel()
         self.slot, self.capacity, self.green, self.cycle = slot.ravel(), capacity.ravel(), green.ravel(), cycle.ravel()
         self.lanes, self.period = lanes.ravel(), period.ravel()
         self._dispersion, self._turning = dispersion.ravel(), turning.ravel() == 1

@@ -7,11 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastfctl._alignment import require_one_index
 from fastfctl._kernels.types import Array, Floats
 from fastfctl._laws import fit
 from fastfctl._measures import mean_delay
 from fastfctl._models import FCTL, MAX_SLOTS
-from fastfctl._timing.arguments import checked_bounds, checked_cycle, checked_weights, is_list, one_each
+from fastfctl._timing.arguments import (
+    TIME_SCALE,
+    checked_bounds,
+    checked_cycle,
+    checked_weights,
+    is_list,
+    one_each,
+)
 from fastfctl._timing.cycle import best_cycle
 from fastfctl._timing.greens import exact_greens
 from fastfctl._timing.junction import Junction, Lane, OneWarning, require_small
@@ -105,7 +113,8 @@ def optimize(
     >>> plan.cycle, plan.green, round(plan.mean_delay_s, 1)
     (50, {'main': 25, 'side': 17}, 15.3)
     """
-    _require_one_index(flow, saturation_flow, phase, min_green, dispersion, turning, weights)
+    columns = flow, saturation_flow, phase, min_green, dispersion, turning, weights
+    require_one_index("lane groups", *columns)
     flows = floats("flow", flow)
     if flows.ndim != 1 or not len(flows):
         raise ValueError(f"flow must be a list with a number for each lane group, got shape {flows.shape}")
@@ -113,8 +122,11 @@ def optimize(
     require_small(len(names), len(flows))
     lanes = _lanes(phases, flows, saturation_flow, dispersion, turning, weights)
     least = np.zeros(len(names))
-    np.maximum.at(least, phases, one_each("min_green", min_green, len(flows), "lane group"))
-    lost = LOST_TIME_A_PHASE * len(names) if lost_time is None else whole("lost_time", lost_time, high=MAX_SLOTS)
+    min_greens = one_each("min_green", min_green, len(flows), "lane group", scale=TIME_SCALE)
+    np.maximum.at(least, phases, min_greens)
+    lost = LOST_TIME_A_PHASE * len(names)
+    if lost_time is not None:
+        lost = whole("lost_time", lost_time, high=MAX_SLOTS, scale=TIME_SCALE)
     junction = Junction(lanes, lost, least, "delay", whole=True, unit="s")
     with OneWarning():
         if is_list(cycle):
@@ -127,12 +139,6 @@ def optimize(
         found = _timing(junction, lanes, names, *best)
         webster = _timing(junction, lanes, names, by_webster, greens_by_rule(junction, by_webster, "webster"))
     return OptimalTiming(**vars(found), webster=webster, delay_saved_s=webster.mean_delay_s - found.mean_delay_s)
-
-
-def _require_one_index(*columns: Any) -> None:
-    indexes = [column.index for column in columns if hasattr(column, "iloc")]
-    if not all(index.equals(indexes[0]) for index in indexes):
-        raise ValueError("the lane groups are read by position, so pandas arguments must share one index: reindex them")
 
 
 def _numbered(phase: Any, count: int) -> tuple[list[Hashable], list[int]]:
@@ -155,7 +161,8 @@ def _lanes(
     phases: list[int], flow: Floats, saturation_flow: Any, dispersion: Any, turning: Any, weights: Any
 ) -> list[Lane]:
     each = len(phases), "lane group"
-    flow, saturation = one_each("flow", flow, *each), one_each("saturation_flow", saturation_flow, *each, low=1.0)
+    flow = one_each("flow", flow, *each, scale=saturation_flow)
+    saturation = one_each("saturation_flow", saturation_flow, *each, low=1.0)
     dispersion, turning = one_each("dispersion", dispersion, *each), one_each("turning", turning, *each)
     # The checks and units of `analyze`, at a signal that is always green.
     groups = LaneGroups(flow, saturation, 1.0, 1.0, 1.0, dispersion, turning, 1.0)

@@ -61,7 +61,10 @@ def judged(rule: Rule, value: Any, error: Any, rtol: Any, as_delay: Any) -> tupl
             else signal.red / ((signal.green + signal.red) * signal.mean * signal.slack)
         )
         value, error = where(as_delay, (delay, slope * error + 8.0 * EPSILON * delay), (value, error))
-    return value, where(rule.covered & (load < 1.0 - 1e-14) & (error <= tolerance(rtol, load, value)), error, math.inf)
+    # This load rounds differently from `formulas.load`, which is left to decide all that is close.
+    is_stable = load < 1.0 - 3.0 * formulas.INPUT_ROUNDING
+    is_accurate = error <= tolerance(rtol, load, value)
+    return value, where(rule.covered & is_stable & is_accurate, error, math.inf)
 
 
 def measure(signal: Signal, wanted: Any, quantity: int, rtol: Any, as_delay: Any) -> tuple[Any, ...]:

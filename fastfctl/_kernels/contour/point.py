@@ -56,8 +56,24 @@ def _least_variance(mean: Any) -> Any:
     return fitting.least_variance(lanes, mean)
 
 
+@traced(1)
+def _load(mean: Any, green: Any, red: Any) -> Any:
+    zero = lanes.spread(0.0, 1)
+    return formulas.load(lanes, mean, green, red, zero, zero)
+
+
+@kernel
+def _zero_if_rounding(value: float, scale: float) -> float:
+    """Zero for a negative value that a subtraction of numbers of size `scale` can leave."""
+    return 0.0 if -formulas.INPUT_ROUNDING * scale <= value < 0.0 else value
+
+
 @kernel
 def measure(mean: float, var: float, green: float, red: float, as_delay: float) -> float:
+    mean = _zero_if_rounding(mean, 1.0)
+    var = _zero_if_rounding(var, 1.0 + mean)
+    green = _zero_if_rounding(green, red)
+    red = _zero_if_rounding(red, green)
     if not (0.0 <= mean <= 1e300 and 0.0 <= green <= MAX_SLOTS and 0.0 <= red <= MAX_SLOTS and green + red > 0.0):
         return math.nan
     if not (mean <= var <= 1e300 or (0.0 <= var < mean and var >= _least_variance(mean) - 4 * EPSILON * mean)):
@@ -65,7 +81,7 @@ def measure(mean: float, var: float, green: float, red: float, as_delay: float) 
     value, error, shape, single = _everyday(mean, var, green, red, as_delay)
     if error < math.inf:
         return value
-    load = mean * (green + red) / green if mean else 0.0
+    load = _load(mean, green, red)
     if load >= 1.0:
         return math.inf
     table, kind = np.ones(1), ZERO + PANJER
