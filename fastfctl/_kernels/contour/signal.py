@@ -69,7 +69,7 @@ class Signal:
         elif self.timing == WHOLE:
             self.covered &= red >= 1.0
         self.short_green = short_green
-        self.drift = pairs.product_less(mean, self.slots, short_green)
+        self.drift = lanes.fma(mean, self.slots, -short_green)
         self.factors = [Factor(*part, self.slots, self.timing != BULK) for part in parts]
         self.slot_factors = list(self.factors)
         if self.timing == PART:

@@ -141,9 +141,18 @@ def _intrinsic(name: str, *values: Any) -> Lanes:
     return Lanes(builder().call(function, arguments))
 
 
-def unfused_product(left: Any, right: Any) -> Lanes:
-    """A product that is rounded on its own, and never inside a fused multiply-add."""
-    return Lanes(builder().fmul(*_alike(left, right)))
+def fma(left: Any, right: Any, addend: Any) -> Lanes:
+    """left·right + addend, rounded once. A processor without the instruction calls C's `fma`."""
+    return _intrinsic("fma", left, right, addend)
+
+
+def rounded_product(left: Any, right: Any) -> Lanes:
+    """left·right as one rounded float, the same in every sum that uses it.
+
+    LLVM may fuse a plain product into some of those sums and not into others, as it does on
+    aarch64. It cannot make a plain product of this one, since adding +0 changes the sign of -0.
+    """
+    return fma(left, right, 0.0)
 
 
 def sqrt(value: Any) -> Lanes:

@@ -1,9 +1,13 @@
-"""Sums of two floats, for the few places where one float's digits are too few."""
+"""Sums of two floats, for the few places where one float's digits are too few.
+
+The sum is Knuth's TwoSum and the product is TwoProductFMA: Algorithms 3.1 and 3.5 of Ogita, Rump
+and Oishi (2005). A product whose rounding error is kept must be a `rounded_product`, never a `*`.
+"""
 
 from typing import Any, NamedTuple
 
 from fastfctl._kernels.simd import elementary
-from fastfctl._kernels.simd.lanes import bits_of, from_bits, spread, unfused_product
+from fastfctl._kernels.simd.lanes import fma, rounded_product
 
 
 class Pair(NamedTuple):
@@ -23,8 +27,9 @@ class Pair(NamedTuple):
 
     def __mul__(self, other: Any) -> "Pair":
         other = other if isinstance(other, Pair) else Pair(other)
-        high = unfused_product(self.high, other.high)
-        return Pair(high, product_less(self.high, other.high, high) + (self.high * other.low + self.low * other.high))
+        high = rounded_product(self.high, other.high)
+        rounding_error = fma(self.high, other.high, -high)
+        return Pair(high, rounding_error + (self.high * other.low + self.low * other.high))
 
     def __truediv__(self, other: Any) -> "Pair":
         other = other if isinstance(other, Pair) else Pair(other)
@@ -36,13 +41,6 @@ def _sum(left: Any, right: Any) -> Pair:
     high = left + right
     taken = high - left
     return Pair(high, (left - (high - taken)) + (right - taken))
-
-
-def product_less(left: Any, right: Any, less: Any) -> Any:
-    """left·right - less, keeping its digits when the two nearly cancel, with or without fused multiply-adds."""
-    left_high, right_high = (from_bits(bits_of(spread(factor, 1)) & -(2**27)) for factor in (left, right))
-    left_low, right_low = left - left_high, right - right_high
-    return (left_high * right_high - less) + (left_high * right_low + left_low * right_high) + left_low * right_low
 
 
 def log(x: Pair) -> Pair:
