@@ -1,135 +1,114 @@
-"""The compile policy of every kernel, and its cache on disk."""
+"""The compile policy of every kernel.
 
-import contextlib
+The cache on disk and the handling of Ctrl-C build on private parts of Numba, which any release of
+it may move. From the first failure of either, kernels are compiled plainly: with the same
+arithmetic, but with nothing read from the disk or written to it.
+"""
+
 import functools
-import hashlib
-import os
-import pickle
-import re
-import sys
-import uuid
+import warnings
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
-import llvmlite
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
-
-from fastfctl._kernels.interrupts import Interruptible
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNELS = Path(__file__).parent
-_IMPORT = re.compile(rb"^ *(?:from|import) fastfctl\.(?:[^(\n]*\([^)]*\)|.*)", re.MULTILINE)
+# The failures of Numba's private parts in this process.
+_failures: list[Exception] = []
 
 
 def kernel(function: Function, variant: str = "") -> Function:
-    """Compile on first call: serial, free of the GIL, and with IEEE arithmetic but for fused multiply-adds.
+    """Compile on first call: serial, free of the GIL, in IEEE arithmetic but for fused products.
 
-    A closure is cached by its name alone, so `variant` must tell it from the others that its maker returns.
+    Any `*` may be fused into a sum that uses it, on some processors and not on others. Code that
+    relies on how a product is rounded calls `simd.lanes.rounded_product` and `simd.lanes.fma`.
+
+    A closure is cached by its name alone, so `variant` must tell it from the others that its maker
+    returns.
     """
     if variant:
         function.__name__ = function.__qualname__ = f"{function.__name__}_{variant}"
-    dispatcher = numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, pipeline_class=Interruptible
-    )(function)
-    dispatcher._cache = _LazyCache(function)
-    return cast(Function, dispatcher)
-
-
-@functools.cache
-def _sources_by_name() -> dict[bytes, list[Path]]:
-    sources: dict[bytes, list[Path]] = {}
-    for path in _KERNELS.rglob("*.py"):
-        sources.setdefault(path.stem.encode(), []).append(path)
-    return sources
-
-
-@functools.cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """A source file, and every kernel source whose name stands in one of its imports."""
-    source = path.read_bytes()
-    names = {name for statement in _IMPORT.findall(source) for name in re.findall(rb"\w+", statement)}
-    return source, [found for name in names for found in _sources_by_name().get(name, ())]
-
-
-@functools.cache
-def _stamp(path: Path) -> str:
-    """A digest of a source, of all that it imports however indirectly, and of the compiler."""
-    reached, waiting = set(), [path]
-    while waiting:
-        if (current := waiting.pop()) not in reached:
-            reached.add(current)
-            waiting += _read(current)[1]
-    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__}".encode())
-    for current in sorted(reached):
-        digest.update(_read(current)[0])
-    return digest.hexdigest()[:16]
-
-
-class _CacheFiles:
-    """One file for each compiled version, named by its content's key.
-
-    Numba's own store numbers its files through an index, so two processes that compile at once can load each other's
-    code, and it stamps a function with its own file alone, so it serves stale callees.
-    """
-
-    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
-        module = function.__module__.removeprefix("fastfctl.")
-        self.folder = Path(folder)
-        self.prefix = f"{module}.{function.__name__}-{sys.implementation.cache_tag}-"
-        self.stamp = _stamp(Path(function.__code__.co_filename))
-
-    def _path(self, key: object) -> Path:
-        return self.folder / f"{self.prefix}{self.stamp}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
-
-    def load(self, key: object) -> object:
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refusing(function))
+    if not _failures:
         try:
-            return pickle.loads(self._path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-
-    def save(self, key: object, data: object) -> None:
-        draft = self.folder / f"{uuid.uuid4().hex}.tmp"
-        draft.write_bytes(dumps(data))
-        os.replace(draft, self._path(key))
-        for path in self.folder.glob(f"{self.prefix}*.nbc"):
-            if self.stamp not in path.name:
-                path.unlink(missing_ok=True)
+            return cast(Function, _cached_and_interruptible(function))
+        except Exception as failure:
+            _fall_back(failure)
+    return cast(Function, _dispatcher(function))
 
 
-class _Cache(FunctionCache):
-    def _index_key(self, signature: object, codegen: Any) -> object:
-        """Without Numba's pickle of the closure, which differs from one process to the next."""
-        return signature, codegen.magic_tuple()
+def _dispatcher(function: Callable[..., Any], **private_options: Any) -> Any:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    return numba.njit(**options, **private_options)(function)
 
 
-class _LazyCache:
-    """Looks for a cache folder at the first call, not at import, and does without one where none can be written."""
+def _refusing(function: Callable[..., Any]) -> Callable[..., NoReturn]:
+    """A kernel's stand-in where Numba is switched off. Traced formulas cannot run as Python."""
 
-    cache_path = None
+    @functools.wraps(function)
+    def refuse(*_: Any, **__: Any) -> NoReturn:
+        raise ImportError(
+            "fastfctl needs Numba's compiler, which NUMBA_DISABLE_JIT has switched off: "
+            "unset NUMBA_DISABLE_JIT, or set it to 0"
+        )
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    return refuse
 
-    @functools.cached_property
-    def _cache(self) -> Any:
+
+def _cached_and_interruptible(function: Callable[..., Any]) -> Any:
+    """A dispatcher that uses Numba's private parts, and does without them if they fail it."""
+    from numba.core.compiler_lock import global_compiler_lock
+
+    from fastfctl._kernels.cache import LazyCache
+    from fastfctl._kernels.interrupts import Interruptible
+
+    dispatcher = _dispatcher(function, no_cfunc_wrapper=True, pipeline_class=Interruptible)
+    numba_compile = dispatcher.compile
+    own_compiler = dispatcher._compiler
+    no_cache = dispatcher._cache
+    own_cache = LazyCache(function)
+
+    def compile_plainly(*arguments: Any, **keywords: Any) -> Any:
+        # Callers already hold this dispatcher, so its parts are replaced, not the whole.
+        dispatcher._compiler = _dispatcher(function)._compiler
+        dispatcher._cache = no_cache
         try:
-            cache = _Cache(self.function)
-            cache._cache_file = _CacheFiles(cache.cache_path, self.function)
-        except (RuntimeError, OSError):
-            return None
-        return cache
+            return numba_compile(*arguments, **keywords)
+        finally:
+            dispatcher._compiler = own_compiler
+            dispatcher._cache = own_cache
 
-    def load_overload(self, signature: object, context: object) -> object:
-        return self._cache and self._cache.load_overload(signature, context)
+    def compile_or_fall_back(*arguments: Any, **keywords: Any) -> Any:
+        if _failures:
+            return compile_plainly(*arguments, **keywords)
+        try:
+            return numba_compile(*arguments, **keywords)
+        except numba.TypingError:
+            # Neither private part has a hand in typing.
+            raise
+        except Exception as failure:
+            # A fault of the kernel itself raises again here, and is not blamed on Numba.
+            compiled = compile_plainly(*arguments, **keywords)
+            _fall_back(failure)
+            return compiled
 
-    def save_overload(self, signature: object, compiled: object) -> None:
-        if self._cache:
-            with contextlib.suppress(OSError):
-                self._cache.save_overload(signature, compiled)
+    dispatcher._cache = own_cache
+    # Under Numba's lock, so that no other thread compiles while the parts are replaced.
+    dispatcher.compile = global_compiler_lock(compile_or_fall_back)
+    return dispatcher
 
-    def flush(self) -> None:
-        """Nothing to do: a file's name holds all that its content depends on."""
+
+def _fall_back(failure: Exception) -> None:
+    """Compile plainly from here on, and say so the first time."""
+    _failures.append(failure)
+    if _failures[0] is failure:
+        cause = f"{type(failure).__name__}: {failure}".splitlines()[0]
+        warnings.warn(
+            f"fastfctl cannot use the internals of Numba {numba.__version__} ({cause}). Results "
+            "are the same, but each process compiles anew, and Ctrl-C may crash it: upgrade "
+            "fastfctl, or install an earlier Numba",
+            RuntimeWarning,
+            stacklevel=2,
+        )

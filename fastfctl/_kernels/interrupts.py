@@ -46,10 +46,19 @@ class _Boxing(PythonAPI):
         return builder.load(result)
 
 
+def _require(owner: object, *names: str) -> None:
+    for name in names:
+        if not hasattr(owner, name):
+            raise AttributeError(f"Numba has no method {name}")
+
+
 class Interruptible(Compiler):
     """Numba's pipeline with that boxing. Each compilation has its own copy of the context, so no other is changed."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         context = self.state.targetctx
+        # A replacement for a method that Numba has renamed would silently never be called.
+        _require(context, "get_python_api")
+        _require(PythonAPI, "from_native_return", "unserialize", "call")
         context.get_python_api = functools.partial(_Boxing, context)
