@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfctl._cpu_quota import cpu_quota
 from fastfctl._kernels.types import Floats
 from fastfctl._validate import Real, whole
 
@@ -50,12 +51,13 @@ def single_threaded() -> Iterator[None]:
 
 
 def thread_count(threads: int | None) -> int:
-    """`threads`, or else the cores that this process may use, capped by NUMBA_NUM_THREADS."""
+    """`threads`, or else the usable cores, capped by a CPU quota and by NUMBA_NUM_THREADS."""
     if threads is not None:
         return whole("threads", threads, low=1, high=4096)
     if _alone.get():
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = min(cores, cpu_quota() or cores)
     limit = os.environ.get("NUMBA_NUM_THREADS", "").strip()
     return max(1, min(cores, int(limit))) if limit.isdigit() else cores
 
