@@ -15,6 +15,7 @@ from fastfctl._kernels.departures import period_of
 from fastfctl._kernels.slots import Lane
 from fastfctl._kernels.tailed import added, mixed, served, total
 from fastfctl._kernels.types import Floats, Tailed
+from fastfctl._law_sizes import checked_delay_cost, checked_queue_cost
 from fastfctl._models import BulkQueue, Model
 from fastfctl._solution import Solution
 
@@ -68,13 +69,7 @@ class Propagated(Solution):
 
     def _check_size(self, steps: float) -> float:
         """The cost of `steps` slots of each kind of cycle and the sum over a red. Refuses it if it is too much."""
-        _, growth, terms = slots.sizes(self._lane, NEGLIGIBLE)
-        width = len(self._start.head) + growth
-        terms = growth if self._lane.red_replaced and not self._lane.bulk else terms
-        # A step from Python costs about as much as 1e5 operations in a kernel.
-        cost = len(self._kinds) * (steps * (width * terms + 1e5) + len(self._start.head) * growth)
-        _effort.check_size(cost if width <= slots.MAX_CELLS / 4 else math.inf, f"the queue law of {self.model!r}")
-        return cost
+        return checked_queue_cost(self.model, self._lane, len(self._start.head), steps)
 
     def _in_green(self, kind: int, last: int, resume: bool = False) -> Iterator[Tailed]:
         """The queue after 0, ..., `last` green slots of one kind of cycle. `resume` skips those seen before."""
@@ -153,15 +148,13 @@ class Propagated(Solution):
                     "use delay(), the delay of any vehicle"
                 )
             only = green - slot if slot <= green else 2 * green + int(red) - slot
-        what = f"the delay law of {self.model!r}"
-        cost = delay.delay_cost(lane, len(self._start.head), NEGLIGIBLE)
-        _effort.check_size(cost, what)
+        cost = checked_delay_cost(self.model, lane, len(self._start.head))
         # Without a period it is not known beforehand how long the law takes to settle.
         law = _effort.run(
             delay.delay_law, cost if period_of(lane.cycles) else math.inf, lane, self._start, only, NEGLIGIBLE
         )
         if math.isnan(law.decay):
-            raise ValueError(_effort.too_large(what))
+            raise ValueError(_effort.too_large(f"the delay law of {self.model!r}"))
         waits = bool(lane.cycles[:, 2].any()) or self._start.decay < math.inf
         return Distribution(law, endless=self._start.decay < math.inf or (waits and lane.form.stall > 0))
 

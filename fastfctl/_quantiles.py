@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl import _effort, _pointwise
+from fastfctl import _effort, _law_sizes, _pointwise
 from fastfctl._errors import Status, holding_inaccuracies
 from fastfctl._kernels import quantiles as kernels
 from fastfctl._kernels.types import COLUMNS, INACCURATE, NAN_INPUT, OK, PANJER, UNSTABLE, Array, Floats
@@ -16,6 +16,7 @@ from fastfctl._laws import Law
 from fastfctl._methods.base import LAW_RTOL
 from fastfctl._methods.choice import as_method
 from fastfctl._models import BulkQueue, Model
+from fastfctl._propagation import lane_of
 from fastfctl._results import Result, require_model, warn_missed, with_labels
 from fastfctl._solution import Solution
 from fastfctl._solve import solve_point
@@ -135,6 +136,11 @@ def _at(value: Any, shape: tuple[int, ...], point: int) -> Any:
     return type(value)(**{name: part if name == "batch" else _at(part, shape, point) for name, part in given})
 
 
+def _is_stuck(model: Model) -> bool:
+    """Whether nothing ever leaves, so that every delay is infinite."""
+    return bool(model._green * (1.0 - model._stall) == 0)
+
+
 class _Work:
     """The flat values, a row for each quantile asked, and the status. NaN where the status is OK is still to do."""
 
@@ -179,7 +185,10 @@ class _Work:
         errors: dict[int, Floats] = {}
         if len(left) < np.count_nonzero(self.status == OK):
             names["contour"] = None
-        for points in self._by_model(left):
+        groups = self._by_model(left)
+        for points in groups:
+            self._check_size(int(points[0]))
+        for points in groups:
             solution, error = self._solve(int(points[0]), method)
             names[solution.method] = None
             shares = np.array([np.broadcast_to(each, self.shape).flat[points] for each in self.shares])
@@ -200,6 +209,19 @@ class _Work:
         order = np.argsort(owners, kind="stable")
         return np.split(points[order], np.flatnonzero(np.diff(owners[order])) + 1)
 
+    def _check_size(self, point: int) -> None:
+        """Refuse a point whose laws are too large whatever its overflow law, before any is solved."""
+        if self.model._correlated:
+            return
+        model = _at(self.model, self.shape, point)
+        lane = lane_of(model)
+        if model._turning:
+            _law_sizes.check_turning_size(model, lane)
+        if QUEUE in self.kinds:
+            _law_sizes.checked_queue_cost(model, lane, _law_sizes.SHORTEST_HEAD, steps=0)
+        if DELAY in self.kinds and not _is_stuck(model):
+            _law_sizes.checked_delay_cost(model, lane, _law_sizes.SHORTEST_HEAD)
+
     def _solve(self, point: int, method: Any) -> tuple[Solution, float]:
         model = _at(self.model, self.shape, point)
         if not model._correlated:
@@ -208,7 +230,7 @@ class _Work:
             return model.arrivals._solve(model, method), math.inf if messages else 0.0
 
     def _read(self, solution: Solution, shares: Floats) -> Floats:
-        stuck = solution.model._green * (1.0 - solution.model._stall) == 0
+        stuck = _is_stuck(solution.model)
         found = np.full(shares.shape, math.inf)
         for of, row, values in zip(self.kinds, shares, found, strict=True):
             if of == QUEUE or not stuck:

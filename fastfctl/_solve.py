@@ -11,10 +11,11 @@ from fastfctl._kernels.counts import NEGLIGIBLE
 from fastfctl._kernels.form import form_at, never_overflows
 from fastfctl._kernels.slots import with_turning
 from fastfctl._kernels.types import Batch, Tailed
+from fastfctl._law_sizes import check_turning_size
 from fastfctl._methods.base import LAW_RTOL, Overflow
 from fastfctl._methods.choice import as_method, rescuers
 from fastfctl._models import Model
-from fastfctl._propagation import Propagated, check_one_model
+from fastfctl._propagation import Propagated, check_one_model, lane_of
 from fastfctl._solution import Solution
 
 __all__ = ["solve"]
@@ -66,6 +67,8 @@ def solve(model: Model, method: Any = "auto") -> Solution:
 
 def solve_point(model: Model, method: Any) -> tuple[Solution, float]:
     """The solution of one stable model with independent arrivals, and the relative error of its tails."""
+    if model._turning:
+        check_turning_size(model, lane_of(model))
     point = model._point()
     law, error, name = _overflow_of(point, method)
     if model._turning:

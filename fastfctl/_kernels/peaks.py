@@ -17,7 +17,7 @@ _FLOOR = 1e-14
 def period_delays(batch: Batch, turning: bool, bulk: bool, cycles: Floats, limit: float, stop: Array) -> int:
     """Replace each number of cycles by the mean delay over them from empty, where it is not NaN.
 
-    Returns the first point that would take more than `limit` operations, or -1.
+    Returns the first point that would take more than `limit` operations, before any work, or -1.
     """
     for index in range(len(cycles)):
         if math.isnan(cycles[index]) or stop[0]:
@@ -26,7 +26,10 @@ def period_delays(batch: Batch, turning: bool, bulk: bool, cycles: Floats, limit
         _, longest, cost = transient_sizes(lane, count, _FLOOR)
         if not (cost * count <= limit and longest <= MAX_CELLS):
             return index
-        cycles[index] = delay_from_empty(lane, cycles[index], _FLOOR, stop)
+    for index in range(len(cycles)):
+        if not (math.isnan(cycles[index]) or stop[0]):
+            lane = lane_at(batch, index, turning, bulk)
+            cycles[index] = delay_from_empty(lane, cycles[index], _FLOOR, stop)
     return -1
 
 

@@ -109,6 +109,12 @@ def at_least(pmf: Floats) -> Floats:
 
 
 @kernel
+def turning_fits(joining: int, head: int) -> bool:
+    """Whether `with_turning` takes a slot's law and an overflow's head of these lengths."""
+    return float(joining) * (head + joining) <= 4 * MAX_TERMS
+
+
+@kernel
 def with_turning(overflow: Tailed, form: Form, floor: float) -> Tailed:
     """The overflow of a turning lane from that of its form. The decay is NaN if the law is too long to hold.
 
@@ -122,7 +128,7 @@ def with_turning(overflow: Tailed, form: Form, floor: float) -> Tailed:
     joining, fresh = green_slot(form, True, floor)
     if len(fresh) == 1:
         return overflow
-    if len(joining) * (len(overflow.head) + len(joining)) > 4 * MAX_TERMS:
+    if not turning_fits(len(joining), len(overflow.head)):
         return Tailed(overflow.head, math.nan)
     slack = 1.0 - form.arrivals.mean - form.stall
     empty = slack / (slack + table_mean(fresh))

@@ -20,9 +20,10 @@ def departures_of(solution: Solution, model: Model) -> Trellis:
         chain = solution._chain
         return trellis.departures(chain.trellis, chain.cleared, chain.busy)
     green, cycle = _whole_timing(model)
+    # First, since it refuses laws whose effective green would take minutes.
+    arrivals = trellis.steady(one_law("the arrivals behind an output", model.arrivals), cycle)
     used, cleared = solution.effective_green, np.zeros(cycle + 1)
     cleared[:green] = used.pmf(np.arange(green))
-    arrivals = trellis.steady(one_law("the arrivals behind an output", model.arrivals), cycle)
     return trellis.departures(arrivals, cleared, np.asarray(used.sf(np.arange(green))))
 
 

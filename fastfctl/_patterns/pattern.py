@@ -42,6 +42,7 @@ def _slots(name: str, given: Any) -> list[Law]:
         given = without_labels(given)
     if isinstance(given, Law) and np.ndim(given.mean) == 1:
         shared, shape = given._given(), np.shape(given.mean)
+        whole("the number of slots of a pattern", shape[0], 1, MAX_CYCLE)
         varied = {key: np.broadcast_to(value, shape) for key, value in shared.items() if key != "batch"}
         given = [type(given)(**shared | {key: row[k] for key, row in varied.items()}) for k in range(shape[0])]
     if isinstance(given, str) or not isinstance(given, Iterable):
@@ -80,7 +81,11 @@ class Pattern(Correlated):
             raise ValueError("components must hold at least one (weight, [law for each slot])")
         weights = probabilities("the weights of components", [weight for weight, _ in listed])
         require(weights == weights, "the weights of components", weights, "be numbers")
-        rows = [_slots(f"the component at index {k}", laws) for k, (_, laws) in enumerate(listed)]
+        rows = []
+        for k, (_, given) in enumerate(listed):
+            rows.append(_slots(f"the component at index {k}", given))
+            # Known from the first row on, and millions of laws take minutes to read.
+            trellis.check_links(len(listed) * len(rows[0]))
         for k, row in enumerate(rows):
             if len(row) != len(rows[0]):
                 raise ValueError(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfctl import _effort
 from fastfctl._kernels.counts import convolve, pmf_of, thinned, trimmed
 from fastfctl._kernels.trellis import Trellis, classify, spread
 from fastfctl._kernels.types import TABLE, Array, Count, Floats
@@ -52,7 +53,7 @@ def _packed(laws: Sequence[SlotLaw]) -> tuple[Array, Floats, Floats]:
     return bound, np.concatenate([law.table for law in laws]), np.array([law.mean for law in laws])
 
 
-def _check_size(edges: int) -> None:
+def check_links(edges: int) -> None:
     if edges > MAX_EDGES:
         raise ValueError(
             f"this pattern needs {edges:,} links between the states of its slots, past the limit of {MAX_EDGES:,}: "
@@ -111,7 +112,6 @@ def _distinct(keys: Array) -> tuple[Array, Array]:
 
 def of_components(weights: Sequence[float], rows: Sequence[Sequence[int]], laws: Sequence[SlotLaw]) -> Trellis:
     """The mixture of rows of indices into `laws`. Rows share their states from where they no longer differ."""
-    _check_size(len(rows) * len(rows[0]))
     states: dict[tuple[int, int, int], int] = {(0, rows[0][0], -1): 0}
     paths = []
     for row in rows:
@@ -136,16 +136,29 @@ def thin(trellis: Trellis, share: float) -> Trellis:
     """Keep each vehicle with chance `share`."""
     if share == 1.0:
         return trellis
-    laws = [thinned(Count(TABLE, mean, 0.0, 0.0, table), share) for table, mean in laws_of(trellis)]
-    bound, tables, means = _packed([SlotLaw(trimmed(law.table, TINY), law.mean) for law in laws])
+    bound, tables, means = _packed([_thinned_law(law, share) for law in laws_of(trellis)])
     return trellis._replace(bound=bound, tables=tables, means=means)
+
+
+def _thinned_law(law: SlotLaw, share: float) -> SlotLaw:
+    """One slot's law after thinning, open to Ctrl-C however long its table is."""
+    count = Count(TABLE, law.mean, 0.0, 0.0, law.table)
+    left = _effort.run(lambda _: thinned(count, share), len(law.table) ** 2)
+    return SlotLaw(trimmed(left.table, TINY), left.mean)
+
+
+def _summed_law(first: SlotLaw, second: SlotLaw) -> SlotLaw:
+    """The law of the sum of two slots, open to Ctrl-C however long their tables are."""
+    operations = len(first.table) * len(second.table)
+    table = _effort.run(lambda _: convolve(first.table, second.table), operations)
+    return SlotLaw(trimmed(table, TINY), first.mean + second.mean)
 
 
 def _pairs(first: Array, second: Array) -> tuple[Array, Array]:
     """Every pair of an index from `first[t]:first[t + 1]` and one from the same range of `second`, in order."""
     across = second[1:] - second[:-1]
     counts = (first[1:] - first[:-1]) * across
-    _check_size(counts.sum())
+    check_links(counts.sum())
     group = np.arange(len(counts)).repeat(counts)
     row, column = np.divmod(np.arange(len(group)) - (counts.cumsum() - counts)[group], across[group])
     return first[group] + row, second[group] + column
@@ -161,7 +174,7 @@ def merge(one: Trellis, other: Trellis) -> Trellis:
     first, second = laws_of(one), laws_of(other)
     sums, law = _distinct(one.law[u] * len(second) + other.law[v])
     terms = [(first[key // len(second)], second[key % len(second)]) for key in sums.tolist()]
-    laws = [SlotLaw(trimmed(convolve(a.table, b.table), TINY), a.mean + b.mean) for a, b in terms]
+    laws = [_summed_law(*term) for term in terms]
     order = source.argsort(kind="stable")
     edges = source[order], target[order], (one.chance[e] * other.chance[f])[order]
     layer, edge = u.searchsorted(one.layer), edges[0].searchsorted(np.arange(len(u) + 1))
@@ -215,7 +228,7 @@ def shift(trellis: Trellis, slots: int) -> Trellis:
         joint = np.where(slot < cut, trellis.mass * towards, onwards)
         flow = trellis.chance * np.where(before, trellis.mass[source] * towards[target], onwards[source])
         taken, ends, starts = inner & (flow > 0), tails[joint[tails] > 0], firsts[joint[firsts] > 0]
-        _check_size(edges := edges + int(taken.sum()) + len(ends) * len(starts))
+        check_links(edges := edges + int(taken.sum()) + len(ends) * len(starts))
         across = np.outer(joint[ends], joint[starts] / max(joint[state], TINY)).ravel()
         base = copy * size
         pieces += [(0 * heads, base + heads, joint[heads]), (base + source[taken], base + target[taken], flow[taken])]
