@@ -210,7 +210,7 @@ class _Work:
         return np.split(points[order], np.flatnonzero(np.diff(owners[order])) + 1)
 
     def _check_size(self, point: int) -> None:
-        """Refuse a point whose laws are too large whatever its overflow law, before any is solved."""
+        """Refuse a point whose laws are too large whatever its overflow law."""
         if self.model._correlated:
             return
         model = _at(self.model, self.shape, point)

@@ -39,7 +39,7 @@ print(json.dumps([values, [str(each.message) for each in caught], bool(compiles.
 """
 RENAMED_STORE = """
 class Renamed(caching.FunctionCache):
-    _cache_file = property(lambda self: self.store, lambda self, store: setattr(self, "given", store))
+    _cache_file = property(lambda self: self.store, lambda self, new: setattr(self, "given", new))
     def __init__(self, function):
         super().__init__(function)
         self.store = self.given
@@ -87,7 +87,8 @@ def python(folder, *arguments, **settings):
         "NUMBA_CACHE_DIR": str(folder / "cache"),
     }
     command = [sys.executable, *arguments]
-    return subprocess.run(command, cwd=folder, env=environment | settings, capture_output=True, text=True, check=False)
+    environment |= settings
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
 def run_tiny(folder, factor=2.0, change="", **settings):
@@ -144,7 +145,8 @@ def test_each_setting_has_its_own_cached_code(tmp_path):
 
 def test_the_settings_in_the_key_are_numbas():
     # Older versions of Numba lack the coverage setting.
-    assert {name for name in cache._CODE_SETTINGS if not hasattr(numba.config, name)} <= {"JIT_COVERAGE"}
+    missing = {name for name in cache._CODE_SETTINGS if not hasattr(numba.config, name)}
+    assert missing <= {"JIT_COVERAGE"}
 
 
 def test_a_disabled_compiler_is_refused_by_name(tmp_path):
