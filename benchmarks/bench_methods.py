@@ -8,7 +8,7 @@ import numpy as np
 import fastfctl as ff
 from benchmarks import baselines, peers
 from benchmarks.precise import precise_measures
-from fastfctl._comparison.trials import DEFAULTS, method_of
+from fastfctl._studies.comparison.trials import DEFAULTS, method_of
 
 METHODS = [*DEFAULTS, "roots:continuation", "roots:system", "matrix:newton"]
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import fastfctl as ff
 from benchmarks.targets.sweeps import axes_of, signal, write_lanes
-from fastfctl._tables import fields
-from fastfctl._tables.read import read_table
-from fastfctl._tables.write import write_table
+from fastfctl._io.tables import fields
+from fastfctl._io.tables.read import read_table
+from fastfctl._io.tables.write import write_table
 
 
 class Sweep:

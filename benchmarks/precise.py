@@ -5,8 +5,8 @@ of the product formula, so nothing is shared with the library's expansions. Turn
 """
 
 import fastfctl as ff
-from fastfctl._extras import optional
-from fastfctl._kernels.types import PANJER, TABLE
+from fastfctl._kernels.records import PANJER, TABLE
+from fastfctl._util.extras import optional
 
 
 def _pgf(mp, law):

@@ -9,12 +9,16 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
+from fastfctl import _legacy
+
 __version__ = "0.1.0"
+
+_legacy.register()
 
 # Names load on first use, so that a program pays only for what it calls.
 _HOMES = {
-    "_errors": ("AccuracyWarning", "Status", "UnstableError"),
-    "_laws": (
+    "_util.errors": ("AccuracyWarning", "Status", "UnstableError"),
+    "_models.laws": (
         "Bernoulli",
         "Binomial",
         "CompoundPoisson",
@@ -24,23 +28,23 @@ _HOMES = {
         "Poisson",
         "fit",
     ),
-    "_quantiles": ("delay_quantile", "queue_quantile"),
-    "_solve": ("solve",),
-    "_transient": ("transient",),
-    "_models": ("BulkQueue", "FCTL", "RandomCycle"),
-    "_network.network": ("Network",),
-    "_network.offsets": ("optimize_offsets",),
-    "_patterns.pattern": ("Pattern",),
-    "_simulate": ("simulate",),
-    "_gradient": ("gradient",),
-    "_measures": ("mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"),
-    "_methods.contour": ("Contour",),
-    "_methods.matrix": ("Matrix",),
-    "_methods.roots": ("Roots",),
-    "_inversion": ("invert_pgf",),
-    "_zeros": ("roots",),
-    "_sweep.api": ("sweep",),
-    "_timing.api": ("allocate_green", "optimize_cycle"),
+    "_analysis.measures.quantiles": ("delay_quantile", "queue_quantile"),
+    "_analysis.solve": ("solve",),
+    "_analysis.transient": ("transient",),
+    "_models.queues": ("BulkQueue", "FCTL", "RandomCycle"),
+    "_models.network": ("Network",),
+    "_studies.timing.offsets": ("optimize_offsets",),
+    "_models.pattern": ("Pattern",),
+    "_analysis.simulation": ("simulate",),
+    "_analysis.measures.gradient": ("gradient",),
+    "_analysis.measures.means": ("mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"),
+    "_solvers.contour.method": ("Contour",),
+    "_solvers.matrix.method": ("Matrix",),
+    "_solvers.roots.method": ("Roots",),
+    "_solvers.inversion": ("invert_pgf",),
+    "_analysis.zeros": ("roots",),
+    "_studies.sweep.api": ("sweep",),
+    "_studies.timing.api": ("allocate_green", "optimize_cycle"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _SUBMODULES = (
@@ -54,25 +58,25 @@ _SUBMODULES = (
 __all__ = sorted([*_HOME_OF, *_SUBMODULES])
 
 if _TYPE_CHECKING:
-    from fastfctl._errors import *  # noqa: F403
-    from fastfctl._gradient import *  # noqa: F403
-    from fastfctl._inversion import *  # noqa: F403
-    from fastfctl._laws import *  # noqa: F403
-    from fastfctl._measures import *  # noqa: F403
-    from fastfctl._methods.contour import *  # noqa: F403
-    from fastfctl._methods.matrix import *  # noqa: F403
-    from fastfctl._methods.roots import *  # noqa: F403
-    from fastfctl._models import *  # noqa: F403
-    from fastfctl._network.network import *  # noqa: F403
-    from fastfctl._network.offsets import *  # noqa: F403
-    from fastfctl._patterns.pattern import *  # noqa: F403
-    from fastfctl._quantiles import *  # noqa: F403
-    from fastfctl._simulate import *  # noqa: F403
-    from fastfctl._solve import *  # noqa: F403
-    from fastfctl._sweep.api import *  # noqa: F403
-    from fastfctl._timing.api import *  # noqa: F403
-    from fastfctl._transient import *  # noqa: F403
-    from fastfctl._zeros import *  # noqa: F403
+    from fastfctl._analysis.measures.gradient import *  # noqa: F403
+    from fastfctl._analysis.measures.means import *  # noqa: F403
+    from fastfctl._analysis.measures.quantiles import *  # noqa: F403
+    from fastfctl._analysis.simulation import *  # noqa: F403
+    from fastfctl._analysis.solve import *  # noqa: F403
+    from fastfctl._analysis.transient import *  # noqa: F403
+    from fastfctl._analysis.zeros import *  # noqa: F403
+    from fastfctl._models.laws import *  # noqa: F403
+    from fastfctl._models.network import *  # noqa: F403
+    from fastfctl._models.pattern import *  # noqa: F403
+    from fastfctl._models.queues import *  # noqa: F403
+    from fastfctl._solvers.contour.method import *  # noqa: F403
+    from fastfctl._solvers.inversion import *  # noqa: F403
+    from fastfctl._solvers.matrix.method import *  # noqa: F403
+    from fastfctl._solvers.roots.method import *  # noqa: F403
+    from fastfctl._studies.sweep.api import *  # noqa: F403
+    from fastfctl._studies.timing.api import *  # noqa: F403
+    from fastfctl._studies.timing.offsets import *  # noqa: F403
+    from fastfctl._util.errors import *  # noqa: F403
 
 
 def __getattr__(name: str) -> _Any:

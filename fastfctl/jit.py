@@ -8,7 +8,7 @@ from numba.core.registry import cpu_target as _cpu_target
 from numba.extending import register_jitable as _register_jitable
 from numpy import float64 as _float64
 
-from fastfctl._kernels.contour.point import measure as _measure
+from fastfctl._kernels.contour.scalar import measure as _measure
 
 __all__ = ["mean_delay", "mean_overflow"]
 

@@ -7,8 +7,8 @@ import math as _math
 
 import numpy as _np
 
-from fastfctl._kernels.types import Array as _Array
-from fastfctl._validate import whole as _whole
+from fastfctl._kernels.records import Array as _Array
+from fastfctl._util.validate import whole as _whole
 
 __all__ = ["count", "paths"]
 
@@ -42,7 +42,7 @@ def paths(j: int, l: int) -> _Array:  # noqa: E741
            [1, 1, 0, 0],
            [2, 0, 0, 0]])
     """
-    from fastfctl._kernels.lattice import first_path, list_paths
+    from fastfctl._kernels.lattice.paths import first_path, list_paths
 
     slots, queue = _whole("j", j, high=_MAX_SLOTS), _whole("l", l)
     size = count(slots, queue)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import fastfctl as ff
-from fastfctl._approx.measures import cumulant_ratios
+from fastfctl._analysis.approx.measures import cumulant_ratios
 
 FORMULAS = ["gaussian", "refined", "webster"]
 

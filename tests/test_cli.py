@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose
 
 import fastfctl as ff
 from fastfctl._cli import _COMMANDS, main
-from fastfctl._errors import warn_inaccurate
+from fastfctl._util.errors import warn_inaccurate
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "examples/lanes.csv"
@@ -150,7 +150,7 @@ def test_closed_streams_neither_fail_nor_mix_notices_into_the_table(run, monkeyp
 def test_a_terminated_program_leaves_no_draft(tmp_path):
     script = f"""if True:
         import signal
-        from fastfctl._files import atomic_output
+        from fastfctl._io.files import atomic_output
         with atomic_output({str(tmp_path / "x.csv")!r}):
             signal.raise_signal(signal.SIGTERM)
     """

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fastfctl as ff
 from fastfctl._cli import main
-from fastfctl._network.file import read_network
+from fastfctl._io.networks.toml import read_network
 
 CORRIDOR = (Path(__file__).parents[1] / "examples" / "corridor.toml").read_text()
 PAIR = """\

@@ -10,10 +10,10 @@ import numba
 import pytest
 
 import fastfctl as ff
-from fastfctl._kernels import cache, compile
+from fastfctl._kernels.compiler import cache, compile
 
 KERNELS = """
-from fastfctl._kernels.compile import kernel
+from fastfctl._kernels.compiler.compile import kernel
 
 @kernel
 def inner(x):

@@ -11,10 +11,12 @@ import pytest
 
 import fastfctl as ff
 from benchmarks.baselines import standard_workload
-from fastfctl._kernels.contour import builds, everyday
-from fastfctl._kernels.simd import elementary, pairs
-from fastfctl._kernels.simd.tracing import WIDTH, each, traced
-from fastfctl._kernels.types import COLUMNS, MEAN_OVERFLOW
+from fastfctl._kernels.compiler.simd import double_double as pairs
+from fastfctl._kernels.compiler.simd import elementary
+from fastfctl._kernels.compiler.simd.tracing import WIDTH, each, traced
+from fastfctl._kernels.contour.corrected import batch as everyday
+from fastfctl._kernels.contour.corrected import variants as builds
+from fastfctl._kernels.records import COLUMNS, MEAN_OVERFLOW
 
 SIGNAL = ff.FCTL(ff.Poisson(0.3), 5, 5)
 MEASURES = [ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay]

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from fastfctl import _threads
-from fastfctl._cpu_quota import cpu_quota
+from fastfctl._util import threads as _threads
+from fastfctl._util.cpu_quota import cpu_quota
 
 VERSION_1 = "cgroup cgroup rw,cpu,cpuacct"
 VERSION_2 = "cgroup2 cgroup2 rw,nsdelegate"

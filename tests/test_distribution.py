@@ -9,18 +9,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fastfctl as ff
-from fastfctl._distribution import Distribution
-from fastfctl._kernels.repeating import tabulated
-from fastfctl._kernels.types import Tailed
+from fastfctl._kernels.laws.periodic_tail import tabulated
+from fastfctl._kernels.records import GeometricTailLaw
+from fastfctl._solvers.solutions.distribution import Distribution
 
 
 def geometric(chance):
-    law = Tailed(chance * (1 - chance) ** np.arange(4), -math.log1p(-chance))
+    law = GeometricTailLaw(chance * (1 - chance) ** np.arange(4), -math.log1p(-chance))
     return Distribution(law), stats.geom(chance, loc=-1)
 
 
 def binomial():
-    return Distribution(Tailed(stats.binom.pmf(np.arange(8), 7, 0.3), math.inf)), stats.binom(7, 0.3)
+    return Distribution(GeometricTailLaw(stats.binom.pmf(np.arange(8), 7, 0.3), math.inf)), stats.binom(7, 0.3)
 
 
 @pytest.mark.parametrize("pair", [lambda: geometric(0.3), lambda: geometric(1e-7), binomial])
@@ -72,7 +72,7 @@ def test_pgf_keeps_its_digits_in_heavy_traffic_and_diverges_past_its_radius():
 
 
 def test_pgf_warns_where_dropped_probabilities_would_count():
-    law = Distribution(Tailed(stats.poisson.pmf(np.arange(42), 1), math.inf), endless=True)
+    law = Distribution(GeometricTailLaw(stats.poisson.pmf(np.arange(42), 1), math.inf), endless=True)
     assert law.pgf(5) == pytest.approx(math.exp(4), rel=1e-13)
     with pytest.warns(ff.AccuracyWarning, match="pgf"):
         law.pgf(40)
@@ -80,7 +80,7 @@ def test_pgf_warns_where_dropped_probabilities_would_count():
 
 def test_a_moment_past_the_range_of_a_float_is_infinite():
     assert geometric(1e-7)[0].moment(200) == math.inf
-    assert Distribution(Tailed(np.array([0.5, 0.5]), math.inf)).moment(1000) == pytest.approx(0.5)
+    assert Distribution(GeometricTailLaw(np.array([0.5, 0.5]), math.inf)).moment(1000) == pytest.approx(0.5)
 
 
 def test_bad_arguments_are_named():

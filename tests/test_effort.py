@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 import fastfctl as ff
-from fastfctl import _effort, _law_sizes, _solve
-from fastfctl._kernels import peaks, slots
-from fastfctl._kernels.counts import NEGLIGIBLE
-from fastfctl._patterns import pattern, trellis
-from fastfctl._propagation import Propagated, lane_of
+from fastfctl._analysis import solve as _solve
+from fastfctl._kernels.cycle import slots
+from fastfctl._kernels.distributions import lane_groups as peaks
+from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._models import pattern, trellis
+from fastfctl._solvers.solutions import sizes as _law_sizes
+from fastfctl._solvers.solutions.independent import Propagated, lane_of
+from fastfctl._util import limits as _effort
 
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")

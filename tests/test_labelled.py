@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fastfctl as ff
-from fastfctl._labelled import over_labels
-from fastfctl._threads import thread_count
+from fastfctl._util.labelled import over_labels
+from fastfctl._util.threads import thread_count
 
 MEANS = pd.Series([0.1, 0.2, 0.3], index=pd.Index(list("abc"), name="lane"))
 GREENS = xr.DataArray([10.0, 20.0], coords={"plan": ("plan", [1, 2], {"units": "s"})}, attrs={"units": "slots"})

@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fastfctl as ff
-from fastfctl._patterns import chain, enumeration
+from fastfctl._solvers.lattice import chain, enumeration
 
 
 def by_definition(slots, queue):

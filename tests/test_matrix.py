@@ -8,7 +8,7 @@ from scipy import stats
 
 import fastfctl as ff
 from fastfctl import FCTL, BulkQueue, Poisson
-from fastfctl._methods.first_passage import first_passage
+from fastfctl._solvers.matrix.first_passage import first_passage
 
 
 @pytest.mark.parametrize("iteration", ["cyclic", "newton", "plain"])

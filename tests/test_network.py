@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import fastfctl as ff
-from fastfctl._patterns import trellis
-from fastfctl._patterns.pattern import holding
+from fastfctl._models import trellis
+from fastfctl._models.pattern import holding
 
 
 def mean_queues(net, **options):
@@ -160,7 +160,7 @@ def test_offsets_find_the_green_wave_of_a_long_road():
 
 @pytest.mark.parametrize("exhaustive", [2000, 0])
 def test_offsets_match_brute_force(exhaustive, monkeypatch):
-    monkeypatch.setattr("fastfctl._network.offsets._EXHAUSTIVE", exhaustive)
+    monkeypatch.setattr("fastfctl._studies.timing.offsets._EXHAUSTIVE", exhaustive)
     signals = [("a", 5, 2, ff.Poisson(0.3)), ("b", 4, 0, ff.Poisson(0.05)), ("c", 6, 0)]
     net = build(9, signals, [("a", "b", 3, 0.6), ("a", "c", 7, 0.4), ("b", "c", 2)])
     least = min(total_queue(net, {"b": b, "c": c}) for b in range(9) for c in range(9))

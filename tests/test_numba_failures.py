@@ -185,7 +185,7 @@ def test_kernels_return_to_python_after_bounded_work():
     ids=["read-only", "strided", "fortran", "float32", "big-endian", "uint8", "list"],
 )
 def test_odd_arrays_are_taken_without_compiling_again(odd):
-    from fastfctl._kernels.contour.everyday import batch_kernel
+    from fastfctl._kernels.contour.corrected.batch import batch_kernel
 
     greens = np.array([[200.0, 210, 220], [230, 240, 250]])
     expected = ff.mean_delay(ff.FCTL(ff.Poisson(0.45), greens, greens))

@@ -8,12 +8,14 @@ import numba
 import numpy as np
 import pytest
 
-from fastfctl._kernels.contour import product, sharpening
-from fastfctl._kernels.simd import lanes, pairs
-from fastfctl._kernels.simd.lanes import Lanes
-from fastfctl._kernels.simd.pairs import Pair
-from fastfctl._kernels.simd.tracing import traced
-from fastfctl._kernels.types import TABLE
+from fastfctl._kernels.compiler.simd import double_double as pairs
+from fastfctl._kernels.compiler.simd import vectors as lanes
+from fastfctl._kernels.compiler.simd.double_double import Pair
+from fastfctl._kernels.compiler.simd.tracing import traced
+from fastfctl._kernels.compiler.simd.vectors import Vector
+from fastfctl._kernels.contour.phi import extended as sharpening
+from fastfctl._kernels.contour.phi import factors as product
+from fastfctl._kernels.records import TABLE
 
 # Each formula serves both pairs and fractions. None of them cancels.
 FORMULAS = {
@@ -26,8 +28,8 @@ FORMULAS = {
 
 def factors_of(value):
     """The two factors, if the value is a plain product."""
-    if isinstance(value, Lanes) and getattr(value.value, "opname", None) == "fmul":
-        return [Lanes(operand) for operand in value.value.operands]
+    if isinstance(value, Vector) and getattr(value.value, "opname", None) == "fmul":
+        return [Vector(operand) for operand in value.value.operands]
     return None
 
 
@@ -36,7 +38,7 @@ def fusion(request, monkeypatch):
     """Fuse each plain product into every sum that uses it, as LLVM may, and on aarch64 does."""
     if request.param != "everywhere":
         return
-    plain_add = Lanes.__add__
+    plain_add = Vector.__add__
 
     def add(left, right):
         if factors := factors_of(left):
@@ -47,17 +49,17 @@ def fusion(request, monkeypatch):
 
     def negated(value):
         if factors := factors_of(value):
-            return Lanes(lanes.builder().fneg(factors[0].value)) * factors[1]
-        return Lanes(lanes.builder().fneg(value.value))
+            return Vector(lanes.builder().fneg(factors[0].value)) * factors[1]
+        return Vector(lanes.builder().fneg(value.value))
 
     def subtract(left, right):
         is_float = lanes._element_of(left) == lanes.FLOAT
         return add(left, -right) if is_float else plain_subtract(left, right)
 
-    plain_subtract = Lanes.__sub__
-    monkeypatch.setattr(Lanes, "__add__", add)
-    monkeypatch.setattr(Lanes, "__sub__", subtract)
-    monkeypatch.setattr(Lanes, "__neg__", negated)
+    plain_subtract = Vector.__sub__
+    monkeypatch.setattr(Vector, "__add__", add)
+    monkeypatch.setattr(Vector, "__sub__", subtract)
+    monkeypatch.setattr(Vector, "__neg__", negated)
 
 
 def compiled(formula):

@@ -9,9 +9,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import fastfctl as ff
-from fastfctl import FCTL, BulkQueue, Poisson, RandomCycle, _quantiles
-from fastfctl._kernels.types import Tailed
-from fastfctl._methods.base import Method, Overflow
+from fastfctl import FCTL, BulkQueue, Poisson, RandomCycle
+from fastfctl._analysis.measures import quantiles as _quantiles
+from fastfctl._kernels.records import GeometricTailLaw
+from fastfctl._solvers.base import Method, Overflow
 
 BOTH = pytest.mark.parametrize("quantile", [ff.queue_quantile, ff.delay_quantile])
 SHARES = np.array([0, 1e-6, 0.2, 0.5, 0.95, 0.999, 1 - 1e-9, 1])
@@ -99,7 +100,7 @@ class Rough(Method):
     _name = "rough"
 
     def _overflow(self, form):
-        return Overflow(Tailed(np.array([0.5]), math.log(2)), 0.9, self._name)
+        return Overflow(GeometricTailLaw(np.array([0.5]), math.log(2)), 0.9, self._name)
 
 
 def test_a_rough_law_warns_once():

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from zarr.storage import LocalStore
 
 import fastfctl as ff
-from fastfctl._sweep.place import Place
-from fastfctl._sweep.store import Store
+from fastfctl._studies.sweep.place import Place
+from fastfctl._studies.sweep.store import Store
 
 STORES = Path(__file__).parent / "data" / "release" / "stores"
 MEANS = [0.1, 0.2, 0.3, 0.35]

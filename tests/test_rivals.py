@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 import fastfctl as ff
 from benchmarks.precise import precise_measures
 from fastfctl import FCTL, BulkQueue, Empirical, NegativeBinomial, Poisson, RandomCycle
-from fastfctl._comparison.models import bulk_study
-from fastfctl._methods import choice
-from fastfctl._methods.base import Overflow
+from fastfctl._solvers import select as choice
+from fastfctl._solvers.base import Overflow
+from fastfctl._studies.comparison.models import bulk_study
 
 both = pytest.mark.parametrize("method", ["roots", "matrix"])
 MEASURES = ("mean_overflow", "var_overflow", "prob_no_overflow")

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastfctl._tables import fields
-from fastfctl._tables.read import read_table
+from fastfctl._io.tables import fields
+from fastfctl._io.tables.read import read_table
 
 FIELDS = [fields.FLOW, fields.SATURATION_FLOW, fields.GREEN, fields.CYCLE]
 HEADER = "name,flow,saturation_flow,green,cycle,note\n"

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastfctl as ff
-from fastfctl._errors import warn_inaccurate
-from fastfctl._sweep import progress
-from fastfctl._sweep.grid import AUTO_BLOCK, Sweep
+from fastfctl._studies.sweep import progress
+from fastfctl._studies.sweep.grid import AUTO_BLOCK, Sweep
+from fastfctl._util.errors import warn_inaccurate
 
 AXES = {"mean": np.linspace(0.05, 0.45, 5), "green": [20, 25, 30]}
 LOAD = {"load": lambda model: model.load}

@@ -20,8 +20,8 @@ from zarr.core.buffer.cpu import Buffer
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, StorePath, WrapperStore
 
 import fastfctl as ff
-from fastfctl._sweep import layout, run
-from fastfctl._sweep.fingerprint import fingerprint
+from fastfctl._studies.sweep import layout, run
+from fastfctl._studies.sweep.fingerprint import fingerprint
 
 MEANS = np.array([0.1, 0.2, 0.3])
 LOAD = {"load": lambda model: model.load}
@@ -266,7 +266,7 @@ def test_the_fingerprint_follows_code_and_the_values_that_it_names(old, new):
 
 def test_the_fingerprint_is_the_same_in_another_process_and_after_a_comment():
     script = f"""
-        from fastfctl._sweep.fingerprint import fingerprint
+        from fastfctl._studies.sweep.fingerprint import fingerprint
         module = dict(__name__="study")
         exec({"# a comment" + SOURCE!r}, module)
         print(fingerprint(module["build"]))

@@ -20,10 +20,10 @@ from numpy.testing import assert_array_equal
 
 import fastfctl as ff
 from fastfctl._cli import main
-from fastfctl._errors import warn_inaccurate
-from fastfctl._sweep import layout
-from fastfctl._sweep.store import Store
-from fastfctl._threads import thread_count
+from fastfctl._studies.sweep import layout
+from fastfctl._studies.sweep.store import Store
+from fastfctl._util.errors import warn_inaccurate
+from fastfctl._util.threads import thread_count
 
 AXES = {"mean": np.linspace(0.05, 0.45, 11), "green": [20, 25, 30]}
 CHUNKS = {"mean": 2}

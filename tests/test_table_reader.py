@@ -12,9 +12,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from fastfctl._tables import fields, limits
-from fastfctl._tables.read import read_table
-from fastfctl._tables.write import FORMATS, write_table
+from fastfctl._io.tables import fields, limits
+from fastfctl._io.tables.read import read_table
+from fastfctl._io.tables.write import FORMATS, write_table
 
 FIELDS = [fields.FLOW, fields.SATURATION_FLOW, fields.GREEN, fields.CYCLE, fields.LANES, fields.TURNING, fields.PERIOD]
 HEADER = "id,flow,saturation_flow,green,cycle"
@@ -152,7 +152,7 @@ def test_a_decimal_point_elsewhere_does_not_make_a_saturation_flow_absurd(read, 
 @pytest.mark.parametrize(
     ("name", "cell", "noted"),
     [
-        *((name, "60", True) for name in ("period", "Period (min)", "period_min", "Lanes (open)")),
+        *((name, "60", True) for name in ("period", "Period (min)", "period_min", "Vector (open)")),
         ("period", "AM", False),
         ("period_delay_s", "60", False),
     ],

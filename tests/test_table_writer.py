@@ -12,9 +12,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastfctl._files import atomic_output, check_output
-from fastfctl._tables import write
-from fastfctl._tables.write import Column, write_table
+from fastfctl._io.files import atomic_output, check_output
+from fastfctl._io.tables import write
+from fastfctl._io.tables.write import Column, write_table
 
 TEXTS = ["007", "=1+1", "#N/A", 'a,"b"\nc']
 BLOCK = [

@@ -215,7 +215,7 @@ def test_equal_phases_cost_no_more_than_an_equal_split(rule, phases, mean, cycle
 
 
 def test_a_search_that_is_cut_short_warns_once_at_the_caller(monkeypatch):
-    monkeypatch.setattr("fastfctl._timing.greens._MAX_ROUNDS", 1)
+    monkeypatch.setattr("fastfctl._studies.timing.greens._MAX_ROUNDS", 1)
     with pytest.warns(ff.AccuracyWarning, match="stopped before") as caught:
         plan = ff.optimize_cycle([ff.Poisson(0.4), ff.Poisson(0.3)], 5, bounds=(30.2, 30.3))
     assert [warning.filename for warning in caught] == [__file__]

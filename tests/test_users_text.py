@@ -20,9 +20,9 @@ from matplotlib.figure import Figure
 
 import fastfctl as ff
 from fastfctl._cli import main
-from fastfctl._tables.fields import FLOW
-from fastfctl._tables.read import read_table
-from fastfctl._tables.write import Column, write_table
+from fastfctl._io.tables.fields import FLOW
+from fastfctl._io.tables.read import read_table
+from fastfctl._io.tables.write import Column, write_table
 
 NAME = "é\x1b[2J\x07\x9b\u202e\u2066z"
 SHOWN = r"é\x1b[2J\x07\x9b\u202e\u2066z"

@@ -15,10 +15,10 @@ from fastfctl import traffic
 from fastfctl._cli import table_options
 from fastfctl._cli.console import notice
 from fastfctl._cli.lane_options import ARGUMENTS, OPTIONAL, add_lane_options, add_measures_option
-from fastfctl._errors import holding_inaccuracies
-from fastfctl._sweep.progress import progress_bar
-from fastfctl._tables.fields import TURNING
-from fastfctl._tables.read import Table
+from fastfctl._io.tables.fields import TURNING
+from fastfctl._io.tables.read import Table
+from fastfctl._studies.sweep.progress import progress_bar
+from fastfctl._util.errors import holding_inaccuracies
 from fastfctl.traffic._analysis import NAMES
 
 EXAMPLE = """\

@@ -14,11 +14,11 @@ import numpy as np
 import fastfctl
 from fastfctl._cli.console import Exit, notice, print_aligned, print_json
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
-from fastfctl._comparison import models as sources
-from fastfctl._comparison.picture import draw
-from fastfctl._comparison.trials import DEFAULTS, Trials, compare, failed, relative
-from fastfctl._kernels.types import Floats
-from fastfctl._validate import scalar, whole
+from fastfctl._io.plots.comparison import draw
+from fastfctl._kernels.records import Floats
+from fastfctl._studies.comparison import models as sources
+from fastfctl._studies.comparison.trials import DEFAULTS, Trials, compare, failed, relative
+from fastfctl._util.validate import scalar, whole
 
 EXAMPLE = """\
 fastfctl compare "FCTL(Poisson(0.38), 20, 30)"

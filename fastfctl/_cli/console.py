@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
-from fastfctl._visible import visible, visible_lines
+from fastfctl._io.visible import visible, visible_lines
 
 
 class Exit(enum.IntEnum):

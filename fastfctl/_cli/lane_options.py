@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from fastfctl._tables import fields, numbers
-from fastfctl._tables.fields import Field
+from fastfctl._io.tables import fields, numbers
+from fastfctl._io.tables.fields import Field
 
 # By the name of the argument: its column, its unit and its help.
 ARGUMENTS = {

@@ -13,7 +13,7 @@ import fastfctl as ff
 from fastfctl import plot
 from fastfctl._cli.console import Exit, notice, print_aligned, print_json
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
-from fastfctl._network.file import MAX_BYTES, Description, read_network
+from fastfctl._io.networks.toml import MAX_BYTES, Description, read_network
 
 EXAMPLE = """\
 fastfctl network examples/corridor.toml

@@ -15,10 +15,10 @@ import numpy as np
 
 from fastfctl._cli.console import Exit, notice, print_aligned, print_json
 from fastfctl._cli.table_options import ROWS_NAMED, add_input_options, add_output_options, read_input, write_output
-from fastfctl._tables.fields import DISPERSION, FLOW, SATURATION_FLOW, SECONDS, TURNING, Field
-from fastfctl._tables.read import Table
-from fastfctl._timing.junction import require_small
-from fastfctl._validate import scalar
+from fastfctl._io.tables.fields import DISPERSION, FLOW, SATURATION_FLOW, SECONDS, TURNING, Field
+from fastfctl._io.tables.read import Table
+from fastfctl._studies.timing.junction import require_small
+from fastfctl._util.validate import scalar
 from fastfctl.traffic._optimize import CYCLES, LOST_TIME_A_PHASE, MIN_GREEN, OptimalTiming, Timing, optimize
 
 EXAMPLE = """\

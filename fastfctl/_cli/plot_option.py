@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fastfctl._extras import optional
-from fastfctl._files import atomic_output, check_output
+from fastfctl._io.files import atomic_output, check_output
+from fastfctl._util.extras import optional
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 

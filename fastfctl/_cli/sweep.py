@@ -21,12 +21,12 @@ from fastfctl._cli import table_options
 from fastfctl._cli.console import Exit, notice, print_json
 from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options, add_measures_option, number
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
-from fastfctl._extras import optional
-from fastfctl._sweep.api import run_stored
-from fastfctl._sweep.grid import ERRORS, Sweep, warn_of
-from fastfctl._sweep.progress import progress_bar
-from fastfctl._tables import write
-from fastfctl._tables.fields import Field
+from fastfctl._io.tables import write
+from fastfctl._io.tables.fields import Field
+from fastfctl._studies.sweep.api import run_stored
+from fastfctl._studies.sweep.grid import ERRORS, Sweep, warn_of
+from fastfctl._studies.sweep.progress import progress_bar
+from fastfctl._util.extras import optional
 from fastfctl.traffic._analysis import NAMES
 
 EXAMPLE = """\
@@ -148,7 +148,7 @@ def _to_table(plan: Sweep, arguments: argparse.Namespace) -> np.ndarray | None:
 
 
 def _check_drawable(plan: Sweep) -> None:
-    from fastfctl._plots import MAX_CELLS
+    from fastfctl._io.plots.queues import MAX_CELLS
 
     optional("xarray", "sweep")
     varied = [name for name, values in plan.axes.items() if len(values) > 1]

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastfctl._cli.console import Exit, notice
-from fastfctl._files import check_output
-from fastfctl._tables import write
-from fastfctl._tables.fields import Field
-from fastfctl._tables.read import Table, read_table
+from fastfctl._io.files import check_output
+from fastfctl._io.tables import write
+from fastfctl._io.tables.fields import Field
+from fastfctl._io.tables.read import Table, read_table
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 ROWS_NAMED = 5

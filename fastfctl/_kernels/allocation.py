@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.types import Array, Floats
+from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.records import Array, Floats
 
 # Rows of `samples`. KINK is 1 where the slope of the curve may jump.
 GREEN, COST, KINK = range(3)

@@ -1,8 +1,8 @@
-"""Closed forms that every method shares. `xp` is NumPy or `fastfctl._kernels.simd.lanes`."""
+"""Closed forms that every method shares. `xp` is NumPy or `fastfctl._kernels.compiler.simd.vectors`."""
 
 from typing import Any
 
-from fastfctl._kernels.types import EPSILON
+from fastfctl._kernels.records import EPSILON
 
 # What a short calculation can be off by, as a share of its terms. Each step costs up to EPSILON/2,
 # and a load made from flows and seconds has about ten behind it. This allows three times that.

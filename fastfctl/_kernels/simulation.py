@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.types import Array, Floats
+from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.records import Array, Floats
 
 OVERFLOW, QUEUED, ARRIVED, ELAPSED = range(4)
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl import _effort
-from fastfctl._approx.webster import webster_delay
-from fastfctl._errors import holding_inaccuracies, warn_inaccurate
-from fastfctl._kernels import peaks
-from fastfctl._kernels.types import COLUMNS, Array, Batch, Floats
-from fastfctl._measures import mean_delay, mean_overflow, prob_no_overflow
-from fastfctl._models import FCTL
-from fastfctl._quantiles import DELAY, QUEUE, quantiles
-from fastfctl._threads import Chunk, over_chunks, thread_count
-from fastfctl._validate import choice, require
-from fastfctl._value import is_labelled
+from fastfctl._analysis.approx.webster import webster_delay
+from fastfctl._analysis.measures.means import mean_delay, mean_overflow, prob_no_overflow
+from fastfctl._analysis.measures.quantiles import DELAY, QUEUE, quantiles
+from fastfctl._kernels.distributions import lane_groups
+from fastfctl._kernels.records import COLUMNS, Array, Batch, Floats
+from fastfctl._models.queues import FCTL
+from fastfctl._util import limits
+from fastfctl._util.errors import holding_inaccuracies, warn_inaccurate
+from fastfctl._util.threads import Chunk, over_chunks, thread_count
+from fastfctl._util.validate import choice, require
+from fastfctl._util.value import is_labelled
 from fastfctl.traffic import _hcm
 from fastfctl.traffic._groups import LaneGroups
 
@@ -112,7 +112,7 @@ def analyze(
     arguments = flow, saturation_flow, green, cycle, lanes, dispersion, turning, period
     compute = functools.partial(_columns, names, threads)
     if names and any(map(is_labelled, arguments)):
-        from fastfctl._labelled import over_labels
+        from fastfctl._util.labelled import over_labels
 
         return dict(zip(names, over_labels(compute, *arguments), strict=True))
     values = compute(*arguments)
@@ -162,7 +162,7 @@ class _Table:
             over_chunks(one_chunk, model._shape, self.threads, least=64)
 
         for rows, model in self.models:
-            _effort.run(over_groups, math.inf, rows, model)
+            limits.run(over_groups, math.inf, rows, model)
         return values
 
     @functools.cached_property
@@ -208,7 +208,7 @@ class _Table:
     @property
     def share_stopped(self) -> Floats:
         def work(batch: Batch, model: FCTL, rows: Array, stop: Array) -> Floats:
-            peaks.shares_stopped(batch, model.turning, shares := np.empty(len(rows)))
+            lane_groups.shares_stopped(batch, model.turning, shares := np.empty(len(rows)))
             return shares
 
         return np.where(self.load >= 1, 1.0, self._in_kernel(work))
@@ -219,7 +219,9 @@ class _Table:
 
         def work(batch: Batch, model: FCTL, rows: Array, stop: Array) -> Floats:
             delays = groups.period[rows] / groups.cycle[rows]
-            if (refused := peaks.period_delays(batch, model.turning, False, delays, _effort.MAX_OPERATIONS, stop)) >= 0:
+            if (
+                refused := lane_groups.period_delays(batch, model.turning, False, delays, limits.MAX_OPERATIONS, stop)
+            ) >= 0:
                 rule = "be shorter, or the flow lower, to keep the queue within the size limit of period_delay_s"
                 holds = np.arange(len(self.load)) != rows[refused]
                 require(holds.reshape(groups.shape), "period", groups.period.reshape(groups.shape), rule)

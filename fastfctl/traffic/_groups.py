@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._kernels import formulas
-from fastfctl._kernels.fitting import least_variance
-from fastfctl._kernels.types import EPSILON, Array
-from fastfctl._laws import Poisson, fit
-from fastfctl._models import FCTL, MAX_SLOTS
-from fastfctl._validate import common_shape, floats, real, require, rounding_of, whole_values
+from fastfctl._kernels.laws.fitting import least_variance
+from fastfctl._kernels.records import EPSILON, Array
+from fastfctl._models.laws import Poisson, fit
+from fastfctl._models.queues import FCTL, MAX_SLOTS
+from fastfctl._util.validate import common_shape, floats, real, require, rounding_of, whole_values
 
 
 def _positive(name: str, given: ArrayLike) -> Any:

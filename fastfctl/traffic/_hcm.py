@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfctl._kernels.types import Array, Floats
+from fastfctl._kernels.records import Array, Floats
 
 # The longest delays, in seconds, of levels A to E.
 _LEVEL_ENDS = (10.0, 20.0, 35.0, 55.0, 80.0)

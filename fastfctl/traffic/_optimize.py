@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._alignment import require_one_index
-from fastfctl._kernels.types import Array, Floats
-from fastfctl._laws import fit
-from fastfctl._measures import mean_delay
-from fastfctl._models import FCTL, MAX_SLOTS
-from fastfctl._timing.arguments import (
+from fastfctl._analysis.measures.means import mean_delay
+from fastfctl._kernels.records import Array, Floats
+from fastfctl._models.laws import fit
+from fastfctl._models.queues import FCTL, MAX_SLOTS
+from fastfctl._studies.timing.arguments import (
     TIME_SCALE,
     checked_bounds,
     checked_cycle,
@@ -20,12 +19,13 @@ from fastfctl._timing.arguments import (
     is_list,
     one_each,
 )
-from fastfctl._timing.cycle import best_cycle
-from fastfctl._timing.greens import exact_greens
-from fastfctl._timing.junction import Junction, Lane, OneWarning, require_small
-from fastfctl._timing.rules import greens_by_rule, webster_cycle
-from fastfctl._timing.workable import nearest_whole_cycle, spare_green
-from fastfctl._validate import floats, whole
+from fastfctl._studies.timing.cycle import best_cycle
+from fastfctl._studies.timing.feasibility import nearest_whole_cycle, spare_green
+from fastfctl._studies.timing.greens import exact_greens
+from fastfctl._studies.timing.junction import Junction, Lane, OneWarning, require_small
+from fastfctl._studies.timing.rules import greens_by_rule, webster_cycle
+from fastfctl._util.alignment import require_one_index
+from fastfctl._util.validate import floats, whole
 from fastfctl.traffic._groups import LaneGroups
 
 LOST_TIME_A_PHASE = 4

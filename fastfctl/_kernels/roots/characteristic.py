@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.simd.complexes import Complex, exp
-from fastfctl._kernels.simd.lanes import where
-from fastfctl._kernels.simd.tracing import traced
-from fastfctl._kernels.types import COMPOUND, PANJER, Count, Floats, Form
+from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.compiler.simd.complexes import Complex, exp
+from fastfctl._kernels.compiler.simd.tracing import traced
+from fastfctl._kernels.compiler.simd.vectors import where
+from fastfctl._kernels.records import COMPOUND, PANJER, Count, Floats, Form
 
 # Radii past e^50 are never needed: one cycle there gains 21 digits.
 _FARTHEST = 50.0

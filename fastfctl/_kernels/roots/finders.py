@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.form import longest_green
+from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.cycle.form import longest_green
+from fastfctl._kernels.cycle.increments import reaches, step_law
+from fastfctl._kernels.records import EPSILON, PANJER, TABLE, Array, Count, Form
 from fastfctl._kernels.roots.characteristic import divide, exponentials, log_phi, logarithm, size
 from fastfctl._kernels.roots.search import Zeros, completed, no_zeros
-from fastfctl._kernels.steps import reaches, step_law
-from fastfctl._kernels.types import EPSILON, PANJER, TABLE, Array, Count, Form
 
 TAYLOR, CONTINUATION, SUBSTITUTION, LAMBERT, LAGRANGE = range(5)
 

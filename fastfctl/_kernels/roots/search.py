@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.form import longest_green
+from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.cycle.form import longest_green
+from fastfctl._kernels.cycle.increments import least_count, step_cumulants
+from fastfctl._kernels.records import EPSILON, ZERO, Array, Floats, Form
 from fastfctl._kernels.roots.characteristic import divide, exponentials, log_phi, logarithm, size
-from fastfctl._kernels.steps import least_count, step_cumulants
-from fastfctl._kernels.types import EPSILON, ZERO, Array, Floats, Form
 
 # Rounding that blurs a zero by more than this, in s, has drowned it.
 _DROWNED = 1e-7

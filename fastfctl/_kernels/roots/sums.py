@@ -12,13 +12,10 @@ import math
 
 import numpy as np
 
-from fastfctl._kernels.compile import kernel
-from fastfctl._kernels.form import form_at, longest_green, never_overflows
-from fastfctl._kernels.roots.characteristic import divide, exponentials, log_pgf, log_phi, logarithm, size, with_stall
-from fastfctl._kernels.roots.finders import find_zeros
-from fastfctl._kernels.roots.search import Zeros, copies, no_zeros
-from fastfctl._kernels.steps import least_count, slot_cumulants, step_cumulants
-from fastfctl._kernels.types import (
+from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
+from fastfctl._kernels.cycle.increments import least_count, slot_cumulants, step_cumulants
+from fastfctl._kernels.records import (
     EPSILON,
     ERROR,
     MEAN_OVERFLOW,
@@ -31,6 +28,9 @@ from fastfctl._kernels.types import (
     Floats,
     Form,
 )
+from fastfctl._kernels.roots.characteristic import divide, exponentials, log_pgf, log_phi, logarithm, size, with_stall
+from fastfctl._kernels.roots.finders import find_zeros
+from fastfctl._kernels.roots.search import Zeros, copies, no_zeros
 
 # Rounding errors add in squares. This many times their root covers the total.
 _SPREAD = 2.0

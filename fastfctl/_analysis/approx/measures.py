@@ -1,0 +1,143 @@
+"""The measures of a plain fixed-cycle queue by closed formulas. Equation numbers are those of Boon et al. (2022)."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastfctl._analysis.approx.walk import integral, plain, prob_zero
+from fastfctl._analysis.approx.webster import webster_delay
+from fastfctl._kernels.records import COMPOUND, TABLE, Floats
+from fastfctl._models.laws import Law
+from fastfctl._models.queues import FCTL
+from fastfctl._util.validate import Real, choice
+
+ROOT_TWO = math.sqrt(2)
+
+
+def hedge(mean: Any, var: Any, green: Any, cycle: Any) -> Floats:
+    """The β of green = μ·cycle + β·σ·√cycle (2.2), which is infinite without arrivals."""
+    with np.errstate(all="ignore"):
+        return np.where(mean == 0, math.inf, (green - mean * cycle) / (np.sqrt(var) * np.sqrt(cycle)))
+
+
+def cumulant_ratios(law: Law) -> tuple[Real, Real]:
+    """The second and third cumulants over the mean, with their limits for a law without arrivals."""
+    counts = np.arange(float(len(law._table)))
+    if law._kind in (TABLE, COMPOUND):
+        size = law._table @ counts
+        centred = counts - size if law._kind == TABLE else counts
+        return (law._table @ centred**2 / size, law._table @ centred**3 / size) if size else (1.0, 1.0)
+    single_share = law._single / np.where(law.mean == 0, 1.0, law.mean)
+    many, one = (1 - single_share) * (1 - law._shape), single_share * (1 - law._single)
+    return many + one, many * (1 - 2 * law._shape) + one * (1 - 2 * law._single)
+
+
+def theta(law: Law) -> Real:
+    """The θ of (2.15), which in cumulants is (κ3/(3·κ2) - κ2/κ1)/√2."""
+    second, third = cumulant_ratios(law)
+    return (third / (3 * second) - second) / ROOT_TWO
+
+
+def _beta(model: FCTL) -> Floats:
+    return np.maximum(hedge(model.arrivals.mean, model.arrivals.var, model.green, model.green + model.red), 0.0)
+
+
+def _gaussian_overflow(model: FCTL) -> Floats:
+    spread = np.sqrt(model.arrivals.var * (model.green + model.red))
+    return ROOT_TWO / math.pi * spread * integral(0, 0, _beta(model) / ROOT_TWO)
+
+
+def _refined_overflow(model: FCTL) -> Floats:
+    law, beta, cycle = model.arrivals, _beta(model), model.green + model.red
+    scale = np.sqrt(law.var * cycle) + beta * cumulant_ratios(law)[0] / 2
+    # By (2.2), the 1 + βσ/(μ√c) of (2.13) is one over the load.
+    first = ROOT_TWO * scale * integral(0, 0, beta * np.sqrt(model.load / 2))
+    return np.where(law.mean == 0, 0.0, (first + theta(law) * beta * integral(1, 0, beta / ROOT_TWO)) / math.pi)
+
+
+_OVERFLOWS = {"gaussian": _gaussian_overflow, "refined": _refined_overflow}
+
+
+def _delay(model: FCTL, formula: str) -> Floats:
+    mean, red, cycle = np.asarray(model.arrivals.mean), model.red, model.green + model.red
+    if formula == "webster":
+        return webster_delay(mean, model.green, cycle)
+    left_over = _OVERFLOWS[formula](model) / np.where(mean == 0, 1.0, mean)
+    # A lone vehicle has no batch around it.
+    dispersion = np.where(mean == 0, 1.0, cumulant_ratios(model.arrivals)[0])
+    delay = red / (2 * cycle * (1 - mean)) * (dispersion / (1 - mean) + red + 2 * left_over)
+    return np.where(model.green == 0, math.inf, delay)
+
+
+def _approximate(model: FCTL, formula: Callable[[FCTL], Floats], unstable: float) -> Real:
+    """The formula where the load is below 1, the limit where it is not, and NaN where an argument is."""
+    if not isinstance(model, FCTL):
+        raise TypeError(f"model must be an ff.FCTL, the only model that the approximations cover, got {model!r}")
+    if model._deferred:
+        from fastfctl._util.labelled import over_labels
+
+        return over_labels(lambda plain_model: _approximate(plain_model, formula, unstable), model)
+    for variant, present in (
+        ("a Pattern", model._correlated),
+        ("turning", model.turning),
+        ("stall", np.any(model.stall > 0)),
+        ("red_arrivals", model.red_arrivals is not None),
+    ):
+        if present:
+            raise ValueError(f"the approximations do not cover a model with {variant}: use the exact measures")
+    load = np.asarray(model.load)
+    with np.errstate(all="ignore"):
+        return plain(np.where(load < 1, formula(model), np.where(load >= 1, unstable, math.nan)))
+
+
+def mean_overflow(model: FCTL, formula: str) -> Real:
+    """A heavy-traffic approximation of the mean queue at the end of green.
+
+    Parameters
+    ----------
+    model : FCTL
+        Without turning, stalls, red arrivals or a pattern. Its arguments broadcast.
+    formula : {"gaussian", "refined"}
+        (2.16) or (2.12) of Boon et al. (2022). At a fixed β their errors are O(1) and O(1/√cycle).
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> model = ff.FCTL(ff.Poisson(0.3), green=20, red=40)
+    >>> round(mean_overflow(model, "gaussian"), 3), round(mean_overflow(model, "refined"), 3)
+    (2.489, 2.618)
+    """
+    return _approximate(model, _OVERFLOWS[choice("formula", formula, _OVERFLOWS)], math.inf)
+
+
+def prob_no_overflow(model: FCTL) -> Real:
+    """The heavy-traffic limit of the chance that a green clears the queue: (2.8) of Boon et al. (2022).
+
+    >>> import fastfctl as ff
+    >>> round(prob_no_overflow(ff.FCTL(ff.Poisson(0.3), green=20, red=40)), 3)
+    0.507
+    """
+    return _approximate(model, lambda model: prob_zero(_beta(model) / ROOT_TWO), 0.0)
+
+
+def mean_delay(model: FCTL, formula: str) -> Real:
+    """An approximation of the mean delay, in slots.
+
+    Parameters
+    ----------
+    model : FCTL
+        As in `mean_overflow`.
+    formula : {"gaussian", "refined", "webster"}
+        The first two put that mean overflow in (B.2) of Boon et al. (2022). Webster's formula sees the mean of the
+        arrivals alone.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> round(mean_delay(ff.FCTL(ff.Poisson(0.3), green=35.625, red=64.375), "webster"), 3)
+    33.571
+    """
+    choice("formula", formula, (*_OVERFLOWS, "webster"))
+    return _approximate(model, lambda model: _delay(model, formula), math.inf)

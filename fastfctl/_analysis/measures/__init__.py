@@ -1,0 +1,1 @@
+"""Numbers for each point of a model."""

@@ -1,0 +1,119 @@
+"""CSV and TSV in any encoding, with any delimiter and line ends."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterator
+
+from fastfctl._io.tables import limits
+from fastfctl._io.tables.fields import HeaderSearch
+from fastfctl._io.tables.quotes import QuoteCheck
+from fastfctl._io.tables.rows import Rows, Sheet, take_header
+
+_DELIMITERS = ",;\t| "
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Read after the last line. It comes out as a row of its own unless a quote was left open.
+_END = "\0"
+
+
+def read_delimited(data: bytes, search: HeaderSearch, encoding: str | None) -> Sheet:
+    """The first delimiter under which a header appears is the table's."""
+    text, notes = decoded(data, encoding)
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ValueError("this is not a text file: save it as CSV or xlsx, or give its --encoding")
+    limits.within(max(text.count("\n"), text.count("\r")), limits.MAX_LINES, "lines")
+    # StringIO would hold four bytes a character.
+    plain = text.encode(errors="replace")
+    faults = []
+    for delimiter in _DELIMITERS:
+        try:
+            limits.within(plain.count(delimiter.encode()), limits.MAX_CELLS, "cells")
+            header = take_header(_rows(plain, delimiter, padded=True), search)
+        except ValueError as fault:
+            faults.append(fault)
+            continue
+        if header is not None:
+            return Sheet(*_split(plain, delimiter, search), delimiter, notes)
+    raise faults[0] if faults else search.failure()
+
+
+def _split(plain: bytes, delimiter: str, search: HeaderSearch) -> tuple[list[str], Rows]:
+    """Spaces after a delimiter belong to the cell, unless the header is padded in that way too."""
+    header = take_header(_rows(plain, delimiter, False), search) if delimiter != " " else None
+    padded = header is None or all(name.startswith(" ") for name in header[1:])
+    if padded:
+        header = take_header(_rows(plain, delimiter, padded), search)
+    # The check needs the header's columns, and the header needs the check, so start again.
+    check = QuoteCheck(header or [], search, delimiter, padded)
+    rows = _rows(plain, delimiter, padded, check)
+    return take_header(rows, search) or [], rows
+
+
+def _rows(plain: bytes, delimiter: str, padded: bool, check: QuoteCheck | None = None) -> Rows:
+    """Each record with its first line. `padded` drops the spaces after a delimiter."""
+    typed: list[str] = []  # the lines of the record that is being read
+
+    def lines() -> Iterator[str]:
+        for text in io.TextIOWrapper(io.BytesIO(plain), "utf-8", newline=""):
+            typed.append(text)
+            yield text
+        yield _END
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=padded)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise ValueError(f"line {line} opens a quote that is never closed")
+            if check:
+                check(line, typed, cells)
+            typed.clear()
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        longest = f"{csv.field_size_limit():,} characters"
+        raise ValueError(f"line {line} has a cell past the limit of {longest}, or a quote that is not closed") from None
+
+
+def decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding was a guess."""
+    known = encoding or _marked_encoding(data)
+    try:
+        return data.decode(known or "utf-8"), []
+    except LookupError:
+        raise ValueError(f"there is no text encoding called {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if known:
+            raise ValueError(f"line {line} is not {known} text: give the file's --encoding") from None
+    # Digits are the same in every code page, so a wrong guess can only garble a name.
+    note = f"line {line} is not UTF-8, so it is read as Windows-1252; if names look wrong, give its --encoding"
+    mixed, valid = data.decode(errors="surrogateescape"), data.decode(errors="ignore")
+    if len(valid) - len(valid.encode("ascii", "ignore")) > len(mixed) - len(valid):  # UTF-8 but for some stray bytes
+        return mixed.translate({0xDC00 + byte: letter for byte, letter in _WINDOWS_1252.items()}), [note]
+    return data.decode("latin-1").translate(_WINDOWS_1252), [note]
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """From the byte-order mark, or from the zero bytes that UTF-16 puts beside ASCII."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:1000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+# Python's own codec refuses the five bytes that Windows passes through.
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)}

@@ -1,0 +1,169 @@
+"""The kernels' cache on disk, built on Numba's private cache classes."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.machinery
+import os
+import pickle
+import re
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_KERNELS = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^ *(?:from|import) fastfctl\.(?:[^(\n]*\([^)]*\)|.*)", re.MULTILINE)
+
+# The entries of `numba.config` that change the generated code. The processor is keyed apart.
+_CODE_SETTINGS = (
+    "BOUNDSCHECK",
+    "DEBUG_JIT",
+    "DEBUG_NRT",
+    "DEBUG_NRT_STACK_LIMIT",
+    "DEBUGINFO_DEFAULT",
+    "DISABLE_INTEL_SVML",
+    "ENABLE_AVX",
+    "ENABLE_PROFILING",
+    "EXTEND_VARIABLE_LIFETIMES",
+    "JIT_COVERAGE",
+    "LLVM_REFPRUNE_FLAGS",
+    "LLVM_REFPRUNE_PASS",
+    "LOOP_VECTORIZE",
+    "NRT_STATS",
+    "OPT",
+    "SLP_VECTORIZE",
+    "USING_SVML",
+)
+
+
+@functools.cache
+def _sources_by_name() -> dict[bytes, list[Path]]:
+    sources: dict[bytes, list[Path]] = {}
+    for path in _KERNELS.rglob("*.py"):
+        sources.setdefault(path.stem.encode(), []).append(path)
+    return sources
+
+
+@functools.cache
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    """A source file, and every kernel source whose name stands in one of its imports."""
+    source = path.read_bytes()
+    names = {name for statement in _IMPORT.findall(source) for name in re.findall(rb"\w+", statement)}
+    return source, [found for name in names for found in _sources_by_name().get(name, ())]
+
+
+@functools.cache
+def _stamp(path: Path) -> str:
+    """A digest of a source, of all that it imports however indirectly, and of the compiler."""
+    reached, waiting = set(), [path]
+    while waiting:
+        if (current := waiting.pop()) not in reached:
+            reached.add(current)
+            waiting += _read(current)[1]
+    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__}".encode())
+    for current in sorted(reached):
+        digest.update(_read(current)[0])
+    return digest.hexdigest()[:16]
+
+
+def _settings() -> dict[str, object]:
+    """What the generated code depends on in this interpreter and in Numba's configuration."""
+    return {
+        "abiflags": getattr(sys, "abiflags", ""),
+        # Windows has no `abiflags`, and shows a debug or free-threaded build here.
+        "extension suffix": importlib.machinery.EXTENSION_SUFFIXES[0],
+        # `python -O` strips the assertions from the parts of Numba that are compiled into kernels.
+        "optimize": sys.flags.optimize,
+        "numpy": np.__version__,
+        **{name: getattr(numba.config, name, None) for name in _CODE_SETTINGS},
+    }
+
+
+class _Key(NamedTuple):
+    """What tells apart the compiled versions of one source, which are kept side by side."""
+
+    signature: object
+    processor: object
+    settings: dict[str, object]
+
+
+class _CacheFiles:
+    """One file for each compiled version, named by its content's key.
+
+    Numba's own store numbers its files through an index, so two processes that compile at once can load each other's
+    code, and it stamps a function with its own file alone, so it serves stale callees.
+    """
+
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        module = function.__module__.removeprefix("fastfctl.")
+        self.folder = Path(folder)
+        self.prefix = f"{module}.{function.__name__}-{sys.implementation.cache_tag}-"
+        self.stamp = _stamp(Path(function.__code__.co_filename))
+        self.last_asked: object = None
+
+    def _path(self, key: object) -> Path:
+        return self.folder / f"{self.prefix}{self.stamp}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
+
+    def load(self, key: object) -> object:
+        self.last_asked = key
+        try:
+            return pickle.loads(self._path(key).read_bytes())
+        except Exception:  # A damaged pickle can raise nearly anything.
+            return None
+
+    def save(self, key: object, data: object) -> None:
+        draft = self.folder / f"{uuid.uuid4().hex}.tmp"
+        draft.write_bytes(dumps(data))
+        os.replace(draft, self._path(key))
+        for path in self.folder.glob(f"{self.prefix}*.nbc"):
+            if self.stamp not in path.name:
+                path.unlink(missing_ok=True)
+
+
+class _Cache(FunctionCache):
+    def _index_key(self, signature: object, codegen: Any) -> object:
+        """Without Numba's pickle of the closure, which differs from one process to the next."""
+        return _Key(signature, codegen.magic_tuple(), _settings())
+
+
+class LazyCache:
+    """Looks for a cache folder at the first call, not at import, and does without one where none can be written."""
+
+    cache_path = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    @functools.cached_property
+    def _cache(self) -> Any:
+        try:
+            cache = _Cache(self.function)
+            cache._cache_file = _CacheFiles(cache.cache_path, self.function)
+        except (RuntimeError, OSError):
+            return None
+        return cache
+
+    def load_overload(self, signature: object, context: object) -> object:
+        if not self._cache:
+            return None
+        compiled = self._cache.load_overload(signature, context)
+        # If a private name moves, Numba silently turns to its own store, which may be stale.
+        if not isinstance(self._cache._cache_file.last_asked, _Key):
+            raise RuntimeError("Numba's cache does not use the files and the key that it is given")
+        return compiled
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        if self._cache:
+            with contextlib.suppress(OSError):
+                self._cache.save_overload(signature, compiled)
+
+    def flush(self) -> None:
+        """Nothing to do: a file's name holds all that its content depends on."""

@@ -1,0 +1,52 @@
+"""Sums of two floats, for the few places where one float's digits are too few.
+
+The sum is Knuth's TwoSum and the product is TwoProductFMA: Algorithms 3.1 and 3.5 of Ogita, Rump
+and Oishi (2005). A product whose rounding error is kept must be a `rounded_product`, never a `*`.
+"""
+
+from typing import Any, NamedTuple
+
+from fastfctl._kernels.compiler.simd import elementary
+from fastfctl._kernels.compiler.simd.vectors import fma, rounded_product
+
+
+class Pair(NamedTuple):
+    high: Any
+    low: Any = 0.0
+
+    def __add__(self, other: Any) -> "Pair":
+        other = other if isinstance(other, Pair) else Pair(other)
+        high, low = _sum(self.high, other.high)
+        return _sum(high, low + (self.low + other.low))
+
+    def __neg__(self) -> "Pair":
+        return Pair(-self.high, -self.low)
+
+    def __sub__(self, other: Any) -> "Pair":
+        return self + -other
+
+    def __mul__(self, other: Any) -> "Pair":
+        other = other if isinstance(other, Pair) else Pair(other)
+        high = rounded_product(self.high, other.high)
+        rounding_error = fma(self.high, other.high, -high)
+        return Pair(high, rounding_error + (self.high * other.low + self.low * other.high))
+
+    def __truediv__(self, other: Any) -> "Pair":
+        other = other if isinstance(other, Pair) else Pair(other)
+        high = self.high / other.high
+        return Pair(high, (self - other * high).high / other.high)
+
+
+def _sum(left: Any, right: Any) -> Pair:
+    high = left + right
+    taken = high - left
+    return Pair(high, (left - (high - taken)) + (right - taken))
+
+
+def log(x: Pair) -> Pair:
+    """To about 1e-18 near x = √2, and far better near 1."""
+    doublings, mantissa = elementary.near_one(x.high)
+    scaled = Pair(mantissa, x.low * (mantissa / x.high))
+    ratio = (scaled - 1.0) / (scaled + 1.0)
+    whole = Pair(doublings * elementary.LN2_PARTS[0]) + doublings * elementary.LN2_PARTS[1]
+    return whole + ratio * 2.0 + 2.0 * (ratio.high + ratio.low) * elementary.atanh_excess(ratio.high + ratio.low)

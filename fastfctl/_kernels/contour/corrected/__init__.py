@@ -1,0 +1,1 @@
+"""The corrected rule: the fast path for Panjer laws at a fixed cycle."""

@@ -1,0 +1,1 @@
+"""The graded rule, which serves every form."""

@@ -1,0 +1,1 @@
+"""φ of any form, on the real axis and on a circle."""

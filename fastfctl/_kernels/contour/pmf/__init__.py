@@ -1,0 +1,1 @@
+"""The whole overflow law by FFT."""

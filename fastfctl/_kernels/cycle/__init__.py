@@ -1,0 +1,1 @@
+"""What a slot and a cycle do to the queue."""

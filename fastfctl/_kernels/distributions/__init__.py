@@ -1,0 +1,1 @@
+"""Whole laws of the delay and of the transient queue, and quantiles."""

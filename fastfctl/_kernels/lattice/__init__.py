@@ -1,0 +1,1 @@
+"""Lattice paths, enumerated and summed."""

@@ -1,0 +1,108 @@
+"""The data that passes between the facade and the kernels."""
+
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Array = NDArray[Any]
+
+EPSILON = 2.0**-52
+
+# Numba compiles a function anew for each literal that it is passed, but not for these or sums with them.
+ZERO, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
+
+# The longest green, red or capacity.
+MAX_SLOTS = 1e7
+
+# The share of a measure that rounding the input and the drift can cost, times 1 - load.
+DRIFT_ROUNDING = 0.8e-15
+
+# Where ln φ stays above this, as with a variance of 1e100, the square of 1 - φ underflows.
+LEAST_DIP = -1e-100
+
+# What terms that underflow can add up to.
+UNDERFLOW = 3e-301
+
+# Kinds of law.
+PANJER, TABLE, COMPOUND = 0, 1, 2
+
+# Rows of `Batch.columns`.
+MEAN, SHAPE, SINGLE, GREEN, RED, STALL, EXTRA_MEAN, EXTRA_SHAPE, EXTRA_SINGLE = range(9)
+COLUMNS = 9
+
+# What a measure asks of a kernel.
+MEAN_OVERFLOW, VAR_OVERFLOW, PROB_NO_OVERFLOW, MEAN_DELAY = range(4)
+
+# Rows of the `answers` array that a kernel fills, a column a point.
+VALUE, ERROR, NODES = range(3)
+
+# The values of `fastfctl.Status`.
+OK, UNSTABLE, NAN_INPUT, INACCURATE = range(4)
+
+
+class Count(NamedTuple):
+    """The law of a count, by its pgf in w = z - 1.
+
+    PANJER:    (1 + shape·w)^((mean - single)/shape) · (1 + single·w). A positive shape is a binomial law's chance of
+               success, a negative one gives a negative binomial law, and zero gives Poisson's. `single` is the chance
+               in one more Bernoulli trial, and is zero but in `fit` below var = mean.
+    TABLE:     Σ table[k]·z^k. The last entry is positive.
+    COMPOUND:  exp(rate·(Σ table[k]·z^k - 1)), with rate = mean / Σ k·table[k].
+    """
+
+    kind: int
+    mean: float
+    shape: float
+    single: float
+    table: Floats
+
+
+class Form(NamedTuple):
+    """One model, as Theorem 2 of Boon et al. (2019) sees it.
+
+    With Y the pgf of `arrivals` in a slot and E that of the `extra` arrivals in each red:
+
+        B = Y·(1 - stall + stall·z)        φ = E · Σ weight · Y^red · (B/z)^green
+
+    The sum runs over the rows (weight, green, red) of `cycles`. Greens are whole. `red` counts the red slots in which
+    `arrivals` come, so it is zero where `extra` replaces them, and its fraction f is a slot thinned to Y(1 - f + f·z).
+    A bulk queue has `extra` arrivals alone. A turning lane adds an independent queue, which is not part of the form.
+    """
+
+    arrivals: Count
+    stall: float
+    extra: Count
+    cycles: Floats
+
+
+class Batch(NamedTuple):
+    """Many models of one build: a column of `columns` for each, and what they share.
+
+    `cycles` has no rows where each point has its own green and red. With `red_replaced`, red slots bring no arrivals
+    but the extra ones.
+    """
+
+    columns: Floats
+    kind: int
+    table: Floats
+    extra_kind: int
+    extra_table: Floats
+    cycles: Floats
+    red_replaced: bool
+
+
+class GeometricTailLaw(NamedTuple):
+    """A law on 0, 1, 2, ...: the probabilities `head`, and then each one e^(-decay) times the one before.
+
+    An infinite decay ends the law with its head.
+    """
+
+    head: Floats
+    decay: float
+
+
+def tolerance(rtol: Any, load: Any, value: Any) -> Any:
+    """The absolute error within which a result succeeds. Its second term is what rounding the input already costs."""
+    return (rtol + 1e-15 / (1.0 - load)) * abs(value) + 1e-300

@@ -1,0 +1,1 @@
+"""The matrix-analytic method."""

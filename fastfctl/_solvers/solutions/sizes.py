@@ -1,0 +1,56 @@
+"""The size checks of the laws that follow from an overflow law.
+
+Each cost rises with `head`, the number of probabilities in that law's head. So a check at
+`SHORTEST_HEAD` needs no overflow law, and refuses only what would be refused with any.
+"""
+
+import math
+
+from fastfctl._kernels.cycle import slots
+from fastfctl._kernels.cycle.slots import Lane
+from fastfctl._kernels.distributions import delay
+from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._models.queues import Model
+from fastfctl._util import limits
+
+SHORTEST_HEAD = 1
+
+# A step from Python costs about as much as this many operations in a kernel.
+_PYTHON_STEP = 1e5
+# Floors that fall to NEGLIGIBLE, in steps small enough that none makes a law vastly longer.
+_FALLING_FLOORS = [NEGLIGIBLE * 100.0**step for step in range(24, -1, -1)]
+
+
+def checked_queue_cost(model: Model, lane: Lane, head: int, steps: float) -> float:
+    """The cost of the sum over a red and `steps` slots of each kind of cycle, unless too large."""
+    _, growth, terms = slots.sizes(lane, NEGLIGIBLE)
+    width = head + growth
+    if lane.red_replaced and not lane.bulk:
+        terms = growth
+    cost = len(lane.cycles) * (steps * (width * terms + _PYTHON_STEP) + head * growth)
+    fits = width <= slots.MAX_CELLS / 4
+    limits.check_size(cost if fits else math.inf, f"the queue law of {model!r}")
+    return cost
+
+
+def checked_delay_cost(model: Model, lane: Lane, head: int) -> float:
+    """The cost of the delay law, unless it is too large."""
+    cost = delay.delay_cost(lane, head, NEGLIGIBLE)
+    limits.check_size(cost, f"the delay law of {model!r}")
+    return cost
+
+
+def check_turning_size(model: Model, lane: Lane) -> None:
+    """Refuse a turning lane whose law of one slot's arrivals is too long for any overflow law."""
+    rough_terms = slots.sizes(lane, NEGLIGIBLE)[2]
+    if slots.turning_fits(int(min(rough_terms, slots.MAX_CELLS)), SHORTEST_HEAD):
+        return
+
+    def terms_above(floor: float) -> int:
+        arrivals = lane.form.arrivals
+        return len(limits.run(lambda _: slots.arrivals_in(arrivals, 1.0, floor), math.inf))
+
+    # The rough count may be too high, and the whole law may not fit in memory.
+    for floor in _FALLING_FLOORS:
+        if not slots.turning_fits(terms_above(floor), SHORTEST_HEAD):
+            raise ValueError(limits.too_large(f"the queue law of {model!r}"))

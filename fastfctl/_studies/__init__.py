@@ -1,0 +1,1 @@
+"""Many evaluations of a model: timing, sweeps and comparisons."""

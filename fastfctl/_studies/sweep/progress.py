@@ -1,0 +1,30 @@
+"""The progress bar."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+from fastfctl._util.extras import optional
+
+# Seconds of work before a bar that was not asked for appears.
+_PATIENCE = 1.0
+
+
+@contextlib.contextmanager
+def progress_bar(wanted: bool | None, total: int, done: int = 0) -> Iterator[Callable[[int], object]]:
+    """Yields a function that advances the bar. None means a bar for long work, where someone is watching."""
+    tqdm = None
+    if wanted:
+        tqdm = optional("tqdm.auto", "sweep").tqdm
+    elif wanted is None and _watched():
+        with contextlib.suppress(ImportError):
+            tqdm = optional("tqdm.auto", "sweep").tqdm
+    if tqdm is None:
+        yield lambda points: None
+        return
+    with tqdm(total=total, initial=done, unit=" points", unit_scale=True, delay=0 if wanted else _PATIENCE) as bar:
+        yield bar.update
+
+
+def _watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

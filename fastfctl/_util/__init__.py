@@ -1,0 +1,1 @@
+"""Errors, argument checks, labels and threads. Nothing here knows about queues."""

@@ -1,0 +1,255 @@
+"""Functions of plain arrays, applied to pandas, xarray and Dask arguments without losing labels or laziness."""
+
+import functools
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfctl._models.laws import Law
+from fastfctl._models.queues import Model
+from fastfctl._util.alignment import joined, with_one_level_order
+from fastfctl._util.threads import single_threaded
+from fastfctl._util.value import Value, is_labelled
+
+# Arguments that are one table for all points, and so do not broadcast.
+_TABLES = ("batch", "pmf", "cycles")
+
+Outputs = tuple[Any, ...]
+Pointwise = Callable[..., Outputs]
+
+
+def over_labels(
+    function: Callable[..., Any],
+    value: object,
+    *more: object,
+    lazy: bool = True,
+) -> Any:
+    """Call `function(value, *more)` with plain arrays in place of labelled ones, and label its result like them.
+
+    `value` is a law or a model, and `more` are further arguments that broadcast with it. `function` works point by
+    point, and returns an array or a tuple of arrays. For Dask it is called once with empty arrays, to learn the
+    result's types, and later once a block. Labels are aligned as the library's own arithmetic would align them.
+    Without `lazy`, Dask arguments are computed first, and `function` is called once.
+    """
+    arrays: list[Any] = []
+    call = _Call(function, [_hollowed(argument, arrays) for argument in (value, *more)])
+    if not lazy:
+        arrays = [array.compute() if hasattr(array, "compute") else array for array in arrays]
+    outputs = _over_any(call, arrays)
+    return outputs if call.returns_tuple else outputs[0]
+
+
+def without_labels(value: Value) -> Any:
+    """The law or the model of plain arrays, aligned by the labels that they had."""
+    found = []
+
+    def keep(plain: Value) -> float:
+        found.append(plain)
+        return 0.0
+
+    over_labels(keep, value, lazy=False)
+    return found[0]
+
+
+def is_one_point(value: Value) -> bool:
+    """Whether every argument of a law or a model is a single number, such as a 0-d DataArray."""
+    arrays: list[Any] = []
+    _hollowed(value, arrays)
+    return all(getattr(array, "ndim", 0) == 0 for array in arrays)
+
+
+class _Hole(NamedTuple):
+    place: int
+
+
+class _Recipe(NamedTuple):
+    kind: type[Value]
+    arguments: dict[str, Any]
+
+
+def _hollowed(argument: Any, arrays: list[Any]) -> Any:
+    """The argument with a hole for each array in it. The arrays are moved to the list."""
+    if isinstance(argument, Value):
+        if not _has_points(argument):
+            return argument
+        given = argument._given()
+        if "cycles" in given:
+            given["cycles"] = dict(given["cycles"])  # a mapping proxy does not pickle
+        hollow = {name: part if name in _TABLES else _hollowed(part, arrays) for name, part in given.items()}
+        return _Recipe(type(argument), hollow)
+    if is_labelled(argument) or isinstance(argument, np.ndarray | list | tuple | range):
+        arrays.append(argument if is_labelled(argument) else np.asanyarray(argument))
+        return _Hole(len(arrays) - 1)
+    return argument
+
+
+def _has_points(value: Value) -> bool:
+    if value._deferred:
+        return True
+    return np.ndim(value.mean) > 0 if isinstance(value, Law) else isinstance(value, Model) and value._shape != ()
+
+
+def _filled(hollow: Any, arrays: Sequence[Any]) -> Any:
+    if isinstance(hollow, _Recipe):
+        return hollow.kind(**{name: _filled(part, arrays) for name, part in hollow.arguments.items()})
+    return arrays[hollow.place] if isinstance(hollow, _Hole) else hollow
+
+
+class _Call:
+    """The function of the arrays alone. It holds none of them, so Dask can send it to workers."""
+
+    def __init__(self, function: Callable[..., Any], hollow: list[Any]) -> None:
+        self.function, self.hollow, self.returns_tuple = function, hollow, False
+
+    def __call__(self, *arrays: Any) -> Outputs:
+        result = self.function(*(_filled(argument, arrays) for argument in self.hollow))
+        self.returns_tuple = isinstance(result, tuple)
+        shape = np.broadcast_shapes(*map(np.shape, arrays))
+        outputs = map(np.asarray, result if self.returns_tuple else [result])
+        return tuple(each if each.shape == shape else np.broadcast_to(each, shape).copy() for each in outputs)
+
+
+def _is(argument: object, module: str, *names: str) -> bool:
+    """`isinstance` that imports nothing: a library that is not loaded has no instances."""
+    return module in sys.modules and isinstance(argument, tuple(getattr(sys.modules[module], name) for name in names))
+
+
+def _is_pandas(argument: object) -> bool:
+    return _is(argument, "pandas", "Series", "DataFrame")
+
+
+def _is_lazy(argument: object) -> bool:
+    return _is(argument, "dask.array", "Array")
+
+
+def _over_any(call: Pointwise, arrays: list[Any]) -> Outputs:
+    if any(_is(array, "xarray", "DataArray", "Variable") for array in arrays):
+        return _over_xarray(call, arrays)
+    if any(_is(array, "dask.dataframe", "Series") for array in arrays):
+        return _over_partitions(call, arrays)
+    if any(_is_pandas(array) for array in arrays):
+        return _over_pandas(call, arrays)
+    return _over_arrays(call, *arrays)
+
+
+def _over_arrays(call: Pointwise, *arrays: Any) -> Outputs:
+    if not any(_is_lazy(array) for array in arrays):
+        return call(*map(_plain, arrays))
+    blocked = [array if _is_lazy(array) else _plain(array) for array in arrays]
+    return over_blocks(call, blocked, _output_types(call, len(arrays)))
+
+
+def _output_types(call: Pointwise, count: int) -> list[np.dtype]:
+    return [output.dtype for output in call(*[np.empty(0)] * count)]
+
+
+def over_blocks(call: Pointwise, arrays: Sequence[Any], dtypes: Sequence[Any]) -> Outputs:
+    """Lazy Dask arrays for the outputs of a function of arrays that broadcast."""
+    import dask.array
+
+    signature = f"{','.join(['()'] * len(arrays))}->{','.join(['()'] * len(dtypes))}"
+    meta = tuple(np.empty(0, dtype) for dtype in dtypes)
+    task = functools.partial(_block_task, call)
+    outputs = dask.array.apply_gufunc(task, signature, *arrays, meta=meta if meta[1:] else meta[0], allow_rechunk=True)
+    return tuple(outputs) if meta[1:] else (outputs,)
+
+
+def _block_task(call: Pointwise, *blocks: Any) -> Any:
+    with single_threaded():
+        outputs = call(*blocks)
+    return outputs if outputs[1:] else outputs[0]
+
+
+def _plain(array: Any) -> Any:
+    """A NumPy array with NaN for what pandas calls missing. Text is left for the model to refuse."""
+    if not is_labelled(array):
+        return array
+    if array is getattr(sys.modules.get("pandas"), "NA", None):
+        return np.array(np.nan)
+    if not (type(array).__module__.startswith("pandas") and hasattr(array, "isna")):
+        raise TypeError(f"expected an array, a Series, a DataFrame or a DataArray, got a {type(array).__name__}")
+    values = np.asarray(array)
+    return np.where(np.asarray(array.isna()), np.nan, values) if values.dtype == object else values
+
+
+def _over_xarray(call: Pointwise, arrays: list[Any]) -> Outputs:
+    import xarray
+
+    outputs: list[Any] = []
+
+    def first_output(*data: Any) -> Any:
+        outputs.extend(_over_arrays(call, *data))
+        return outputs[0]
+
+    arrays = with_one_level_order([_without_pandas(array) for array in arrays])
+    names = {name for array in arrays for name in getattr(array, "dims", ())}
+    if (rank := max(array.ndim for array in arrays)) > len(names):
+        raise ValueError(f"a plain array of {rank} dimensions has more than the labelled ones: make it a DataArray")
+    join = xarray.get_options()["arithmetic_join"]
+    # Dropping every attribute would also drop those of the coordinates, such as their units.
+    first = xarray.apply_ufunc(first_output, *arrays, dask="allowed", join=join, keep_attrs="drop_conflicts")
+    first.attrs = {}
+    if isinstance(first, xarray.DataArray):
+        first.name = None
+    return first, *(first.copy(deep=False, data=output) for output in outputs[1:])
+
+
+def _without_pandas(array: Any) -> Any:
+    import xarray
+
+    if isinstance(array, xarray.Dataset):
+        raise TypeError("expected a DataArray, got a Dataset: choose one of its variables")
+    if not _is_pandas(array):
+        return array
+    if any(axis.name is None for axis in array.axes):
+        raise TypeError("a pandas argument beside an xarray one needs a named index, to serve as its dimension")
+    return xarray.DataArray(_plain(array), coords=array.axes)
+
+
+def _over_pandas(call: Pointwise, arrays: list[Any]) -> Outputs:
+    """A Series runs along the last axis, as in `DataFrame + Series`."""
+    import pandas
+
+    if any(_is_lazy(array) for array in arrays):
+        raise TypeError("a pandas argument cannot label a lazy Dask array: wrap both in xarray.DataArray")
+    arrays = list(arrays)
+    ranks = {place: array.ndim for place, array in enumerate(arrays) if _is_pandas(array)}
+    rank = max(ranks.values())
+    axes = []
+    for axis in range(-rank, 0):
+        places = [place for place in ranks if ranks[place] >= -axis]
+        labels, rows = joined([arrays[place].axes[axis] for place in places])
+        axes.append(labels)
+        for place, own_rows in zip(places, rows, strict=True):
+            arrays[place] = _taken(arrays[place], ranks[place] + axis, own_rows)
+    outputs = call(*map(_plain, arrays))
+    shape = tuple(map(len, axes))
+    if outputs[0].shape != shape:
+        raise ValueError(f"the arguments broadcast to shape {outputs[0].shape}, but their pandas labels have {shape}")
+    return tuple((pandas.Series if rank == 1 else pandas.DataFrame)(output, *axes) for output in outputs)
+
+
+def _taken(array: Any, axis: int, rows: Any) -> Any:
+    """A Series or a DataFrame at these positions along an axis, and missing at position -1."""
+    if rows is None:
+        return array
+    return array.set_axis(range(array.shape[axis]), axis=axis).reindex(rows, axis=axis)
+
+
+def _over_partitions(call: Pointwise, arrays: list[Any]) -> Outputs:
+    import dask.dataframe
+
+    if not all(_is(array, "dask.dataframe", "Series") for array in arrays):
+        raise TypeError("beside a Dask Series, every other argument must be a Dask Series or one number")
+    meta = {str(place): dtype for place, dtype in enumerate(_output_types(call, len(arrays)))}
+    frame = dask.dataframe.map_partitions(functools.partial(_partition_task, call), *arrays, meta=meta)
+    return tuple(frame[name].rename(None) for name in meta)
+
+
+def _partition_task(call: Pointwise, *partitions: Any) -> Any:
+    import pandas
+
+    with single_threaded():
+        return pandas.DataFrame({str(place): each for place, each in enumerate(_over_pandas(call, list(partitions)))})

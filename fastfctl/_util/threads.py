@@ -1,0 +1,117 @@
+"""Serial kernels spread over Python threads, in chunks small enough for the cache and for Ctrl-C.
+
+Numba's own thread pools abort after a fork or under Python threads, so no kernel uses them.
+"""
+
+import contextlib
+import contextvars
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfctl._kernels.records import Floats
+from fastfctl._util.cpu_quota import cpu_quota
+from fastfctl._util.validate import Real, whole
+
+MAX_CHUNK = 32_768
+
+_alone = contextvars.ContextVar("alone", default=False)
+
+
+class Chunk(NamedTuple):
+    """A rectangular block of an array that is also the range `start:stop` of its flattened form."""
+
+    slices: tuple[Any, ...]
+    shape: tuple[int, ...]
+    start: int
+    stop: int
+
+    def gather(self, sources: Sequence[Real], full_shape: tuple[int, ...], rows: Floats) -> None:
+        """Copy this block of each broadcast source into its row."""
+        for source, row in zip(sources, rows, strict=True):
+            if isinstance(source, float):
+                row.fill(source)
+            else:
+                spread = source if source.shape == full_shape else np.broadcast_to(source, full_shape)
+                row.reshape(self.shape)[...] = spread[self.slices]
+
+
+@contextlib.contextmanager
+def single_threaded() -> Iterator[None]:
+    """Within it `threads=None` means one: for a task whose scheduler already fills the cores."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, or else the usable cores, capped by a CPU quota and by NUMBA_NUM_THREADS."""
+    if threads is not None:
+        return whole("threads", threads, low=1, high=4096)
+    if _alone.get():
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = min(cores, cpu_quota() or cores)
+    limit = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    return max(1, min(cores, int(limit))) if limit.isdigit() else cores
+
+
+def chunks(shape: tuple[int, ...], size: int) -> Iterator[Chunk]:
+    """Blocks of at most `size` elements that cover the shape, in order."""
+    if math.prod(shape) <= size:
+        if math.prod(shape):
+            yield Chunk((), shape, 0, math.prod(shape))
+        return
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= size)
+    inner = math.prod(shape[axis + 1 :])
+    step = math.ceil(shape[axis] / math.ceil(shape[axis] / (size // inner)))
+    start = 0
+    for outer in np.ndindex(*shape[:axis]):
+        for low in range(0, shape[axis], step):
+            count = min(step, shape[axis] - low)
+            yield Chunk((*outer, slice(low, low + count)), (count, *shape[axis + 1 :]), start, start + count * inner)
+            start += count * inner
+
+
+def over_chunks(
+    work: Callable[[Chunk, threading.Event], None], shape: tuple[int, ...], threads: int | None, least: int
+) -> None:
+    """Call `work` on every chunk of the shape. `least` points are worth a thread of their own.
+
+    Long work should return early once its event is set, which happens when another thread fails or is interrupted.
+    """
+    total = math.prod(shape)
+    workers = max(1, min(thread_count(threads), total // least))
+    size = MAX_CHUNK if workers == 1 else min(MAX_CHUNK, max(least // 2, math.ceil(total / (8 * workers))))
+    waiting, lock, cancelled = chunks(shape, size), threading.Lock(), threading.Event()
+    failures: list[BaseException] = []
+
+    def drain() -> None:
+        try:
+            while not cancelled.is_set():
+                with lock:
+                    chunk = next(waiting, None)
+                if chunk is None:
+                    return
+                work(chunk, cancelled)
+        except BaseException as failure:
+            failures.append(failure)
+            cancelled.set()
+
+    helpers = [threading.Thread(target=drain, daemon=True) for _ in range(workers - 1)]
+    try:
+        for helper in helpers:
+            helper.start()
+        drain()
+        for helper in helpers:
+            helper.join()
+    finally:
+        cancelled.set()
+    if failures:
+        raise failures[0]
