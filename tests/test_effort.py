@@ -10,7 +10,7 @@ import fastfctl as ff
 from fastfctl._analysis import solve as _solve
 from fastfctl._kernels.cycle import slots
 from fastfctl._kernels.distributions import lane_groups as peaks
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._models import pattern, trellis
 from fastfctl._solvers.solutions import sizes as _law_sizes
 from fastfctl._solvers.solutions.independent import Propagated, lane_of

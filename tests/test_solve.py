@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 
 import fastfctl as ff
 from fastfctl import FCTL, BulkQueue, Poisson, RandomCycle
-from fastfctl._kernels.cycle.slots import with_turning
+from fastfctl._kernels.cycle.always_green import with_turning
 from fastfctl._kernels.records import GeometricTailLaw
 
 

@@ -126,9 +126,7 @@ def _lane_player(model: Model, columns: Floats, point: int, random: np.random.Ge
     weights, greens, reds = kinds.T.copy()
     slot_law, red_law = (pmf_of(count, 1.0, _UNSEEN).cumsum() for count in (form.arrivals, form.extra))
     bulk = isinstance(model, BulkQueue)
-    lane = Lane(
-        slot_law, red_law, weights.cumsum(), greens, reds, form.stall, model._turning, model._red_replaced, bulk
-    )
+    lane = Lane(slot_law, red_law, weights.cumsum(), greens, reds, form.stall, model._batch(columns).variant)
     stretch, queue = math.ceil(_STRETCH / (4 if bulk else 4 + weights @ (greens + reds))), 0
 
     def play(cycles: int, totals: Floats) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fastfctl._kernels.cycle.always_green import with_turning
 from fastfctl._kernels.cycle.form import form_at, never_overflows
-from fastfctl._kernels.cycle.slots import with_turning
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import Batch, GeometricTailLaw
 from fastfctl._models.queues import Model
 from fastfctl._solvers.base import LAW_RTOL, Overflow

@@ -12,8 +12,9 @@ from fastfctl._kernels.cycle.form import never_overflows
 from fastfctl._kernels.cycle.slots import MAX_CELLS, Lane
 from fastfctl._kernels.distributions import transient as kernels
 from fastfctl._kernels.distributions.transient import Queue
-from fastfctl._kernels.laws.counts import NEGLIGIBLE, largest, trimmed
+from fastfctl._kernels.laws.counts import largest
 from fastfctl._kernels.laws.periodic_tail import tabulated
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE, trimmed
 from fastfctl._models.laws import Law
 from fastfctl._models.queues import Model
 from fastfctl._solvers.base import LAW_RTOL
@@ -139,7 +140,7 @@ class Transient:
 
 def _has_no_largest(lane: Lane) -> bool:
     unbounded = math.inf in (largest(lane.form.arrivals), largest(lane.form.extra))
-    return unbounded and (lane.turning or not never_overflows(lane.form))
+    return unbounded and (lane.variant.queue_can_reform or not never_overflows(lane.form))
 
 
 def _lanes(model: Any, cycles: Any) -> list[Lane]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from fastfctl._analysis.measures.results import require_model
 from fastfctl._kernels.cycle.form import longest_green
-from fastfctl._kernels.cycle.increments import least_count
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._kernels.laws.counts import least
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import EPSILON, Array, Floats, Form
 from fastfctl._kernels.roots.characteristic import log_phi
 from fastfctl._kernels.roots.search import Zeros
@@ -69,7 +69,7 @@ def roots(model: Model, method: Roots | None = None) -> Array:
             f"rounding leaves {np.count_nonzero(~(errors <= _TOLERANCE))} zeros uncertain by over {_TOLERANCE}"
         )
     order = np.argsort(np.angle(points) % (2 * math.pi), kind="stable")
-    return np.concatenate([[1], points[order], np.zeros(least_count(form.extra)[0]), np.full(zeros.missing, math.nan)])
+    return np.concatenate([[1], points[order], np.zeros(least(form.extra)[0]), np.full(zeros.missing, math.nan)])
 
 
 def _with_form(model: Model) -> Model:

@@ -53,10 +53,6 @@ def load(xp: Any, mean: Any, green: Any, red: Any, stall: Any, extra: Any) -> An
     return rounded_load(xp, arrivals / capacity, stall)
 
 
-def panjer_variance(mean: Any, shape: Any, single: Any) -> Any:
-    return (mean - single) * (1.0 - shape) + single * (1.0 - single)
-
-
 def queued_slots(
     overflow: Any, mean: Any, var: Any, stall: Any, red: Any, red_mean: Any, red_square: Any, red_wait: Any
 ) -> Any:

@@ -25,12 +25,18 @@ LEAST_DIP = -1e-100
 # What terms that underflow can add up to.
 UNDERFLOW = 3e-301
 
-# Kinds of law.
+# The places of the kinds of law in `laws.kinds.KINDS`.
 PANJER, TABLE, COMPOUND = 0, 1, 2
+
+# The table of a law that has none.
+NO_TABLE = np.ones(1)
 
 # Rows of `Batch.columns`.
 MEAN, SHAPE, SINGLE, GREEN, RED, STALL, EXTRA_MEAN, EXTRA_SHAPE, EXTRA_SINGLE = range(9)
 COLUMNS = 9
+
+# Columns of `cycles`, which has a row for each kind of cycle.
+CYCLE_WEIGHT, CYCLE_GREEN, CYCLE_RED = range(3)
 
 # What a measure asks of a kernel.
 MEAN_OVERFLOW, VAR_OVERFLOW, PROB_NO_OVERFLOW, MEAN_DELAY = range(4)
@@ -43,13 +49,9 @@ OK, UNSTABLE, NAN_INPUT, INACCURATE = range(4)
 
 
 class Count(NamedTuple):
-    """The law of a count, by its pgf in w = z - 1.
+    """The law of a count, of one of the kinds in `laws.kinds`, whose module says what the fields mean.
 
-    PANJER:    (1 + shape·w)^((mean - single)/shape) · (1 + single·w). A positive shape is a binomial law's chance of
-               success, a negative one gives a negative binomial law, and zero gives Poisson's. `single` is the chance
-               in one more Bernoulli trial, and is zero but in `fit` below var = mean.
-    TABLE:     Σ table[k]·z^k. The last entry is positive.
-    COMPOUND:  exp(rate·(Σ table[k]·z^k - 1)), with rate = mean / Σ k·table[k].
+    A kind that has no use for `shape` or `single` leaves it zero, and one without a `table` has any.
     """
 
     kind: int
@@ -57,6 +59,29 @@ class Count(NamedTuple):
     shape: float
     single: float
     table: Floats
+
+
+class Variant(NamedTuple):
+    """The rules of a queue that its characteristic form leaves out. `cycle.slots` applies them.
+
+    Attributes
+    ----------
+    turning
+        At most one vehicle passes an empty queue in a green slot, and not all that arrive.
+    red_replaced
+        A red brings the extra arrivals, and none of its own slots.
+    bulk
+        A cycle is one slot: its arrivals come, and then the whole green is served at once.
+    """
+
+    turning: bool = False
+    red_replaced: bool = False
+    bulk: bool = False
+
+    @property
+    def queue_can_reform(self) -> bool:
+        """Whether a queue can form in a green slot that starts without one. For Python only."""
+        return self.turning
 
 
 class Form(NamedTuple):
@@ -78,10 +103,10 @@ class Form(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Many models of one build: a column of `columns` for each, and what they share.
+    """Many points of one model: a column of `columns` for each, and what they share.
 
-    `cycles` has no rows where each point has its own green and red. With `red_replaced`, red slots bring no arrivals
-    but the extra ones.
+    `kind` and `table` belong to a slot's arrivals, and `extra_kind` and `extra_table` to the extra
+    arrivals. `cycles` has no rows where each point has its own green and red.
     """
 
     columns: Floats
@@ -90,7 +115,7 @@ class Batch(NamedTuple):
     extra_kind: int
     extra_table: Floats
     cycles: Floats
-    red_replaced: bool
+    variant: Variant
 
 
 class GeometricTailLaw(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.records import Array, Floats
+from fastfctl._kernels.records import Array, Floats, Variant
 
 OVERFLOW, QUEUED, ARRIVED, ELAPSED = range(4)
 
@@ -23,9 +23,7 @@ class Lane(NamedTuple):
     greens: Floats
     reds: Floats
     stall: float
-    turning: bool
-    red_replaced: bool
-    bulk: bool
+    variant: Variant
 
 
 class Roads(NamedTuple):
@@ -72,14 +70,14 @@ def play_lane(lane: Lane, cycles: int, queue: int, random: np.random.Generator, 
     for _ in range(cycles):
         kind = _pick(lane.kinds, 0, len(lane.kinds), random.random())
         green, red = int(lane.greens[kind]), lane.reds[kind]
-        if lane.bulk:
+        if lane.variant.bulk:
             joined = _pick(red_law, 0, len(red_law), random.random())
             queue = max(queue + joined - green, 0)
             overflow, queued, arrived, elapsed = overflow + queue, queued + queue, arrived + joined, elapsed + 1.0
             continue
         joined = 0
         queued += red * queue
-        if lane.red_replaced:
+        if lane.variant.red_replaced:
             joined = _pick(red_law, 0, len(red_law), random.random())
             queued += joined * max(red - 1.0, 0.0) / 2.0
         else:
@@ -96,7 +94,7 @@ def play_lane(lane: Lane, cycles: int, queue: int, random: np.random.Generator, 
             queued += queue
             if queue > 0:
                 queue += come - (lane.stall == 0.0 or random.random() >= lane.stall)
-            elif lane.turning:
+            elif lane.variant.turning:
                 queue = max(come - 1, 0)
         overflow, arrived, elapsed = overflow + queue, arrived + joined, elapsed + green + red
     totals[OVERFLOW] += overflow

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._kernels import formulas
-from fastfctl._kernels.records import COLUMNS, MAX_SLOTS, TABLE, Batch, Floats, Form
+from fastfctl._kernels.records import COLUMNS, MAX_SLOTS, TABLE, Batch, Floats, Form, Variant
 from fastfctl._models.laws import Law, Poisson, as_law, as_one_law
 from fastfctl._util.validate import (
     Real,
@@ -93,7 +93,15 @@ class Model(Value):
 
     def _batch(self, columns: Floats) -> Batch:
         slot, extra = self._slot_law, self._extra_law
-        return Batch(columns, slot._kind, slot._table, extra._kind, extra._table, self._cycles, self._red_replaced)
+        return Batch(
+            columns,
+            slot._kind,
+            slot._table,
+            extra._kind,
+            extra._table,
+            self._cycles,
+            Variant(self._turning, self._red_replaced, isinstance(self, BulkQueue)),
+        )
 
     def _point(self) -> Batch:
         """A scalar model as a batch of one."""

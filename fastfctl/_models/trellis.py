@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfctl._kernels.laws.counts import convolve, pmf_of, thinned, trimmed
+from fastfctl._kernels.laws.counts import pmf_of, thinned
+from fastfctl._kernels.laws.pmf import convolve, trimmed
 from fastfctl._kernels.laws.trellis import Trellis, classify, spread
 from fastfctl._kernels.records import TABLE, Array, Count, Floats
 from fastfctl._models.laws import Law

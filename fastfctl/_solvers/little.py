@@ -6,14 +6,15 @@ import numpy as np
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.formulas import LONE
+from fastfctl._kernels.laws.kinds import KINDS
 from fastfctl._kernels.records import (
-    COMPOUND,
     EXTRA_MEAN,
     GREEN,
     MEAN,
     PANJER,
     RED,
     STALL,
+    Count,
     Floats,
 )
 from fastfctl._models.laws import Law
@@ -22,10 +23,7 @@ from fastfctl._models.queues import BulkQueue, Model
 
 def variance(law: Law, columns: Floats) -> Any:
     """Of the law at each point, from its rows of mean, shape and single."""
-    if law._kind == PANJER:
-        return formulas.panjer_variance(*columns)
-    counts = np.arange(len(law._table))
-    return columns[0] * (law._table @ counts**2) / ((law._table @ counts) or 1.0) if law._kind == COMPOUND else law.var
+    return KINDS[law._kind].cumulants(Count(law._kind, *columns[:3], law._table))[0]
 
 
 def cycle_kinds(model: Model, columns: Floats) -> list[tuple[Any, Any, Any]]:

@@ -208,7 +208,7 @@ class _Table:
     @property
     def share_stopped(self) -> Floats:
         def work(batch: Batch, model: FCTL, rows: Array, stop: Array) -> Floats:
-            lane_groups.shares_stopped(batch, model.turning, shares := np.empty(len(rows)))
+            lane_groups.shares_stopped(batch, shares := np.empty(len(rows)))
             return shares
 
         return np.where(self.load >= 1, 1.0, self._in_kernel(work))
@@ -219,9 +219,7 @@ class _Table:
 
         def work(batch: Batch, model: FCTL, rows: Array, stop: Array) -> Floats:
             delays = groups.period[rows] / groups.cycle[rows]
-            if (
-                refused := lane_groups.period_delays(batch, model.turning, False, delays, limits.MAX_OPERATIONS, stop)
-            ) >= 0:
+            if (refused := lane_groups.period_delays(batch, delays, limits.MAX_OPERATIONS, stop)) >= 0:
                 rule = "be shorter, or the flow lower, to keep the queue within the size limit of period_delay_s"
                 holds = np.arange(len(self.load)) != rows[refused]
                 require(holds.reshape(groups.shape), "period", groups.period.reshape(groups.shape), rule)

@@ -121,9 +121,9 @@ def _solved(task: Task, method: Method, columns: Floats, cancelled: threading.Ev
 
     turning: Any = 0.0
     if model._turning:
-        from fastfctl._kernels.cycle.turning import turning_measures
+        from fastfctl._kernels.cycle.always_green import always_green_measures
 
-        turning_measures(batch, measures := np.empty_like(found))
+        always_green_measures(batch, measures := np.empty_like(found))
         turning = measures[quantity]
     value, error = found[VALUE], found[ERROR]
     with np.errstate(all="ignore"):

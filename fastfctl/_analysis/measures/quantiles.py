@@ -14,7 +14,7 @@ from fastfctl._analysis.solve import solve_point
 from fastfctl._kernels.distributions import quantiles as kernels
 from fastfctl._kernels.records import COLUMNS, INACCURATE, NAN_INPUT, OK, PANJER, UNSTABLE, Array, Floats
 from fastfctl._models.laws import Law
-from fastfctl._models.queues import BulkQueue, Model
+from fastfctl._models.queues import Model
 from fastfctl._solvers.base import LAW_RTOL
 from fastfctl._solvers.select import as_method
 from fastfctl._solvers.solutions import sizes
@@ -158,7 +158,7 @@ class _Work:
         self.values[:, load >= 1] = math.inf
 
     def in_kernels(self, by_kernels: bool, stop: Array) -> None:
-        model, sources, bulk = self.model, [*self.model._columns(), *self.shares], isinstance(self.model, BulkQueue)
+        model, sources = self.model, [*self.model._columns(), *self.shares]
 
         def answer(chunk: Chunk, cancelled: threading.Event) -> None:
             rows = np.empty((len(sources), chunk.stop - chunk.start))
@@ -170,9 +170,9 @@ class _Work:
                 points = stable[start : start + _BLOCK]
                 block = rows.take(points, axis=1)
                 batch, shares = model._batch(block[:COLUMNS]), block[COLUMNS:]
-                laws = kernels.overflow_laws(batch, model._turning, shares.max(axis=0), LAW_RTOL, stop)
+                laws = kernels.overflow_laws(batch, shares.max(axis=0), LAW_RTOL, stop)
                 for of, row in zip(self.kinds, shares, strict=True):
-                    _KERNELS[of](batch, model._turning, bulk, laws, row, stop)
+                    _KERNELS[of](batch, laws, row, stop)
                 values[:, points] = shares
                 if stop[0]:
                     cancelled.set()

@@ -20,7 +20,7 @@ from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 _KERNELS = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^ *(?:from|import) fastfctl\.(?:[^(\n]*\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(rb"^ *from fastfctl\._kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 # The entries of `numba.config` that change the generated code. The processor is keyed apart.
 _CODE_SETTINGS = (
@@ -45,19 +45,20 @@ _CODE_SETTINGS = (
 
 
 @functools.cache
-def _sources_by_name() -> dict[bytes, list[Path]]:
-    sources: dict[bytes, list[Path]] = {}
-    for path in _KERNELS.rglob("*.py"):
-        sources.setdefault(path.stem.encode(), []).append(path)
-    return sources
-
-
-@functools.cache
 def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """A source file, and every kernel source whose name stands in one of its imports."""
+    """A source file, and the kernel sources that it imports or imports from.
+
+    It does not look into a package's `__init__.py`, which must therefore hold no code.
+    """
     source = path.read_bytes()
-    names = {name for statement in _IMPORT.findall(source) for name in re.findall(rb"\w+", statement)}
-    return source, [found for name in names for found in _sources_by_name().get(name, ())]
+    imported = []
+    for module, names in _IMPORT.findall(source):
+        place = _KERNELS.joinpath(*module.decode().split("."))
+        if place.is_dir():
+            imported += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
+        else:
+            imported.append(place.with_suffix(".py"))
+    return source, [found for found in imported if found.is_file()]
 
 
 @functools.cache

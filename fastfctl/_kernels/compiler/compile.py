@@ -22,7 +22,7 @@ def kernel(function: Function, variant: str = "") -> Function:
     """Compile on first call: serial, free of the GIL, in IEEE arithmetic but for fused products.
 
     Any `*` may be fused into a sum that uses it, on some processors and not on others. Code that
-    relies on how a product is rounded calls `simd.lanes.rounded_product` and `simd.lanes.fma`.
+    relies on how a product is rounded calls `simd.vectors.rounded_product` and `simd.vectors.fma`.
 
     A closure is cached by its name alone, so `variant` must tell it from the others that its maker
     returns.

@@ -9,17 +9,19 @@ from fastfctl._kernels import formulas
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.simd import vectors
 from fastfctl._kernels.compiler.simd.tracing import traced
-from fastfctl._kernels.laws.counts import largest, variance
+from fastfctl._kernels.laws.counts import cumulants, largest
 from fastfctl._kernels.records import (
     EXTRA_MEAN,
     EXTRA_SHAPE,
     EXTRA_SINGLE,
     GREEN,
     MEAN,
+    PANJER,
     RED,
     SHAPE,
     SINGLE,
     STALL,
+    ZERO,
     Batch,
     Count,
     Floats,
@@ -55,7 +57,7 @@ def form_at(batch: Batch, point: int) -> Form:
     cycles = batch.cycles
     if len(cycles) == 0:
         cycles = cycle_kinds(columns[GREEN, point], columns[RED, point])
-        if batch.red_replaced:
+        if batch.variant.red_replaced:
             for row in range(len(cycles)):
                 cycles[row, 2] = 0.0
     arrivals = Count(batch.kind, columns[MEAN, point], columns[SHAPE, point], columns[SINGLE, point], batch.table)
@@ -67,6 +69,12 @@ def form_at(batch: Batch, point: int) -> Form:
         batch.extra_table,
     )
     return Form(arrivals, columns[STALL, point], extra, cycles)
+
+
+@kernel
+def stall_law(form: Form) -> Count:
+    """The stall of a busy green slot as one more arrival in it: a Bernoulli count."""
+    return Count(ZERO + PANJER, form.stall, form.stall, 0.0, form.arrivals.table)
 
 
 @kernel
@@ -82,7 +90,7 @@ def longest_green(form: Form) -> int:
 def green_step_moments(form: Form) -> tuple[float, float]:
     """1 - b and σ², where b and σ² are the mean and the variance of B."""
     mean, stall = form.arrivals.mean, form.stall
-    return (1.0 - max(mean, stall)) - min(mean, stall), variance(form.arrivals) + stall * (1.0 - stall)
+    return (1.0 - max(mean, stall)) - min(mean, stall), cumulants(form.arrivals)[0] + stall * (1.0 - stall)
 
 
 @kernel

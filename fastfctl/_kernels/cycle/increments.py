@@ -5,25 +5,15 @@ import math
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.cycle.form import green_step_moments, longest_green
-from fastfctl._kernels.cycle.slots import mean_green_and_red, reach
-from fastfctl._kernels.laws.counts import convolve, pmf_of, table_mean, trimmed, variance
+from fastfctl._kernels.cycle.form import green_step_moments, longest_green, stall_law
+from fastfctl._kernels.cycle.slots import mean_and_reach, mean_green_and_red
+from fastfctl._kernels.laws.counts import cumulants, pmf_of
 from fastfctl._kernels.laws.geometric_tail import add_into, added, mixed, served, total
-from fastfctl._kernels.records import COMPOUND, EPSILON, PANJER, TABLE, ZERO, Count, Floats, Form, GeometricTailLaw
+from fastfctl._kernels.laws.pmf import convolve, trimmed
+from fastfctl._kernels.records import EPSILON, PANJER, ZERO, Floats, Form, GeometricTailLaw
 
 # Laws pass through slots at this scale, so that probabilities down to 1e-300 keep their digits.
 SCALE = 2.0**400
-
-
-@kernel
-def _third_cumulant(law: Count) -> float:
-    if law.kind == PANJER:
-        main, single = (law.mean - law.single) * (1.0 - law.shape), law.single * (1.0 - law.single)
-        return main * (1.0 - 2.0 * law.shape) + single * (1.0 - 2.0 * law.single)
-    centre, third = law.mean if law.kind == TABLE else 0.0, 0.0
-    for k in range(len(law.table) - 1, -1, -1):
-        third += law.table[k] * (k - centre) * (k - centre) * (k - centre)
-    return third * law.mean / table_mean(law.table) if law.kind == COMPOUND and law.mean > 0.0 else third
 
 
 @kernel
@@ -34,7 +24,7 @@ def slot_cumulants(form: Form) -> tuple[float, float, float, float]:
     rounded = (
         slack + (0.0 if form.arrivals.kind == PANJER else mean) + (0.5 if 0.0 < stall < 0.5 and mean < 0.5 else 0.0)
     )
-    third = _third_cumulant(form.arrivals) + stall * (1.0 - stall) * (1.0 - 2.0 * stall)
+    third = cumulants(form.arrivals)[1] + stall * (1.0 - stall) * (1.0 - 2.0 * stall)
     return slack, 0.5 * EPSILON * rounded, second, third
 
 
@@ -42,7 +32,7 @@ def slot_cumulants(form: Form) -> tuple[float, float, float, float]:
 def step_cumulants(form: Form) -> tuple[float, float, float, float]:
     """The mean fall -φ'(1) of a long queue in a cycle, its rounding error, and the step's next two cumulants."""
     mean, cycles = form.arrivals.mean, form.cycles
-    second, third = variance(form.arrivals), _third_cumulant(form.arrivals)
+    second, third = cumulants(form.arrivals)
     slack, slack_error, slot_second, slot_third = slot_cumulants(form)
     green, red = mean_green_and_red(cycles)
     drift = carry = 0.0
@@ -51,7 +41,7 @@ def step_cumulants(form: Form) -> tuple[float, float, float, float]:
         term = cycles[row, 0] * (cycles[row, 1] * slack - cycles[row, 2] * mean - form.extra.mean) - carry
         carry = (drift + term) - drift - term
         drift += term
-    step_second, step_third = variance(form.extra), _third_cumulant(form.extra)
+    step_second, step_third = cumulants(form.extra)
     for row in range(len(cycles)):
         whole = np.floor(cycles[row, 2])
         keep = cycles[row, 2] - whole
@@ -68,31 +58,6 @@ def step_cumulants(form: Form) -> tuple[float, float, float, float]:
 
 
 @kernel
-def least_count(law: Count) -> tuple[int, float]:
-    """The smallest value that a count can take, and the logarithm of its chance."""
-    if law.mean == 0.0:
-        return 0, 0.0
-    if law.kind != PANJER:
-        least, occupied = 0, 0.0
-        for k in range(len(law.table) - 1, 0, -1):
-            occupied += law.table[k]
-        if law.kind == COMPOUND:
-            return 0, -law.mean / table_mean(law.table) * occupied
-        while law.table[least] == 0.0:
-            least += 1
-        return least, math.log1p(-occupied) if occupied < 0.5 else math.log(law.table[least])
-    if law.shape == 0.0:
-        return 0, -law.mean
-    least, log_chance = 0, 0.0
-    for trials, chance in (((law.mean - law.single) / law.shape, law.shape), (1.0, law.single)):
-        if chance >= 1.0:
-            least += int(np.rint(trials))
-        else:
-            log_chance += trials * math.log1p(-chance)
-    return least, log_chance
-
-
-@kernel
 def reaches(form: Form, floor: float) -> tuple[float, float]:
     """Roughly the largest counts with a chance of `floor`: of a cycle's arrivals and stalls, and of a slot's."""
     slots = green = 0.0
@@ -100,9 +65,9 @@ def reaches(form: Form, floor: float) -> tuple[float, float]:
         slots = max(slots, form.cycles[row, 1] + form.cycles[row, 2])
         green = max(green, form.cycles[row, 1])
     cycle, extra, slot = (
-        reach(form.arrivals, slots, floor),
-        reach(form.extra, 1.0, floor),
-        reach(form.arrivals, 1.0, floor),
+        mean_and_reach(form.arrivals, slots, floor),
+        mean_and_reach(form.extra, 1.0, floor),
+        mean_and_reach(form.arrivals, 1.0, floor),
     )
     return cycle[0] + cycle[1] + extra[0] + extra[1] + green * form.stall, slot[0] + slot[1] + 1.0
 
@@ -116,7 +81,7 @@ def in_red(form: Form, red: float, floor: float) -> Floats:
 @kernel
 def in_green(form: Form, slots: float, floor: float) -> Floats:
     """The coefficients of B^slots: the arrivals and the stalls of busy green slots."""
-    stalls = Count(PANJER, form.stall, form.stall, 0.0, form.arrivals.table)
+    stalls = stall_law(form)
     law = trimmed(convolve(pmf_of(form.arrivals, slots, floor), pmf_of(stalls, slots, floor)), floor)
     # A slot's law is applied g times, so its sum must be right to the last place: a long tail is added first.
     mass = total(GeometricTailLaw(law, math.inf))

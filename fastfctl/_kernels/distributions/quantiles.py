@@ -10,11 +10,13 @@ import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.contour.pmf.inversion import overflow_law
-from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
-from fastfctl._kernels.cycle.slots import lane_at, sizes, start_of_green, with_turning
+from fastfctl._kernels.cycle.always_green import with_always_green
+from fastfctl._kernels.cycle.form import longest_green, never_overflows
+from fastfctl._kernels.cycle.slots import lane_at, sizes, start_of_green
 from fastfctl._kernels.distributions.delay import ANY_SLOT, delay_cost, delay_law
-from fastfctl._kernels.laws.geometric_tail import add_into, point, settled
+from fastfctl._kernels.laws.geometric_tail import add_into, settled
 from fastfctl._kernels.laws.periodic_tail import TIE, quantile
+from fastfctl._kernels.laws.pmf import constant
 from fastfctl._kernels.records import EPSILON, ZERO, Array, Batch, Floats, GeometricTailLaw
 
 _MAX_GREEN, _MAX_HEAD, _MAX_OPERATIONS = 2000, 8192, 3e8
@@ -32,23 +34,24 @@ class Laws(NamedTuple):
 
 
 @kernel
-def overflow_laws(batch: Batch, turning: bool, shares: Floats, rtol: float, stop: Array) -> Laws:
+def overflow_laws(batch: Batch, shares: Floats, rtol: float, stop: Array) -> Laws:
     """The overflow laws, good for quantiles up to `shares`, of the points where that is below 1."""
     heads, ends, decays = np.zeros(64 * len(shares)), np.zeros(len(shares) + 1, np.int64), np.zeros(len(shares))
     for index in range(len(shares)):
         ends[index + 1], decays[index], tail = ends[index], math.nan, 1.0 - shares[index]
         if stop[0] or not tail > 0.0:
             continue
-        form = form_at(batch, index)
+        lane = lane_at(batch, index)
+        form = lane.form
         if longest_green(form) > _MAX_GREEN:
             continue
         law, error = (
-            (GeometricTailLaw(point(ZERO), math.inf), 0.0)
+            (GeometricTailLaw(constant(ZERO), math.inf), 0.0)
             if never_overflows(form)
             else overflow_law(form, _LAW_FLOOR * tail, stop)
         )
-        if turning and error <= rtol:
-            law = with_turning(law, form, _SUM_FLOOR * tail)
+        if error <= rtol:
+            law = with_always_green(law, lane, _SUM_FLOOR * tail)
         size = settled(law.head, len(law.head), math.exp(-law.decay), _SUM_FLOOR * tail)
         if error <= rtol and size <= _MAX_HEAD:
             ends[index + 1], decays[index] = ends[index] + size, law.decay
@@ -87,25 +90,25 @@ def _tailed_quantile(law: GeometricTailLaw, share: float) -> float:
 
 
 @kernel
-def queue_quantiles(batch: Batch, turning: bool, bulk: bool, laws: Laws, shares: Floats, stop: Array) -> None:
+def queue_quantiles(batch: Batch, laws: Laws, shares: Floats, stop: Array) -> None:
     """Replace each share by that quantile of the queue at the start of green."""
     for index in range(len(shares)):
         share, shares[index] = shares[index], math.nan
         if not (0.0 < share < 1.0 and laws.decays[index] > 0.0) or stop[0]:
             continue
-        lane, floor = lane_at(batch, index, turning, bulk), _SUM_FLOOR * (1.0 - share)
+        lane, floor = lane_at(batch, index), _SUM_FLOOR * (1.0 - share)
         if sizes(lane, floor)[1] <= _MAX_HEAD:
             shares[index] = _tailed_quantile(start_of_green(_law_at(laws, index), lane, floor), share)
 
 
 @kernel
-def delay_quantiles(batch: Batch, turning: bool, bulk: bool, laws: Laws, shares: Floats, stop: Array) -> None:
+def delay_quantiles(batch: Batch, laws: Laws, shares: Floats, stop: Array) -> None:
     """Replace each share by that quantile of the delay."""
     for index in range(len(shares)):
         share, shares[index] = shares[index], math.nan
         if not (0.0 < share < 1.0 and laws.decays[index] > 0.0) or stop[0]:
             continue
-        lane, overflow, floor = lane_at(batch, index, turning, bulk), _law_at(laws, index), _SUM_FLOOR * (1.0 - share)
+        lane, overflow, floor = lane_at(batch, index), _law_at(laws, index), _SUM_FLOOR * (1.0 - share)
         if delay_cost(lane, len(overflow.head), floor) <= _MAX_OPERATIONS:
             law = delay_law(lane, overflow, ANY_SLOT, floor, stop)
             if law.decay > 0.0:

@@ -7,9 +7,19 @@ import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.cycle.form import longest_green
-from fastfctl._kernels.cycle.slots import Lane, at_least, green_slot, mean_green_and_red, reach, red_arrivals, sizes
+from fastfctl._kernels.cycle.slots import (
+    Lane,
+    at_least,
+    green_slot,
+    mean_and_reach,
+    mean_green_and_red,
+    red_arrivals,
+    sizes,
+    without_red_arrivals,
+)
 from fastfctl._kernels.laws.counts import pmf_of
-from fastfctl._kernels.laws.geometric_tail import add_into, added, mean_of, mixed, point, served, total
+from fastfctl._kernels.laws.geometric_tail import add_into, added, mean_of, mixed, served, total
+from fastfctl._kernels.laws.pmf import constant
 from fastfctl._kernels.records import PANJER, ZERO, Array, Count, Floats, Form, GeometricTailLaw
 
 
@@ -22,7 +32,7 @@ class Queue(NamedTuple):
 
 @kernel
 def _arrivals_in_red(lane: Lane, red: float) -> float:
-    return lane.form.extra.mean if lane.red_replaced else lane.form.arrivals.mean * red
+    return lane.form.extra.mean if lane.variant.red_replaced else lane.form.arrivals.mean * red
 
 
 @kernel
@@ -36,8 +46,8 @@ def with_rare_arrivals(lane: Lane, rate: float) -> Lane:
     """The lane with Poisson arrivals of `rate` a slot in place of its own."""
     table, stall = lane.form.arrivals.table, lane.form.stall
     rare, none = Count(PANJER, rate, 0.0, 0.0, table), Count(PANJER, 0.0, 0.0, 0.0, table)
-    form = Form(none, stall, rare, lane.form.cycles) if lane.bulk else Form(rare, stall, none, lane.cycles)
-    return Lane(form, lane.cycles, lane.bulk, lane.turning, lane.bulk)
+    form = Form(none, stall, rare, lane.form.cycles) if lane.variant.bulk else Form(rare, stall, none, lane.cycles)
+    return Lane(form, lane.cycles, without_red_arrivals(lane.variant))
 
 
 @kernel
@@ -53,7 +63,7 @@ def after_cycle(queue: Queue, lane: Lane, floor: float, stop: Array) -> tuple[Qu
     start = GeometricTailLaw(np.zeros(queue.least - hidden + len(queue.pmf)), math.inf)
     add_into(start.head[queue.least - hidden :], 1.0, queue.pmf, 0.0, ZERO)
 
-    joining, fresh = green_slot(lane.form, lane.turning, floor)
+    joining, fresh = green_slot(lane.form, lane.variant, floor)
     law, queued, in_green, start_mean = GeometricTailLaw(np.zeros(1), math.inf), 0.0, 0.0, hidden + mean_of(start)
     least = floor * min(max(arrivals_in_cycle(lane), 1e-100), 1.0)
     for left in range(longest, -1, -1):
@@ -61,11 +71,11 @@ def after_cycle(queue: Queue, lane: Lane, floor: float, stop: Array) -> tuple[Qu
             if cycles[row, 1] == left:
                 weight, red = cycles[row, 0], cycles[row, 2]
                 law = mixed(law, 1.0, added(start, red_arrivals(lane, red, floor), least), weight)
-                others = max(red - 1.0, 0.0) if lane.red_replaced else red - 1.0
+                others = max(red - 1.0, 0.0) if lane.variant.red_replaced else red - 1.0
                 queued += weight * (red * start_mean + 0.5 * others * _arrivals_in_red(lane, red))
                 in_green += weight
         if left > 0 and not stop[0]:
-            queued += 0.0 if lane.bulk else in_green * hidden + mean_of(law)
+            queued += 0.0 if lane.variant.bulk else in_green * hidden + mean_of(law)
             law = served(law, joining, fresh, least)
 
     first = 0
@@ -90,7 +100,7 @@ def wait_to_leave(queue: Queue, lane: Lane, ahead: int, floor: float) -> float:
     capacity = GeometricTailLaw(np.zeros(1), math.inf)
     for row in range(len(lane.cycles)):
         green = lane.cycles[row, 1]
-        departures = pmf_of(Count(PANJER, go, go, 0.0, table), green, floor) if go < 1.0 else point(int(green))
+        departures = pmf_of(Count(PANJER, go, go, 0.0, table), green, floor) if go < 1.0 else constant(int(green))
         capacity = mixed(capacity, 1.0, GeometricTailLaw(departures, math.inf), lane.cycles[row, 0])
     chances, reached, longer = capacity.head, at_least(capacity.head), at_least(queue.pmf)
     vehicles = queue.least + len(queue.pmf) - 1
@@ -101,7 +111,7 @@ def wait_to_leave(queue: Queue, lane: Lane, ahead: int, floor: float) -> float:
         fewest += 1
     needs, first_cycle, waited = np.zeros(vehicles + 1), mean_green_and_red(lane.cycles)[1], 0.0
     for i in range(1, vehicles + 1):
-        if i < len(reached) and not lane.bulk:
+        if i < len(reached) and not lane.variant.bulk:
             first_cycle += reached[i] / go
         need = first_cycle
         for k in range(fewest, min(i, len(chances))):
@@ -122,7 +132,7 @@ def delay_from_empty(lane: Lane, cycles: float, floor: float, stop: Array) -> fl
     if arrivals_in_cycle(lane) < 1e-80:
         lane = with_rare_arrivals(lane, 1e-40)
     cycles, arrivals = max(cycles, 1.0), arrivals_in_cycle(lane)
-    queue, mean, queued, waited = Queue(point(ZERO), ZERO), 0.0, 0.0, 0.0
+    queue, mean, queued, waited = Queue(constant(ZERO), ZERO), 0.0, 0.0, 0.0
     for cycle in range(1, int(math.ceil(cycles)) + 1):
         queue, in_cycle = after_cycle(queue, lane, floor, stop)
         queued += in_cycle
@@ -145,7 +155,9 @@ def transient_sizes(lane: Lane, cycles: float, floor: float) -> tuple[float, flo
     for row in range(len(lane.cycles)):
         change = (lane.cycles[row, 2] - red) * mean - (lane.cycles[row, 1] - green) * (1.0 - stall - mean)
         variance += lane.cycles[row, 0] * change * change
-    spread = reach(lane.form.arrivals, slots * cycles, floor)[1] + reach(lane.form.extra, cycles, floor)[1]
+    spread = (
+        mean_and_reach(lane.form.arrivals, slots * cycles, floor)[1] + mean_and_reach(lane.form.extra, cycles, floor)[1]
+    )
     spread += math.sqrt(-2.0 * math.log(floor) * variance * cycles)
     # A stable walk gets no further than the largest of spread·√share + drift·cycles·share.
     width = 2.0 * spread if drift >= 0.0 else min(spread, spread * spread / (-4.0 * drift * cycles))

@@ -25,14 +25,6 @@ _STRIDE = 4 * WIDTH
 
 
 @kernel
-def point(value: int) -> Floats:
-    """The probabilities of a constant."""
-    pmf = np.zeros(value + 1)
-    pmf[value] = 1.0
-    return pmf
-
-
-@kernel
 def total(law: GeometricTailLaw) -> float:
     mass = law.head[-1] / -math.expm1(-law.decay)
     for k in range(len(law.head) - 2, -1, -1):

@@ -11,7 +11,8 @@ from numba import uintp
 
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.cycle.increments import SCALE
-from fastfctl._kernels.laws.geometric_tail import add_into, point, served
+from fastfctl._kernels.laws.geometric_tail import add_into, served
+from fastfctl._kernels.laws.pmf import constant
 from fastfctl._kernels.records import ONE, ZERO, Floats, GeometricTailLaw
 
 
@@ -72,7 +73,7 @@ def clearing_times(slot: Floats, green: int) -> Floats:
 def survive(survivors: Floats, slot: Floats, floor: float, start: int, stop: int) -> None:
     """Fill these rows: row t is `SCALE` times the law of a queue of 1 after t green slots, if it has not emptied."""
     for t in range(start, stop):
-        queue = GeometricTailLaw(point(ONE), math.inf)
+        queue = GeometricTailLaw(constant(ONE), math.inf)
         if t > 0:
             length = survivors.shape[1]
             while length > 2 and survivors[t - 1, length - 1] == 0.0:

@@ -11,116 +11,13 @@ import math
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.compiler.simd.complexes import Complex, exp
-from fastfctl._kernels.compiler.simd.tracing import traced
-from fastfctl._kernels.compiler.simd.vectors import where
-from fastfctl._kernels.records import COMPOUND, PANJER, Count, Floats, Form
+from fastfctl._kernels.compiler.complex_math import divide, exponentials, logarithm, size
+from fastfctl._kernels.laws.counts import log_pgf, log_radius
+from fastfctl._kernels.laws.panjer import log_trials
+from fastfctl._kernels.records import Form
 
 # Radii past e^50 are never needed: one cycle there gains 21 digits.
 _FARTHEST = 50.0
-
-
-@kernel
-def size(value: complex) -> float:
-    """A cheap stand-in for the modulus, at most √2 times as large."""
-    return abs(value.real) + abs(value.imag)
-
-
-@kernel
-def divide(top: complex, bottom: complex) -> complex:
-    """Numba's own complex division raises at zero."""
-    scale = 1.0 / size(bottom)
-    real, imag = bottom.real * scale, bottom.imag * scale
-    scale /= real * real + imag * imag
-    return top * complex(real * scale, -imag * scale)
-
-
-@traced(3)
-def _exponential_parts(real: float, imag: float) -> tuple[float, float, float]:
-    value, less_one = exp(Complex(real, imag))
-    # The last term keeps a NaN, which `exp` would drop.
-    height = value.im + where(real == real, 0.0, real)
-    return value.re, height, less_one.re
-
-
-@kernel
-def exponentials(s: complex) -> tuple[complex, complex]:
-    """e^s and e^s - 1, each to full relative accuracy."""
-    real, imag, less_one = _exponential_parts(s.real, s.imag)
-    return complex(real, imag), complex(less_one, imag)
-
-
-@kernel
-def logarithm(value: complex, less_one: complex) -> complex:
-    """ln(value), from value - 1 where that is small."""
-    if size(less_one) < 0.5:
-        x, y = less_one.real, less_one.imag
-        return complex(0.5 * math.log1p(x * (2.0 + x) + y * y), math.atan2(y, 1.0 + x))
-    return complex(math.log(math.hypot(value.real, value.imag)), math.atan2(value.imag, value.real))
-
-
-@kernel
-def _log_trials(trials: float, chance: float, z: complex, w: complex) -> tuple[complex, complex, float]:
-    """trials·ln(1 + chance·w), where w = z - 1."""
-    base, rounding = 1.0 + chance * w, size(chance * w)
-    if chance > 0.5 and rounding >= 0.5:
-        base, rounding = 1.0 - chance + chance * z, 1.0 - chance + size(z)
-    value = trials * logarithm(base, chance * w)
-    return value, divide(complex(trials * chance), base), size(value) + abs(trials) * rounding / size(base)
-
-
-@kernel
-def _polynomial(
-    table: Floats, z: complex, w: complex, backwards: bool
-) -> tuple[complex, complex, float, complex, float]:
-    """P(z), P'(z) and P(|z|), and the same value and bound for (P(z) - P(1))/(z - 1), by Horner's rule.
-
-    The latter multiplies by 1 + w, not by the rounded z, whose error a long table would raise to a high power.
-    """
-    value = slope = quotient = 0j
-    bound = quotient_bound = tail = 0.0
-    radius = abs(z)
-    for k in range(len(table)):
-        entry = table[k if backwards else len(table) - 1 - k]
-        quotient, quotient_bound = quotient + (quotient * w + tail), quotient_bound * radius + tail
-        slope = slope * z + value
-        value, bound = value * z + entry, bound * radius + entry
-        tail += entry
-    return value, slope, bound, quotient, quotient_bound
-
-
-@kernel
-def log_pgf(law: Count, z: complex, w: complex) -> tuple[complex, complex, float]:
-    """The logarithm of a count's pgf at z = 1 + w, its derivative in z, and its noise."""
-    if law.mean == 0.0:
-        return 0j, 0j, 0.0
-    if law.kind == PANJER:
-        if law.shape == 0.0:
-            return law.mean * w, complex(law.mean), law.mean * size(w)
-        value, slope, noise = _log_trials((law.mean - law.single) / law.shape, law.shape, z, w)
-        if law.single > 0.0:
-            more = _log_trials(1.0, law.single, z, w)
-            return value + more[0], slope + more[1], noise + more[2]
-        return value, slope, noise
-    degree = len(law.table) - 1
-    backwards = law.kind != COMPOUND and w.real * (2.0 + w.real) + w.imag * w.imag > math.expm1(600.0 / degree)
-    point = divide(1.0 + 0j, z) if backwards else z
-    value, slope, bound, quotient, quotient_bound = _polynomial(law.table, point, w, backwards)
-    less_one, rounding = w * quotient, 2.0 * size(w) * quotient_bound
-    if law.kind == COMPOUND:
-        batch_mean = 0.0
-        for k in range(degree + 1):
-            batch_mean += k * law.table[k]
-        rate = law.mean / batch_mean
-        return rate * less_one, rate * slope, rate * (rounding + size(slope) * min(size(w), size(z)))
-    slope = divide(slope, value)
-    if backwards:
-        result = degree * logarithm(z, w) + logarithm(value, 1.0 + 0j)
-        return result, point * (degree - point * slope), size(result) + degree + 2.0 * bound / size(value)
-    if size(less_one) >= 0.5:
-        rounding = 2.0 * bound
-    result = logarithm(value, less_one)
-    return result, slope, size(result) + rounding / size(value) + size(slope) * min(size(w), size(z))
 
 
 @kernel
@@ -130,7 +27,7 @@ def with_stall(
     """ln B from ln Y, as `log_pgf` gives it."""
     if stall == 0.0:
         return slot
-    value, slope, noise = _log_trials(1.0, stall, z, w)
+    value, slope, noise = log_trials(1.0, stall, z, w)
     return slot[0] + value, slot[1] + slope, slot[2] + noise
 
 
@@ -183,8 +80,7 @@ def real_crossing(form: Form, of_slope: bool) -> float:
     """
     low, high = 1e-30, _FARTHEST
     for law in (form.arrivals, form.extra):
-        if law.kind == PANJER and law.shape < 0.0 and law.mean > 0.0:
-            high = min(high, math.log1p(-1.0 / law.shape) * (1.0 - 1e-14))
+        high = min(high, log_radius(law) * (1.0 - 1e-14))
     for _ in range(24 if of_slope else 62):
         middle = math.sqrt(low * high)
         value, slope, _ = log_phi(form, complex(middle))

@@ -6,10 +6,11 @@ import math
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.compiler.complex_math import divide, exponentials, logarithm, size
 from fastfctl._kernels.cycle.form import longest_green
 from fastfctl._kernels.cycle.increments import reaches, step_law
 from fastfctl._kernels.records import EPSILON, PANJER, TABLE, Array, Count, Form
-from fastfctl._kernels.roots.characteristic import divide, exponentials, log_phi, logarithm, size
+from fastfctl._kernels.roots.characteristic import log_phi
 from fastfctl._kernels.roots.search import Zeros, completed, no_zeros
 
 TAYLOR, CONTINUATION, SUBSTITUTION, LAMBERT, LAGRANGE = range(5)

@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.compiler.complex_math import divide, exponentials, logarithm, size
 from fastfctl._kernels.cycle.form import longest_green
-from fastfctl._kernels.cycle.increments import least_count, step_cumulants
+from fastfctl._kernels.cycle.increments import step_cumulants
+from fastfctl._kernels.laws.counts import least
 from fastfctl._kernels.records import EPSILON, ZERO, Array, Floats, Form
-from fastfctl._kernels.roots.characteristic import divide, exponentials, log_phi, logarithm, size
+from fastfctl._kernels.roots.characteristic import log_phi
 
 # Rounding that blurs a zero by more than this, in s, has drowned it.
 _DROWNED = 1e-7
@@ -36,7 +38,7 @@ class Zeros(NamedTuple):
 
 @kernel
 def no_zeros(form: Form) -> Zeros:
-    return Zeros(np.zeros(0, np.complex128), np.zeros(0), longest_green(form) - least_count(form.extra)[0] - 1)
+    return Zeros(np.zeros(0, np.complex128), np.zeros(0), longest_green(form) - least(form.extra)[0] - 1)
 
 
 @kernel

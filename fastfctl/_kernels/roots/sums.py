@@ -13,8 +13,10 @@ import math
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
+from fastfctl._kernels.compiler.complex_math import divide, exponentials, logarithm, size
 from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
-from fastfctl._kernels.cycle.increments import least_count, slot_cumulants, step_cumulants
+from fastfctl._kernels.cycle.increments import slot_cumulants, step_cumulants
+from fastfctl._kernels.laws.counts import least, log_pgf
 from fastfctl._kernels.records import (
     EPSILON,
     ERROR,
@@ -28,7 +30,7 @@ from fastfctl._kernels.records import (
     Floats,
     Form,
 )
-from fastfctl._kernels.roots.characteristic import divide, exponentials, log_pgf, log_phi, logarithm, size, with_stall
+from fastfctl._kernels.roots.characteristic import log_phi, with_stall
 from fastfctl._kernels.roots.finders import find_zeros
 from fastfctl._kernels.roots.search import Zeros, copies, no_zeros
 
@@ -84,8 +86,8 @@ def root_sum(form: Form, zeros: Zeros, quantity: int) -> tuple[float, float]:
 @kernel
 def _log_lowest_ratio(form: Form) -> tuple[float, float]:
     """The logarithm of φ/u^n at z = 0, where n zeros are not at 0, and the size of its terms."""
-    green, lowest = longest_green(form), least_count(form.extra)
-    slot = least_count(form.arrivals)[1]
+    green, lowest = longest_green(form), least(form.extra)
+    slot = least(form.arrivals)[1]
     peak, total = -math.inf, 0.0
     for row in range(len(form.cycles)):
         if form.cycles[row, 1] == green:

@@ -10,7 +10,7 @@ from fastfctl._analysis.measures import driver
 from fastfctl._kernels import formulas
 from fastfctl._kernels.compiler.dual import Dual
 from fastfctl._kernels.contour.graded.gradient import gradient_batch
-from fastfctl._kernels.cycle.turning import mean_by_mean, turning_measures
+from fastfctl._kernels.cycle.always_green import always_green_measures, always_green_slopes
 from fastfctl._kernels.records import (
     EPSILON,
     EXTRA_MEAN,
@@ -97,7 +97,7 @@ def _shape_by_mean(law: Law) -> Any:
 def _turning_mean(model: Model, columns: Floats) -> Any:
     if not model._turning:
         return 0.0
-    turning_measures(model._batch(columns), measures := np.empty((3, columns.shape[1])))
+    always_green_measures(model._batch(columns), measures := np.empty((3, columns.shape[1])))
     return measures[MEAN_OVERFLOW]
 
 
@@ -120,7 +120,7 @@ def _differentiated(
     beside[RED, no_red] = _LEAST_RED_SHARE * columns[GREEN, no_red]
     batch, integrals, start = model._batch(beside), np.zeros((columns.shape[1], 6)), 0
     while start < len(integrals) and not cancelled.is_set():
-        start = gradient_batch(batch, bulk, law._holds_var, integrals, start)
+        start = gradient_batch(batch, law._holds_var, integrals, start)
     integrals[no_red] *= [0, 0, 1, 0, 0, 1]
     timed = isinstance(model, FCTL)
     integrals[:, np.tile([law._kind == TABLE, not timed, not timed or model._red_replaced], 2)] = 0.0
@@ -131,7 +131,7 @@ def _differentiated(
     slack = Dual(1.0, None, None, None) if bulk else 1.0 - columns[STALL] - mean
     turning = Dual(_turning_mean(model, columns), np.zeros(columns.shape[1]), None, None)
     if model._turning:
-        mean_by_mean(model._batch(columns), law._holds_var, turning.slopes[0])
+        always_green_slopes(model._batch(columns), law._holds_var, turning.slopes[0])
     clearing = (overflow - turning.value) / slack.value
     of_form = Dual(clearing, by_mean, by_share + by_red * red_by_green, by_red * red_by_red) * slack
     scales = abs(integrals.T[:3]) + (overflow / slack.value) / [columns[row], columns[GREEN], columns[GREEN]]

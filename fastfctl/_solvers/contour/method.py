@@ -88,7 +88,7 @@ class Contour(Method):
     def _overflow(self, form: Form) -> Overflow:
         from fastfctl._kernels.contour.pmf.inversion import overflow_law
         from fastfctl._kernels.cycle.form import longest_green
-        from fastfctl._kernels.laws.counts import NEGLIGIBLE
+        from fastfctl._kernels.laws.pmf import NEGLIGIBLE
         from fastfctl._util import limits
 
         green = longest_green(form)

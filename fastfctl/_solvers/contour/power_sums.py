@@ -12,7 +12,7 @@ from fastfctl._kernels.contour.graded.plain import power_sums
 from fastfctl._kernels.contour.phi.factors import product_of
 from fastfctl._kernels.contour.phi.real_axis import pole, saddle, tilt
 from fastfctl._kernels.cycle.form import longest_green
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import PROB_NO_OVERFLOW, Floats, Form, GeometricTailLaw
 from fastfctl._solvers.base import Overflow
 from fastfctl._solvers.roots import empty_probabilities, product_formula

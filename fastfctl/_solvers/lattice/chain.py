@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.lattice import recursion
-from fastfctl._kernels.laws.counts import NEGLIGIBLE, trimmed
 from fastfctl._kernels.laws.geometric_tail import MAX_HEAD, balancing_rate
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE, trimmed
 from fastfctl._kernels.laws.trellis import Trellis
 from fastfctl._kernels.matrix.ladder_heights import boundary_law, ladder
 from fastfctl._kernels.matrix.mg1 import rise

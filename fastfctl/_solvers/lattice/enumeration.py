@@ -5,7 +5,7 @@ import numpy as np
 import fastfctl
 from fastfctl import lattice
 from fastfctl._kernels.lattice.paths import clearing_chances
-from fastfctl._kernels.laws.counts import NEGLIGIBLE, convolve, trimmed
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE, convolve, trimmed
 from fastfctl._kernels.laws.trellis import Trellis, table_at
 from fastfctl._kernels.records import Array, Floats
 from fastfctl._models.laws import Empirical

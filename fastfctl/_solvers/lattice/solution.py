@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from fastfctl._kernels.distributions.departures import closed, enter, new_book
-from fastfctl._kernels.laws.counts import trimmed
-from fastfctl._kernels.laws.geometric_tail import added, mixed, point, served
+from fastfctl._kernels.laws.geometric_tail import added, mixed, served
+from fastfctl._kernels.laws.pmf import constant, trimmed
 from fastfctl._kernels.records import MEAN_DELAY, Floats, GeometricTailLaw
 from fastfctl._models.queues import FCTL
 from fastfctl._solvers.base import LAW_RTOL, Method
@@ -117,8 +117,8 @@ class PatternSolution(Solution):
         """The vehicles of a slot by the green slots that they need. A `lone` one comes where the pattern has none."""
         if not lone:
             return self._joined(self._ranked[0][slot], self._ranked[1][slot])
-        met, first, floor = self._law_after(slot - 1), point(1), self._chain.floor
-        return served(met, first, point(0), floor) if slot <= self._chain.green else added(met, first, floor)
+        met, first, floor = self._law_after(slot - 1), constant(1), self._chain.floor
+        return served(met, first, constant(0), floor) if slot <= self._chain.green else added(met, first, floor)
 
     def _delay(self, slot: int | None) -> Distribution:
         green, cycle, means = self._chain.green, self._cycle, self.model.arrivals.mean

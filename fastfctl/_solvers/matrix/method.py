@@ -7,7 +7,7 @@ import numpy as np
 
 from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
 from fastfctl._kernels.cycle.increments import reaches, step_law
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import ERROR, NODES, PROB_NO_OVERFLOW, VALUE, Batch, Floats, Form
 from fastfctl._solvers.base import Method, Overflow
 from fastfctl._solvers.matrix.first_passage import ITERATIONS, first_passage

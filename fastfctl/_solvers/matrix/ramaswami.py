@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.cycle.increments import SCALE, after_cycle, in_green, in_red, step_cumulants
-from fastfctl._kernels.laws.counts import trimmed
-from fastfctl._kernels.laws.geometric_tail import MAX_HEAD, balancing_rate, point, total
+from fastfctl._kernels.laws.geometric_tail import MAX_HEAD, balancing_rate, total
+from fastfctl._kernels.laws.pmf import constant, trimmed
 from fastfctl._kernels.matrix import mg1
 from fastfctl._kernels.records import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, Floats, Form, GeometricTailLaw
 from fastfctl._solvers.matrix.first_passage import Passage
@@ -142,7 +142,7 @@ def _first_level(form: Form, green: int, longest_step: int, floor: float) -> Flo
     batch = max(_TURN // (width * len(slot)), 1)
     for start in range(0, green + 1, batch):
         mg1.survive(survivors, slot, floor, start, min(start + batch, green + 1))
-    from_empty = trimmed(after_cycle(form, GeometricTailLaw(point(0), math.inf), floor, True).head, floor)[:width]
+    from_empty = trimmed(after_cycle(form, GeometricTailLaw(constant(0), math.inf), floor, True).head, floor)[:width]
     rows = np.zeros((green, width))
     rows[0, : len(from_empty)] = from_empty
     rows[1:] = by_slots_left[:-1] @ survivors / SCALE

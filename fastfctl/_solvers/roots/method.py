@@ -7,7 +7,7 @@ import numpy as np
 
 from fastfctl._kernels.cycle.form import form_at, longest_green
 from fastfctl._kernels.formulas import ROUNDING
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import (
     ERROR,
     EXTRA_SHAPE,
@@ -108,7 +108,7 @@ class Roots(Method):
     def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
         pause = time.perf_counter() + 0.2
         stop = sums.measure_points(batch, quantity, FINDERS[self.finder], self.recover, answers, start)
-        loads = loads_of(batch.columns[:, start:stop], batch.red_replaced)
+        loads = loads_of(batch.columns[:, start:stop], batch.variant.red_replaced)
         values, errors = answers[VALUE, start:stop], answers[ERROR, start:stop]
         with np.errstate(all="ignore"):
             if self.formula == "system":

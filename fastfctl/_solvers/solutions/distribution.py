@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
 from fastfctl._kernels.laws.periodic_tail import CDF, PMF, PPF, SF, SUDDEN, PeriodicTailLaw, as_periodic_tail, evaluate
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import Array, Floats, GeometricTailLaw
 from fastfctl._solvers.base import LAW_RTOL
 from fastfctl._util.errors import warn_inaccurate

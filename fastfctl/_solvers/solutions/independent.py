@@ -11,10 +11,10 @@ from fastfctl._kernels.cycle import slots
 from fastfctl._kernels.cycle.slots import Lane
 from fastfctl._kernels.distributions import delay
 from fastfctl._kernels.distributions.departures import period_of
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
 from fastfctl._kernels.laws.geometric_tail import added, mixed, served, total
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import Floats, GeometricTailLaw
-from fastfctl._models.queues import BulkQueue, Model
+from fastfctl._models.queues import Model
 from fastfctl._solvers.solutions.base import Solution
 from fastfctl._solvers.solutions.distribution import Distribution
 from fastfctl._solvers.solutions.sizes import checked_delay_cost, checked_queue_cost
@@ -38,7 +38,7 @@ def check_one_model(name: str, model: object) -> Model:
 
 def lane_of(model: Model) -> Lane:
     """The kernels' view of a scalar model."""
-    return slots.lane_at(model._point(), 0, model._turning, isinstance(model, BulkQueue))
+    return slots.lane_at(model._point(), 0)
 
 
 def _joined(law: GeometricTailLaw, pmf: Floats) -> GeometricTailLaw:
@@ -74,7 +74,7 @@ class Propagated(Solution):
 
     def _in_green(self, kind: int, last: int, resume: bool = False) -> Iterator[GeometricTailLaw]:
         """The queue after 0, ..., `last` green slots of one kind of cycle. `resume` skips those seen before."""
-        joining, fresh = slots.green_slot(self._lane.form, self._lane.turning, NEGLIGIBLE)
+        joining, fresh = slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)
         reached, law = self._reached.get(kind, (last + 1, self._start))
         if reached > last or not resume:
             reached, law = 0, _joined(self._start, slots.red_arrivals(self._lane, self._kinds[kind][2], NEGLIGIBLE))
@@ -87,13 +87,13 @@ class Propagated(Solution):
     def _in_red(self, law: GeometricTailLaw, red: float, elapsed: float) -> GeometricTailLaw:
         """The queue when `elapsed` slots of a red have passed, which began with `law`."""
         form = self._lane.form
-        if self._lane.red_replaced:
+        if self._lane.variant.red_replaced:
             share = min(elapsed / red, 1.0) if red else 1.0
             return _joined(law, slots.arrivals_in(form.extra, share, NEGLIGIBLE))
         return _joined(law, slots.arrivals_in(form.arrivals, elapsed, NEGLIGIBLE))
 
     def _last_slot(self) -> int:
-        if self._lane.bulk:
+        if self._lane.variant.bulk:
             return 1
         _, greens, reds = zip(*self._kinds, strict=True)
         return math.floor(period_of(self._lane.cycles) or min(greens) + min(reds))
@@ -102,7 +102,7 @@ class Propagated(Solution):
         return Distribution(self._start)
 
     def _queue_after(self, count: int) -> Distribution:
-        if self._lane.bulk and count == 1:
+        if self._lane.variant.bulk and count == 1:
             return self.overflow
         cost = self._check_size(min(count, max(green for _, green, _ in self._kinds)))
         if count == 0:
@@ -118,7 +118,7 @@ class Propagated(Solution):
         return Distribution(mixture)
 
     def _queue_at_random(self) -> Distribution:
-        if self._lane.bulk:
+        if self._lane.variant.bulk:
             return self.overflow
         self._check_size(slots.sizes(self._lane, NEGLIGIBLE)[0])
         joining = slots.arrivals_in(self._lane.form.arrivals, 1.0, NEGLIGIBLE)
@@ -128,7 +128,7 @@ class Propagated(Solution):
             part = red % 1.0
             mixture = mixed(mixture, 1.0, self._start, weight * part)
             for slot in range(math.floor(red)):
-                if slot == 0 or self._lane.red_replaced:
+                if slot == 0 or self._lane.variant.red_replaced:
                     law = self._in_red(self._start, red, part + slot)
                 else:
                     law = _joined(law, joining)
@@ -141,7 +141,7 @@ class Propagated(Solution):
         lane, only = self._lane, delay.ANY_SLOT
         if self.model._green * (1.0 - self.model._stall) == 0:
             raise ValueError(f"nothing ever leaves {self.model!r}, so its delay has no distribution")
-        if slot is not None and not lane.bulk:
+        if slot is not None and not lane.variant.bulk:
             _, green, red = self._kinds[0]
             if len(self._kinds) > 1 or (slot > green and not red.is_integer()):
                 raise ValueError(
@@ -165,7 +165,7 @@ class Propagated(Solution):
         longest = max(green for _, green, _ in self._kinds)
         self._check_size(longest)
         empty, lasting, used = np.zeros(longest), np.zeros(longest), np.zeros(longest + 1)
-        falls = slots.green_slot(self._lane.form, False, NEGLIGIBLE)[0][0]
+        falls = slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)[0][0]
         for kind, (weight, green, _) in enumerate(self._kinds):
             lasting[:green] += weight
             used[0] += weight * (green == 0)
@@ -182,7 +182,7 @@ class Propagated(Solution):
         return np.minimum(self._clearing[0], 1.0)
 
     def _effective_green(self) -> Distribution:
-        if self._lane.turning and len(slots.green_slot(self._lane.form, True, NEGLIGIBLE)[1]) > 1:
+        if len(slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)[1]) > 1:
             raise ValueError(
                 "a turning lane has no effective green, since its queue can form again after it has cleared: "
                 "see prob_empty"

@@ -7,9 +7,10 @@ Each cost rises with `head`, the number of probabilities in that law's head. So 
 import math
 
 from fastfctl._kernels.cycle import slots
+from fastfctl._kernels.cycle.always_green import recursion_fits
 from fastfctl._kernels.cycle.slots import Lane
 from fastfctl._kernels.distributions import delay
-from fastfctl._kernels.laws.counts import NEGLIGIBLE
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._models.queues import Model
 from fastfctl._util import limits
 
@@ -25,7 +26,7 @@ def checked_queue_cost(model: Model, lane: Lane, head: int, steps: float) -> flo
     """The cost of the sum over a red and `steps` slots of each kind of cycle, unless too large."""
     _, growth, terms = slots.sizes(lane, NEGLIGIBLE)
     width = head + growth
-    if lane.red_replaced and not lane.bulk:
+    if lane.variant.red_replaced and not lane.variant.bulk:
         terms = growth
     cost = len(lane.cycles) * (steps * (width * terms + _PYTHON_STEP) + head * growth)
     fits = width <= slots.MAX_CELLS / 4
@@ -43,7 +44,7 @@ def checked_delay_cost(model: Model, lane: Lane, head: int) -> float:
 def check_turning_size(model: Model, lane: Lane) -> None:
     """Refuse a turning lane whose law of one slot's arrivals is too long for any overflow law."""
     rough_terms = slots.sizes(lane, NEGLIGIBLE)[2]
-    if slots.turning_fits(int(min(rough_terms, slots.MAX_CELLS)), SHORTEST_HEAD):
+    if recursion_fits(int(min(rough_terms, slots.MAX_CELLS)), SHORTEST_HEAD):
         return
 
     def terms_above(floor: float) -> int:
@@ -52,5 +53,5 @@ def check_turning_size(model: Model, lane: Lane) -> None:
 
     # The rough count may be too high, and the whole law may not fit in memory.
     for floor in _FALLING_FLOORS:
-        if not slots.turning_fits(terms_above(floor), SHORTEST_HEAD):
+        if not recursion_fits(terms_above(floor), SHORTEST_HEAD):
             raise ValueError(limits.too_large(f"the queue law of {model!r}"))

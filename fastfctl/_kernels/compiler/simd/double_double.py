@@ -7,6 +7,7 @@ and Oishi (2005). A product whose rounding error is kept must be a `rounded_prod
 from typing import Any, NamedTuple
 
 from fastfctl._kernels.compiler.simd import elementary
+from fastfctl._kernels.compiler.simd.tracing import Variable
 from fastfctl._kernels.compiler.simd.vectors import fma, rounded_product
 
 
@@ -35,6 +36,23 @@ class Pair(NamedTuple):
         other = other if isinstance(other, Pair) else Pair(other)
         high = self.high / other.high
         return Pair(high, (self - other * high).high / other.high)
+
+
+class Sum:
+    """A double-double `Variable` that starts at zero."""
+
+    def __init__(self) -> None:
+        self._high = Variable(0.0)
+        self._low = Variable(0.0)
+
+    @property
+    def value(self) -> Pair:
+        return Pair(self._high.value, self._low.value)
+
+    @value.setter
+    def value(self, new: Pair) -> None:
+        self._high.value = new.high
+        self._low.value = new.low
 
 
 def _sum(left: Any, right: Any) -> Pair:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from fastfctl._kernels.compiler.simd.tracing import traced
 from fastfctl._kernels.compiler.simd.vectors import bits_of, from_bits, maximum, minimum, where
 
 # Adding this rounds a float to a whole number, and leaves that number in the low bits.
@@ -92,6 +93,18 @@ def log1p(x: Any, one_plus: Any = None) -> Logarithm:
     tail = ratio * (2.0 * atanh_excess(ratio) - rest)
     value = doublings * LN2_PARTS[0] + (rest + (tail + doublings * LN2_PARTS[1]))
     return Logarithm(value, where(near, tail, value - x))
+
+
+@traced(1)
+def exp_tail(x: Any) -> Any:
+    """e^x - 1 - x, for kernels too."""
+    return exp(x).tail
+
+
+@traced(1)
+def log1p_tail(x: Any) -> Any:
+    """ln(1 + x) - x, for kernels too."""
+    return log1p(x).tail
 
 
 def log(x: Any) -> Any:

@@ -18,7 +18,6 @@ from fastfctl._kernels.compiler.simd.vectors import (
     converted,
     counting,
     emitting,
-    integer,
     spread,
     where,
     width_of,
@@ -45,10 +44,6 @@ class Memory:
             return Memory(self._address(index), self.shape[1:])
         return self.load(index, 1)
 
-    def whole(self, index: Any) -> Vector:
-        """An entry that holds an index."""
-        return integer(self[index])
-
     def load(self, index: Any, width: int = WIDTH) -> Vector:
         """`width` neighbours from `index` on."""
         return Vector(builder().load(self._address(index, width), align=8))
@@ -72,6 +67,41 @@ class Memory:
             self[index] = value
         with when(index + WIDTH > end), each(index, end) as at:
             self[at] = Vector(builder().extract_element(value.value, (at - index).value))
+
+
+class Record:
+    """One element of a structured array of float64 and int64 fields, which are its attributes."""
+
+    __slots__ = ("_pointer", "_type")
+
+    def __init__(self, pointer: Any, record_type: Any) -> None:
+        object.__setattr__(self, "_pointer", pointer)
+        object.__setattr__(self, "_type", record_type)
+
+    def _address(self, field: str) -> Any:
+        element = FLOAT if self._type.typeof(field) == types.float64 else INTEGER
+        first_byte = builder().gep(self._pointer, [INTEGER(0), INTEGER(self._type.offset(field))])
+        return builder().bitcast(first_byte, element.as_pointer())
+
+    def __getattr__(self, field: str) -> Any:
+        return Vector(builder().load(self._address(field)))
+
+    def __setattr__(self, field: str, value: Any) -> None:
+        address = self._address(field)
+        builder().store(converted(value, address.type.pointee, 1), address)
+
+
+class Records:
+    """A contiguous structured array of a kernel, with one dimension and without bounds checks."""
+
+    def __init__(self, pointer: Any, shape: list[Vector], record_type: Any) -> None:
+        self.pointer = pointer
+        self.shape = shape
+        self.record_type = record_type
+
+    def __getitem__(self, index: Any) -> Record:
+        address = builder().gep(self.pointer, [converted(index, INTEGER, 1)])
+        return Record(address, self.record_type)
 
 
 class Variable:
@@ -121,13 +151,17 @@ def each(start: Any, stop: Any, step: int = 1) -> Iterator[Vector]:
         index.value += step
 
 
-def _argument(context: Any, kind: Any, value: Any) -> Any:
+def as_traced(context: Any, kind: Any, value: Any) -> Any:
+    """An LLVM value of this Numba type, as a formula sees it."""
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder(), value)
-        return Memory(array.data, [Vector(length) for length in cgutils.unpack_tuple(builder(), array.shape)])
+        shape = [Vector(length) for length in cgutils.unpack_tuple(builder(), array.shape)]
+        if isinstance(kind.dtype, types.Record):
+            return Records(array.data, shape, kind.dtype)
+        return Memory(array.data, shape)
     if isinstance(kind, types.BaseTuple):
         members = zip(kind, cgutils.unpack_tuple(builder(), value), strict=True)
-        parts = [_argument(context, *member) for member in members]
+        parts = [as_traced(context, *member) for member in members]
         return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else tuple(parts)
     return Vector(value)
 
@@ -135,7 +169,7 @@ def _argument(context: Any, kind: Any, value: Any) -> Any:
 def traced(results: int = 0) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Let kernels call a formula, which returns this many floats. Other formulas can still call it too.
 
-    Numbers arrive as `Vector`, arrays as `Memory`, and tuples as tuples of those.
+    Numbers arrive as `Vector`, arrays as `Memory` or `Records`, and tuples as tuples of those.
     """
     returned = types.none if results == 0 else types.float64 if results == 1 else types.UniTuple(types.float64, results)
 
@@ -145,7 +179,7 @@ def traced(results: int = 0) -> Callable[[Callable[..., Any]], Callable[..., Any
 
         def lower(context: Any, into: Any, signature: Any, values: Any) -> Any:
             with emitting(into):
-                result = formula(*(_argument(context, *pair) for pair in zip(signature.args, values, strict=True)))
+                result = formula(*(as_traced(context, *pair) for pair in zip(signature.args, values, strict=True)))
                 if results == 0:
                     return context.get_dummy_value()
                 floats = [converted(part, FLOAT, 1) for part in ([result] if results == 1 else result)]

@@ -16,6 +16,7 @@ from fastfctl._kernels.compiler.simd.vectors import across, any_of, integer, max
 from fastfctl._kernels.contour.corrected.integrand import Signal
 from fastfctl._kernels.contour.corrected.rule import DEPTH_MARGIN, Integral, Rule
 from fastfctl._kernels.contour.corrected.variants import BULK, UNANSWERED, build_of
+from fastfctl._kernels.laws import panjer
 from fastfctl._kernels.records import (
     DRIFT_ROUNDING,
     EPSILON,
@@ -23,9 +24,12 @@ from fastfctl._kernels.records import (
     GREEN,
     MEAN,
     MEAN_OVERFLOW,
+    NO_TABLE,
+    PANJER,
     RED,
     STALL,
     UNDERFLOW,
+    Count,
     Floats,
     tolerance,
 )
@@ -44,7 +48,11 @@ def delay_of(signal: Signal, overflow: Any, mean: Any, var: Any, green: Any, red
 
 def variance_of(signal: Signal) -> Any:
     shape, single = (0.0 if part is None else part for part in (signal.shape, signal.single))
-    return signal.mean if signal.shape is None else formulas.panjer_variance(signal.mean, shape, single)
+    return (
+        signal.mean
+        if signal.shape is None
+        else panjer.cumulants(Count(PANJER, signal.mean, shape, single, NO_TABLE))[0]
+    )
 
 
 def judged(rule: Rule, value: Any, error: Any, rtol: Any, as_delay: Any) -> tuple[Any, Any]:

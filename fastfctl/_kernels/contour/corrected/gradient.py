@@ -24,13 +24,13 @@ from fastfctl._kernels.records import MEAN_OVERFLOW, Floats
 
 def _changes(signal: Signal, holds_var: Any, w: Complex) -> tuple[Complex, list[Complex]]:
     """At z = 1 + w: -∂u by the mean, and ∂h by the mean, by λ and by the fraction of the thinned slot."""
-    by_mean = panjer.log_by_mean(signal.shape, signal.single, holds_var, w)
+    by_mean = panjer.log_by_mean(signal, holds_var, w)
     if signal.timing == BULK:
         return w * 0.0, [by_mean]
     if signal.fraction is None:
         return by_mean, [by_mean * signal.slots, -w / (w + 1.0), w * signal.mean]
     kept = w * signal.fraction
-    of_thinned = panjer.log_by_mean(signal.shape, signal.single, holds_var, kept)
+    of_thinned = panjer.log_by_mean(signal, holds_var, kept)
     by_fraction = [w * f.mean if f.shape is None else w * f.mean / (kept * f.shape + 1.0) for f in signal.slot_factors]
     by_share = -w / (w * (1.0 - signal.long_share) + 1.0)
     return by_mean, [by_mean * signal.slots + of_thinned, by_share, sum(by_fraction[1:], by_fraction[0])]
@@ -76,7 +76,7 @@ def _corrections(rule: Rule, integral: Integral, holds_var: Any, bend: Any) -> l
 def _gradient(signal: Signal, wanted: Any, rtol: Any, as_delay: Any, holds_var: Any) -> tuple[Any, ...]:
     """The value, its error, and its derivatives by the mean, the green and the red."""
     rule = Rule(signal, MEAN_OVERFLOW, batch.depth_for(rtol), wanted)
-    integral, bend = Integral(rule, MEAN_OVERFLOW), panjer.bend_by_mean(signal.shape, holds_var)
+    integral, bend = Integral(rule, MEAN_OVERFLOW), panjer.bend_by_mean(signal, holds_var)
     means = rule.means(_terms, 5 if signal.timing == BULK else 7, integral, signal, holds_var, rule.axis.z)
     overflow, error = integral.result(rule, means)
     slopes = [

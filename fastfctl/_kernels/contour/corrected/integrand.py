@@ -12,6 +12,7 @@ from fastfctl._kernels.compiler.simd.complexes import Complex
 from fastfctl._kernels.compiler.simd.double_double import Pair
 from fastfctl._kernels.compiler.simd.elementary import Exponential, Rotation
 from fastfctl._kernels.compiler.simd.tracing import Variable, when
+from fastfctl._kernels.contour import rounding
 from fastfctl._kernels.contour.corrected.variants import BULK, PART, POISSON, TWO_FACTORS, WHOLE
 from fastfctl._kernels.laws import panjer
 
@@ -103,17 +104,17 @@ class Signal:
 
     def axis(self, s: Any, z: Exponential | None = None) -> Axis:
         z = z or elementary.exp(s)
-        found = [panjer.on_axis(factor.mean, factor.shape, s, z) for factor in self._on_axis]
+        found = [panjer.centred_on_axis(factor.mean, factor.shape, s, z) for factor in self._on_axis]
         (h, u), (h_slope, u_slope), (h_bend, u_bend) = (self._sums(list(column)) for column in zip(*found, strict=True))
         of_h, of_u = (
             (self.drift * s + h, self.drift + h_slope, h_bend),
             (self.slack * s + u, self.slack + u_slope, u_bend),
         )
-        return Axis(s, z, of_h, of_u, panjer.TERM_ROUNDING * (h - self.drift * s))
+        return Axis(s, z, of_h, of_u, rounding.TERM_ROUNDING * (h - self.drift * s))
 
     def sharpened(self, axis: Axis) -> Axis:
         """With h summed in pairs of floats, where its rounding would show."""
-        needed = (axis.terms > panjer.SHARPEN_FROM) & (axis.h[0] > -800.0)
+        needed = (axis.terms > rounding.EXTEND_FROM) & (axis.h[0] > rounding.UNDERFLOWING_LOG)
         h, terms = Variable(axis.h[0]), Variable(axis.terms)
         with when(vectors.any_of(needed)):
             excess, exact = axis.z.minus_one, -double_double.log(Pair(axis.z.minus_one) + 1.0) * self.short_green
@@ -121,10 +122,10 @@ class Signal:
                 power = (
                     Pair(self.slots) + self.fraction if factor.shape is None and self.timing == PART else factor.power
                 )
-                exact += panjer.sharp_log(factor.mean, factor.shape, excess) * power
+                exact += panjer.double_double_log(factor.mean, factor.shape, excess) * power
             if self.timing == PART:
                 exact += elementary.log((1.0 - self.long_share) + self.long_share / axis.z.value)
-            sharp = (exact + 0.0).high, panjer.sharp_terms(axis.h[0], self.green + self.slots, axis.s)
+            sharp = (exact + 0.0).high, rounding.extended_rounding(axis.h[0], self.green + self.slots, axis.s)
             h.value, terms.value = vectors.where(needed & (sharp[1] < axis.terms), sharp, (h.value, terms.value))
         return axis._replace(h=(h.value, *axis.h[1:]), terms=terms.value)
 
@@ -151,7 +152,7 @@ class OnCircle:
             self.slope += self.long_share
 
     def node(self, angle: Any, turn: Rotation) -> Node:
-        found = [panjer.on_circle(law, angle, turn) for law in self.laws]
+        found = [panjer.centred_on_circle(law, angle, turn) for law in self.laws]
         each = list(zip(self.signal.factors, found, strict=True))
         log, slope = (_total([parts[order] * f.power for f, parts in each]) for order in (0, 1))
         green, green_slope = (_total([parts[order] for f, parts in each if f.in_green]) for order in (0, 1))

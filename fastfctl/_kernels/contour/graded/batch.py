@@ -6,7 +6,7 @@ from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.contour.graded.nodes import MOST_WORK
 from fastfctl._kernels.contour.graded.plain import trapezoid
 from fastfctl._kernels.contour.graded.rule import integrate
-from fastfctl._kernels.contour.phi.extended import sharpened
+from fastfctl._kernels.contour.phi.extended import with_extended_log
 from fastfctl._kernels.contour.phi.factors import cost_of_node, product_of
 from fastfctl._kernels.contour.phi.real_axis import saddle, tilt
 from fastfctl._kernels.cycle.form import form_at, green_step_moments, never_overflows
@@ -22,7 +22,9 @@ def measure(form: Form, quantity: int, rtol: float, s: float) -> tuple[float, fl
     circle = tilt(product, s) if s else saddle(product)
     if not (circle.log < LEAST_DIP and circle.s < product.singular):
         return math.nan, math.inf, 0.0, 100.0
-    value, error, nodes = integrate(product, sharpened(product, circle), quantity, green_step_moments(form), rtol)
+    value, error, nodes = integrate(
+        product, with_extended_log(product, circle), quantity, green_step_moments(form), rtol
+    )
     return value, error if error == error else math.inf, nodes, (nodes + 100.0) * cost_of_node(product)
 
 

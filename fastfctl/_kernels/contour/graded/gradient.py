@@ -17,26 +17,19 @@ from fastfctl._kernels.contour.graded.nodes import (
     first_grid,
     halved,
     nodes_from,
-    only_falls,
 )
 from fastfctl._kernels.contour.phi.factors import (
     EXTRA,
-    GREEN,
-    GROUP_MEAN,
-    NOBODY,
-    PART,
-    RED,
-    RED_LOG,
     SLOT,
-    WEIGHT,
+    UNIT,
     cost_of_node,
     product_of,
 )
 from fastfctl._kernels.contour.phi.on_circle import Phi, Sample
 from fastfctl._kernels.contour.phi.real_axis import saddle
 from fastfctl._kernels.cycle.form import form_at, never_overflows, split_slots
-from fastfctl._kernels.laws import panjer
-from fastfctl._kernels.records import EPSILON, PANJER, Batch, Floats, Form
+from fastfctl._kernels.laws.counts import kind_of
+from fastfctl._kernels.records import EPSILON, Batch, Count, Floats, Form
 from fastfctl._kernels.records import GREEN as GREEN_COLUMN
 from fastfctl._kernels.records import RED as RED_COLUMN
 
@@ -49,9 +42,7 @@ class _Setting(NamedTuple):
     """
 
     moved: int
-    is_panjer: bool
-    shape: float
-    single: float
+    law: Count
     holds_var: bool
     stall: float
     shared: bool
@@ -60,11 +51,12 @@ class _Setting(NamedTuple):
 
 def _by_mean(sample: Sample, setting: Any, group: Any, w: Complex) -> Complex:
     """∂ ln of a group by the mean of the law, which the group may have thinned."""
-    mean, found = sample.product.groups[setting.moved][GROUP_MEAN], Sum()
-    found.value = sample.whole_group(group)[0] * (1.0 / mean)
-    with when(setting.is_panjer & (group != NOBODY)):
-        kept = w * (sample.product.groups[group][GROUP_MEAN] / mean)
-        found.value = panjer.log_by_mean(setting.shape, setting.single, setting.holds_var, kept)
+    found = Sum()
+    with when(group != UNIT):
+        kept = w * (sample.product.groups[group].mean / setting.law.mean)
+        log = sample.whole(group).value
+        for kind in kind_of(setting.law):
+            found.value = kind.log_by_mean(setting.law, setting.holds_var, kept, log)
     return found.value
 
 
@@ -75,26 +67,24 @@ def _integrands(sample: Sample, setting: Any) -> tuple[list[Complex], Any]:
     fall, of_slot = w / (w + 1.0), _by_mean(sample, setting, setting.moved, w)
     phi, by_mean, bound = Phi(sample.circle), Sum(), Variable(0.0, WIDTH)
     with sample.each_row() as row:
-        term, slots = phi.add(row) * phi.peak.value, row.columns[GREEN] + row.columns[RED]
-        thinned = _by_mean(sample, setting, row.columns.whole(PART), w)
+        term, slots = phi.add(row) * phi.peak.value, row.record.green + row.record.red
+        thinned = _by_mean(sample, setting, row.record.part, w)
         by_mean.value += term * (of_slot * where(setting.moved == SLOT, slots, 1.0) + thinned)
         bound.value += term.size() / phi.peak.value
 
     short = sample.row(0)
-    short_term, part = Phi(sample.circle).add(short) * phi.peak.value, short.columns.whole(PART)
-    lost_red = (short.red_log + short.columns[RED_LOG]) * where(setting.red_replaced, 0.0, 1.0)
+    short_term, part = Phi(sample.circle).add(short) * phi.peak.value, short.record.part
+    lost_red = (short.red_log + short.record.red_log) * where(setting.red_replaced, 0.0, 1.0)
     longer = where(
         setting.shared, fall * (setting.stall - 1.0), complexes.exp(sample.beta_log - sample.circle.u - lost_red)[1]
     )
-    mean = groups[SLOT][GROUP_MEAN]
-    by_fraction = where(
-        part == NOBODY, w * mean, sample.whole_group(part)[1] * fall * (mean / groups[part][GROUP_MEAN])
-    )
+    mean = groups[SLOT].mean
+    by_fraction = where(part == UNIT, w * mean, sample.whole(part).slope * fall * (mean / groups[part].mean))
     by_red = where(setting.shared, phi.value, short_term) * by_fraction
 
     k = sample.k()
     weight = k * (k + 1.0) / phi.gap
-    changes = by_mean.value, short_term * longer * (1.0 / short.columns[WEIGHT]), by_red
+    changes = by_mean.value, short_term * longer * (1.0 / short.record.weight), by_red
     found = [weight * sample.u_slope * change for change in changes]
     found[0] += weight * phi.slope * of_slot * where(setting.moved == SLOT, 1.0, 0.0)
     return found, bound.value
@@ -103,7 +93,7 @@ def _integrands(sample: Sample, setting: Any) -> tuple[list[Complex], Any]:
 @traced(7)
 def _sum_nodes(product: Any, circle: Any, grid: Any, first: Any, stride: Any, most: Any, setting: Any) -> Any:
     """The three integrands, their moduli, and the count of nodes, which reaches `most` only if they were cut short."""
-    falls = only_falls(product)
+    falls = product.only_falls
     sums, at, going = [Variable(0.0, WIDTH) for _ in range(6)], Variable(first), Variable(True)
     with as_long_as(lambda: (at.value <= grid.intervals) & (at.value < first + stride * most) & going.value):
         _, angle, weight = nodes_from(grid, at.value, stride)
@@ -144,7 +134,7 @@ def _integrate(form: Form, setting: _Setting, found: Floats) -> float:
 
 
 @kernel
-def gradient_batch(batch: Batch, bulk: bool, holds_var: bool, found: Floats, start: int) -> int:
+def gradient_batch(batch: Batch, holds_var: bool, found: Floats, start: int) -> int:
     """Fill the zeroed rows of `found`, one a point from `start` on, for a bounded time. Returns the first not reached.
 
     A row holds ∂ E W by the mean, by the chance of the long green and by the short red, and then their errors.
@@ -152,11 +142,11 @@ def gradient_batch(batch: Batch, bulk: bool, holds_var: bool, found: Floats, sta
     work = 0.0
     while start < len(found) and work < 0.1 * MOST_WORK:
         form = form_at(batch, start)
-        law = form.extra if bulk else form.arrivals
+        law = form.extra if batch.variant.bulk else form.arrivals
         _, _, short_red, long_red = split_slots(batch.columns[GREEN_COLUMN, start], batch.columns[RED_COLUMN, start])
-        shared = short_red - 1.0 == long_red and not batch.red_replaced
-        of_law = EXTRA if bulk else SLOT, law.kind == PANJER, law.shape, law.single, holds_var
+        shared = short_red - 1.0 == long_red and not batch.variant.red_replaced
+        of_law = EXTRA if batch.variant.bulk else SLOT, law, holds_var
         if not never_overflows(form):
-            work += _integrate(form, _Setting(*of_law, form.stall, shared, batch.red_replaced), found[start])
+            work += _integrate(form, _Setting(*of_law, form.stall, shared, batch.variant.red_replaced), found[start])
         start += 1
     return start

@@ -14,7 +14,7 @@ from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.simd import elementary
 from fastfctl._kernels.compiler.simd.tracing import WIDTH
 from fastfctl._kernels.compiler.simd.vectors import counting, minimum, sqrt, where
-from fastfctl._kernels.contour.phi.factors import END, FARTHEST, Product, cost_of_node
+from fastfctl._kernels.contour.phi.factors import FARTHEST, Product, cost_of_node
 from fastfctl._kernels.contour.phi.real_axis import Circle
 
 # The map's own singularities at t = ±iπ/2 leave an error of e^(-π²/step).
@@ -57,11 +57,6 @@ def halved(grid: Grid) -> Grid:
 @kernel
 def affordable_nodes(product: Product) -> float:
     return MOST_WORK / cost_of_node(product)
-
-
-def only_falls(product: Any) -> Any:
-    """Whether |φ| is bounded by a function that falls with θ, as it is without tables. A traced formula."""
-    return product.factors[product.factors.shape[0] - 1][END] == 0.0
 
 
 def nodes_from(grid: Any, first: Any, stride: Any) -> tuple[Any, Any, Any]:

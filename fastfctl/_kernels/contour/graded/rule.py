@@ -19,9 +19,8 @@ from fastfctl._kernels.contour.graded.nodes import (
     first_grid,
     halved,
     nodes_from,
-    only_falls,
 )
-from fastfctl._kernels.contour.phi.factors import GREEN, RED_LOG, RED_SLOPE, SHARE, Product
+from fastfctl._kernels.contour.phi.factors import Product
 from fastfctl._kernels.contour.phi.on_circle import Phi, Sample
 from fastfctl._kernels.contour.phi.real_axis import Circle
 from fastfctl._kernels.records import DRIFT_ROUNDING, EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, UNDERFLOW, VAR_OVERFLOW
@@ -51,12 +50,12 @@ def _logarithm(sample: Sample, taken: Any) -> tuple[Complex, Phi, Any, Any]:
         term = phi.add(row)
         size = Variable(term.size())
         with when(taken == _NO_RED):
-            red_log = row.red_log + row.columns[RED_LOG]
-            green_only, small = complexes.exp(row.log - red_log)[0] * row.columns[SHARE], red_log.size() < 0.5
+            red_log = row.red_log + row.record.red_log
+            green_only, small = complexes.exp(row.log - red_log)[0] * row.record.share, red_log.size() < 0.5
             from_red.value += where(small, green_only * complexes.exp(red_log)[1], term - green_only)
             size.value += green_only.size()
             # Beside the end of a negative binomial pgf, the red's logarithm is a small difference of large phases.
-            phase.value += size.value * row.columns[RED_SLOPE] * sample.angle / maximum(red_log.size(), 1e-300)
+            phase.value += size.value * row.record.red_slope * sample.angle / maximum(red_log.size(), 1e-300)
         bound.value += size.value
         phase.value += size.value * abs(row.log.im)
     excess, gap = from_red.value * phi.peak.value, phi.gap
@@ -75,7 +74,7 @@ def _sum_nodes(product: Any, circle: Any, grid: Any, span: Any, taken: Any, quan
     its phase costs, over φ(s₀). Without tables |φ| only falls, so the first negligible node ends the work.
     """
     first, last, stride = span
-    falls = only_falls(product)
+    falls = product.only_falls
     sums = [Variable(0.0, WIDTH) for _ in range(4)]
     scale = elementary.exp(-circle.log).value
     at, matters = Variable(first), Variable(first - stride)
@@ -101,8 +100,8 @@ def _refine(
     """The integral, the errors of its rule and of its rounding, and the nodes."""
     red_frequency = 0.0
     for row in range(len(product.rows)):
-        if taken == _NO_RED and product.rows[row, SHARE] > 1e-30:
-            red_frequency = max(red_frequency, product.rows[row, RED_SLOPE])
+        if taken == _NO_RED and product.rows[row].share > 1e-30:
+            red_frequency = max(red_frequency, product.rows[row].red_slope)
     grid, budget = first_grid(product, circle, red_frequency), affordable_nodes(product)
     value, size, jitter, error, rounding = 0.0, 0.0, 0.0, math.inf, 0.0
     nodes, first, stride, last = 0.0, 0.0, 1.0, grid.intervals
@@ -135,8 +134,8 @@ def integrate(
     """A measure, its error and the nodes. `moments` are 1 - b and σ²."""
     red_slope, green = 0.0, 0.0
     for row in range(len(product.rows)):
-        red_slope += product.rows[row, SHARE] * product.rows[row, RED_SLOPE]
-        green += product.rows[row, SHARE] * product.rows[row, GREEN]
+        red_slope += product.rows[row].share * product.rows[row].red_slope
+        green += product.rows[row].share * product.rows[row].green
     likeliest = _NO_RED if red_slope < 0.05 * green else _PEAK if circle.variance < 0.1 else _NOTHING
     conditioning = DRIFT_ROUNDING / product.headroom
     allowed = rtol + 0.2 * conditioning

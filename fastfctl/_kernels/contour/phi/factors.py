@@ -1,8 +1,12 @@
-"""A form laid out as sums and products of elementary pgfs, which is how all but the corrected rule evaluate it.
+"""A form laid out as sums and products of elementary pgfs.
 
-A *factor* is a Panjer law, a table or a compound Poisson law. Factors multiply into *groups*: a slot's arrivals, the
-stall, the extra arrivals, and each thinned slot. A *row* is a kind of cycle, and so a product of powers of groups.
-`tilting.tilt` fills in the columns that depend on the radius.
+A *factor* is one law of any kind (`laws.factor`). Factors multiply into *groups*: a slot's
+arrivals, the stall, the extra arrivals, and each thinned slot. A *row* is a kind of cycle, and so a
+product of powers of groups. φ is the weighted sum of the rows:
+
+    φ = Σ weight · extra · slot^red · thinned · (slot·stall/z)^green
+
+`real_axis.tilt` fills in the fields that depend on the radius.
 """
 
 import math
@@ -13,120 +17,177 @@ import numpy as np
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.simd.double_double import Pair
 from fastfctl._kernels.compiler.simd.tracing import WIDTH, traced
-from fastfctl._kernels.laws.counts import table_mean, thinned
-from fastfctl._kernels.records import COMPOUND, EPSILON, PANJER, ZERO, Count, Floats, Form
+from fastfctl._kernels.cycle.form import stall_law
+from fastfctl._kernels.laws.counts import MODULUS_FALLS, entry_weights, log_radius, thinned
+from fastfctl._kernels.laws.factor import ENTRY, FACTOR
+from fastfctl._kernels.records import (
+    CYCLE_GREEN,
+    CYCLE_RED,
+    CYCLE_WEIGHT,
+    EPSILON,
+    ZERO,
+    Array,
+    Count,
+    Floats,
+    Form,
+)
 
-# Columns of `factors`. Its entries are FIRST:END, and the last four are the fields of `panjer.Tilted`.
-KIND, GROUP, MEAN, SHAPE, FIRST, END, TILTED_MEAN, TILTED_SHAPE, TILTED_VARIANCE, SIGN = range(10)
+# A group's logarithm at a real s is anchor·s + rest, as in `laws.factor.Tilt`.
+GROUP = np.dtype(
+    [
+        ("mean", np.float64),
+        ("anchor", np.float64),
+        ("rest", np.float64),
+        ("rest_slope", np.float64),
+        ("variance", np.float64),
+    ],
+    align=True,
+)
 
-# Columns of `entries`. OFFSET is the count less the tilted mean, or the count itself in a compound law.
-COUNT, CHANCE, LOG_CHANCE, OFFSET, TILTED_CHANCE = range(5)
+# The places of the groups. UNIT has no factors, so its pgf is 1. The thinned slots follow it.
+SLOT, STALL, EXTRA, UNIT = range(4)
 
-# Columns of `groups`, whose logarithm is ANCHOR·s + REST, with derivatives ANCHOR + REST_SLOPE and VARIANCE.
-GROUP_MEAN, ANCHOR, REST, REST_SLOPE, VARIANCE = range(5)
+ROW = np.dtype(
+    [
+        ("weight", np.float64),
+        ("green", np.float64),
+        ("red", np.float64),  # the whole slots of the red
+        ("part", np.int64),  # the group of its thinned slot, or UNIT
+        ("drift", np.float64),  # the mean arrivals and stalls, less the green
+        # At the real s that the product is tilted to:
+        ("log", np.float64),  # the logarithm of the row's term, without its weight
+        ("slope", np.float64),
+        ("variance", np.float64),
+        ("log_terms", np.float64),  # the size of the terms of `log`, which sets its rounding
+        ("red_log", np.float64),  # the logarithm of the red's arrivals alone
+        ("red_slope", np.float64),
+        ("share", np.float64),  # the row's share of φ
+    ],
+    align=True,
+)
 
-# Rows of `groups`. NOBODY stays empty, and thinned slots follow it.
-SLOT, STALL, EXTRA, NOBODY = range(4)
-
-# Columns of `rows`. RED is whole, PART is the group of its thinned slot, and DRIFT the mean arrivals less the green.
-# LOG and SLOPE are the logarithm of the row's term and its derivative, RED_LOG and RED_SLOPE those of its red's
-# arrivals alone, and SHARE its share of φ.
-WEIGHT, GREEN, RED, PART, DRIFT, LOG, SLOPE, RED_LOG, RED_SLOPE, SHARE, ROW_VARIANCE = range(11)
-
-# The largest s₀, so that z stays a float.
+# The largest s of a circle, so that z = e^s stays a float.
 FARTHEST = 700.0
+
+# The smallest positive float.
+_LEAST_WEIGHT = 5e-324
 
 
 class Product(NamedTuple):
-    """`drift` is φ'(1), `headroom` is 1 - load, and `singular` is the s at which the pgfs end, or FARTHEST."""
+    """φ as records of FACTOR, ENTRY, GROUP and ROW, with scratch space for evaluating it.
 
-    factors: Floats
-    entries: Floats
-    groups: Floats
-    rows: Floats
+    `drift` is φ'(1), and `headroom` is 1 - load. `singular` is the s at which the pgfs end, or
+    FARTHEST. `only_falls` says that |φ| has a bound which falls from θ = 0 to π.
+    """
+
+    factors: Array
+    entries: Array
+    groups: Array
+    rows: Array
     work: Floats
     drift: float
     headroom: float
     singular: float
+    only_falls: bool
 
 
 @traced(1)
 def _row_drift(mean: float, slots: float, green: float, stall: float, more: float) -> float:
-    """mean·slots + stall·green + more - green, whose rounding would be all the error there is near load 1."""
+    """mean·slots + stall·green + more - green, in double-double arithmetic.
+
+    Near load 1 the rounding of this difference would be all the error there is.
+    """
     return (Pair(mean) * slots - green + Pair(stall) * green + more).high
 
 
 @kernel
-def _add_factors(factors: Floats, entries: Floats, used: int, law: Count, group: int) -> int:
-    """Append the factors of a law to the first `used`, and return how many there are then."""
+def _add_factors(factors: Array, entries: Array, used: int, law: Count, group: int) -> int:
+    """Append the factors of a law to the first `used`, and return how many there are then.
+
+    The single trial of a Panjer law is a factor of its own. A law without arrivals has none.
+    """
+    weights = entry_weights(law)
     for mean, shape in ((law.mean - law.single, law.shape), (law.single, law.single)):
         if mean <= 0.0:
             continue
-        end = int(factors[used - 1, END]) if used else 0
-        factors[used, KIND], factors[used, GROUP], factors[used, FIRST] = law.kind, group, end
-        factors[used, MEAN], factors[used, SHAPE] = mean, shape
-        if law.kind != PANJER:
-            rate = mean / table_mean(law.table) if law.kind == COMPOUND else 1.0
-            for count in range(law.kind == COMPOUND, len(law.table)):
-                # The formulas read a factor's last entry unchecked, so one stays even if all chances underflow.
-                if rate * law.table[count] > 0.0 or (count == len(law.table) - 1 and end == factors[used, FIRST]):
-                    entries[end, COUNT], entries[end, CHANCE] = count, max(rate * law.table[count], 5e-324)
-                    entries[end, LOG_CHANCE] = math.log(entries[end, CHANCE])
-                    end += 1
-        factors[used, END] = end
+        factor = factors[used]
+        factor.kind = law.kind
+        factor.mean = mean
+        factor.shape = shape
+        factor.group = group
+        factor.first = factors[used - 1].end if used else 0
+        factor.end = factor.first
+        for count in range(len(weights)):
+            # Formulas read a factor's last entry unchecked, so one stays even if all underflow.
+            is_needed = count == len(weights) - 1 and factor.end == factor.first
+            if weights[count] > 0.0 or is_needed:
+                entry = entries[factor.end]
+                entry.count = count
+                entry.weight = max(weights[count], _LEAST_WEIGHT)
+                entry.log_weight = math.log(entry.weight)
+                factor.end += 1
         used += 1
     return used
 
 
 @kernel
 def product_of(form: Form) -> Product:
-    arrivals, cycles = form.arrivals, form.cycles
-    parts = 0
-    for row in range(len(cycles)):
-        parts += cycles[row, 2] > math.floor(cycles[row, 2])
-    factors, entries = (
-        np.zeros((5 + 2 * parts, 10)),
-        np.zeros(((1 + parts) * len(arrivals.table) + len(form.extra.table), 5)),
-    )
-    groups, rows = np.zeros((NOBODY + 1 + parts, 5)), np.zeros((len(cycles), 11))
+    """Lay a form out as factors, groups and rows."""
+    arrivals = form.arrivals
+    cycles = form.cycles
+    part_slots = 0
+    for index in range(len(cycles)):
+        part_slots += cycles[index, CYCLE_RED] > math.floor(cycles[index, CYCLE_RED])
+    groups = np.zeros(UNIT + 1 + part_slots, GROUP)
+    factors = np.zeros(2 * len(groups), FACTOR)
+    entries = np.zeros((1 + part_slots) * len(arrivals.table) + len(form.extra.table), ENTRY)
+    rows = np.zeros(len(cycles), ROW)
 
     used = ZERO
-    for group, law in enumerate(
-        (arrivals, Count(ZERO + PANJER, form.stall, form.stall, 0.0, arrivals.table), form.extra)
-    ):
+    for group, law in enumerate((arrivals, stall_law(form), form.extra)):
         used = _add_factors(factors, entries, used, law, group)
-        groups[group, GROUP_MEAN] = law.mean
+        groups[group].mean = law.mean
 
-    last_group, last_fraction, drift, capacity = ZERO + NOBODY, 0.0, 0.0, 0.0
-    for row in range(len(cycles)):
-        weight, green, red = cycles[row, 0], cycles[row, 1], np.floor(cycles[row, 2])
-        fraction = cycles[row, 2] - red
+    last_group = ZERO + UNIT
+    last_fraction = 0.0
+    drift = 0.0
+    capacity = 0.0
+    for index in range(len(cycles)):
+        row = rows[index]
+        row.weight = cycles[index, CYCLE_WEIGHT]
+        row.green = cycles[index, CYCLE_GREEN]
+        row.red = np.floor(cycles[index, CYCLE_RED])
+        fraction = cycles[index, CYCLE_RED] - row.red
+        # The two rows of a green with a part slot share their thinned slot.
         if fraction not in (0.0, last_fraction):
-            last_group, last_fraction = last_group + 1, fraction
+            last_group += 1
+            last_fraction = fraction
             used = _add_factors(factors, entries, used, thinned(arrivals, fraction), last_group)
-            groups[last_group, GROUP_MEAN] = fraction * arrivals.mean
-        rows[row, WEIGHT], rows[row, GREEN], rows[row, RED] = weight, green, red
-        rows[row, PART] = last_group if fraction else NOBODY
+            groups[last_group].mean = fraction * arrivals.mean
+        row.part = last_group if fraction else UNIT
         more = fraction * arrivals.mean + form.extra.mean
-        rows[row, DRIFT] = _row_drift(arrivals.mean, green + red, green, form.stall, more)
-        drift += weight * rows[row, DRIFT]
-        capacity += weight * green * (1.0 - form.stall)
+        row.drift = _row_drift(arrivals.mean, row.green + row.red, row.green, form.stall, more)
+        drift += row.weight * row.drift
+        capacity += row.weight * row.green * (1.0 - form.stall)
 
-    # A load that rounds to less than 1 is taken at its word.
+    # A load that rounds to less than 1 is taken at its word, so the drift is kept below zero.
     shortfall = max(drift + EPSILON / 8 * capacity, 0.0)
-    for row in range(len(rows)):
-        rows[row, DRIFT] -= shortfall
+    for index in range(len(rows)):
+        rows[index].drift -= shortfall
     drift -= shortfall
 
-    singular = FARTHEST
-    for factor in range(used):
-        if factors[factor, SHAPE] < 0.0:
-            singular = min(singular, math.log1p(-1.0 / factors[factor, SHAPE]))
+    # Thinning only moves the end of a pgf outwards.
+    singular = min(FARTHEST, log_radius(arrivals), log_radius(form.extra))
+    only_falls = True
+    for index in range(used):
+        only_falls &= MODULUS_FALLS[factors[index].kind]
+    # A complex value and a complex slope for each group, at a vector of nodes.
     work = np.zeros(4 * WIDTH * len(groups))
-    return Product(factors[:used], entries, groups, rows, work, drift, -drift / capacity, singular)
+    headroom = -drift / capacity
+    return Product(factors[:used], entries, groups, rows, work, drift, headroom, singular, only_falls)
 
 
 @kernel
 def cost_of_node(product: Product) -> float:
-    """In complex exponentials, roughly."""
-    return 4.0 + 2.0 * len(product.factors) + product.factors[-1, END] + len(product.rows)
+    """Roughly the complex exponentials that one node costs, of which four go to the integrand."""
+    return 4.0 + 2.0 * len(product.factors) + product.factors[-1].end + len(product.rows)

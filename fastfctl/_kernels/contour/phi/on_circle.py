@@ -1,4 +1,4 @@
-"""φ and β at a vector of angles on the circle that a product was last tilted to, as traced formulas."""
+"""φ and β at a vector of angles on the circle that a product was last tilted to: traced formulas."""
 
 import contextlib
 from collections.abc import Iterator
@@ -6,148 +6,149 @@ from typing import Any, NamedTuple
 
 from fastfctl._kernels.compiler.simd import complexes, elementary
 from fastfctl._kernels.compiler.simd.complexes import Complex, Sum
-from fastfctl._kernels.compiler.simd.tracing import WIDTH, each, when
-from fastfctl._kernels.compiler.simd.vectors import maximum, spread
-from fastfctl._kernels.contour.phi.factors import (
-    ANCHOR,
-    END,
-    EXTRA,
-    FIRST,
-    GREEN,
-    GROUP,
-    KIND,
-    OFFSET,
-    PART,
-    RED,
-    RED_SLOPE,
-    REST,
-    REST_SLOPE,
-    SHARE,
-    SLOPE,
-    SLOT,
-    STALL,
-    TILTED_CHANCE,
-    TILTED_MEAN,
-)
-from fastfctl._kernels.laws import panjer
-from fastfctl._kernels.records import PANJER, TABLE
+from fastfctl._kernels.compiler.simd.tracing import WIDTH, each
+from fastfctl._kernels.compiler.simd.vectors import spread
+from fastfctl._kernels.contour.phi.factors import EXTRA, SLOT, STALL
+from fastfctl._kernels.laws.counts import kind_of
+
+
+class LogPgf(NamedTuple):
+    """The logarithm of a pgf at the nodes, and its derivative in s."""
+
+    value: Complex
+    slope: Complex
 
 
 class Row(NamedTuple):
-    """A kind of cycle. `log` and `red_log` are counted from their values on the real axis."""
+    """A kind of cycle at the nodes, with its `record` on the real axis.
 
-    columns: Any
+    `log` is the logarithm of its term of φ, and `red_log` that of its red's arrivals alone. Both
+    are counted from their values on the real axis.
+    """
+
+    record: Any
     log: Complex
     slope: Complex
     red_log: Complex
 
 
-def _entry_sums(factor: Any, entries: Any, angle: Any) -> tuple[Complex, Complex]:
-    """Σ chance·(e^(ix) - 1 - ix) over the entries, with x = offset·θ, and its derivative in s."""
-    value, slope = Sum(), Sum()
-    with each(factor.whole(FIRST), factor.whole(END)) as index:
-        offset, chance = entries[index][OFFSET], entries[index][TILTED_CHANCE]
-        with when(chance > 0.0):
-            turn = elementary.rotation(offset * angle)
-            value.value += Complex(turn.cos_minus_one, turn.sin_tail) * chance
-            slope.value += Complex(turn.cos_minus_one, turn.sin) * (chance * offset)
-    return value.value, slope.value
-
-
 class Sample:
-    """Evaluates every group, less its linear term, so that a large power of it keeps its digits."""
+    """Every group of a product at a vector of angles.
+
+    A group's logarithm is held less its linear term, so that a large power of it keeps its digits.
+    The values live in the product's scratch space, so only the latest sample can be read.
+    """
 
     def __init__(self, product: Any, circle: Any, angle: Any) -> None:
-        self.product, self.circle, self.angle = product, circle, angle
+        self.product = product
+        self.circle = circle
+        self.angle = angle
         self.turn = elementary.rotation(angle)
         with each(0, product.work.shape[0], WIDTH) as index:
             product.work[index] = spread(0.0, WIDTH)
         with each(0, product.factors.shape[0]) as index:
-            self._add(product.factors[index])
-        self.green = [slot + stall for slot, stall in zip(self.group(SLOT), self.group(STALL), strict=True)]
+            factor = product.factors[index]
+            for kind in kind_of(factor):
+                self._add(factor.group, *kind.on_circle(factor, product.entries, angle, self.turn))
+        slot = self.centred(SLOT)
+        stall = self.centred(STALL)
+        # ln B, for what joins the queue in a busy green slot.
+        self._green = LogPgf(slot.value + stall.value, slot.slope + stall.slope)
 
-    def _add(self, factor: Any) -> None:
-        def add(*parts: Complex) -> None:
-            for offset, part in enumerate(parts):
-                at = 2 * factor.whole(GROUP) + offset
-                complexes.store(self.product.work, at, complexes.load(self.product.work, at) + part)
+    def _add(self, group: Any, value: Complex, slope: Complex) -> None:
+        before = self.centred(group)
+        complexes.store(self.product.work, 2 * group, before.value + value)
+        complexes.store(self.product.work, 2 * group + 1, before.slope + slope)
 
-        with when(factor[KIND] == PANJER):
-            law = panjer.Tilted(*(factor[TILTED_MEAN + field] for field in range(4)))
-            add(*panjer.on_circle(law, self.angle, self.turn))
-        with when(factor[KIND] != PANJER):
-            value, slope = _entry_sums(factor, self.product.entries, self.angle)
-            with when(factor[KIND] == TABLE):
-                pgf = value + 1.0
-                add(
-                    complexes.log1p(value, pgf), slope * pgf.conjugate() * (1.0 / maximum(pgf.square_modulus(), 1e-300))
-                )
-            with when(factor[KIND] != TABLE):
-                add(value, slope)
+    def centred(self, group: Any) -> LogPgf:
+        """A group's logarithm, less its value on the real axis and less its linear term."""
+        work = self.product.work
+        return LogPgf(complexes.load(work, 2 * group), complexes.load(work, 2 * group + 1))
 
-    def group(self, index: Any) -> tuple[Complex, Complex]:
-        """The logarithm and its derivative, both less their linear part."""
-        return complexes.load(self.product.work, 2 * index), complexes.load(self.product.work, 2 * index + 1)
-
-    def whole_group(self, index: Any) -> tuple[Complex, Complex]:
-        """The logarithm and its derivative, with their linear part."""
-        group, (log, slope) = self.product.groups[index], self.group(index)
-        mean = group[ANCHOR] + group[REST_SLOPE]
-        return log + Complex(group[ANCHOR] * self.circle.s + group[REST], mean * self.angle), slope + mean
+    def whole(self, group: Any) -> LogPgf:
+        """A group's logarithm in full."""
+        record = self.product.groups[group]
+        centred = self.centred(group)
+        tilted_mean = record.anchor + record.rest_slope
+        on_axis = record.anchor * self.circle.s + record.rest
+        linear = Complex(on_axis, tilted_mean * self.angle)
+        return LogPgf(centred.value + linear, centred.slope + tilted_mean)
 
     @property
     def beta_log(self) -> Complex:
         """ln β, counted from its value on the real axis."""
-        return Complex(self.green[0].re, self.green[0].im - self.circle.u_slope * self.angle)
+        log = self._green.value
+        return Complex(log.re, log.im - self.circle.u_slope * self.angle)
 
     @property
     def u_slope(self) -> Complex:
-        return self.circle.u_slope - self.green[1]
+        """u', the derivative of -ln β in s."""
+        return self.circle.u_slope - self._green.slope
 
     def k(self) -> Complex:
+        """β/(1 - β), which weights the integral of the mean."""
         beta, less_one = complexes.exp(self.beta_log - self.circle.u)
         return -beta / less_one
 
     @contextlib.contextmanager
     def each_row(self) -> Iterator[Row]:
+        """A run-time loop over the kinds of cycle."""
         with each(0, self.product.rows.shape[0]) as index:
             yield self.row(index)
 
     def row(self, index: Any) -> Row:
-        row = self.product.rows[index]
-        groups = zip(self.group(SLOT), self.group(EXTRA), self.group(row.whole(PART)), strict=True)
-        red = [slot * row[RED] + extra + part for slot, extra, part in groups]
-        log, slope = (green * row[GREEN] + red for green, red in zip(self.green, red, strict=True))
-        red_log = Complex(red[0].re, red[0].im + row[RED_SLOPE] * self.angle)
-        return Row(row, Complex(log.re, log.im + row[SLOPE] * self.angle), slope + row[SLOPE], red_log)
+        """One kind of cycle, from its groups."""
+        record = self.product.rows[index]
+        slot = self.centred(SLOT)
+        extra = self.centred(EXTRA)
+        part = self.centred(record.part)
+        red_log = slot.value * record.red + extra.value + part.value
+        red_slope = slot.slope * record.red + extra.slope + part.slope
+        log = self._green.value * record.green + red_log
+        slope = self._green.slope * record.green + red_slope
+        # The linear terms come back once for the whole row, where they have cancelled already.
+        return Row(
+            record=record,
+            log=Complex(log.re, log.im + record.slope * self.angle),
+            slope=slope + record.slope,
+            red_log=Complex(red_log.re, red_log.im + record.red_slope * self.angle),
+        )
 
 
 class Phi:
-    """Sums the rows to φ, its derivative, and 1 - φ without cancellation."""
+    """Sums the rows to φ, to its derivative, and to 1 - φ without cancellation.
+
+    `peak` is φ where the circle meets the real axis. The sums are held over that.
+    """
 
     def __init__(self, circle: Any) -> None:
         self.peak = elementary.exp(circle.log)
-        self._value, self._change, self._slope = Sum(), Sum(), Sum()
+        self._value = Sum()
+        self._change = Sum()
+        self._slope = Sum()
 
     def add(self, row: Row) -> Complex:
-        """Returns the row's term, over φ(s₀)."""
-        term, change = (part * row.columns[SHARE] for part in complexes.exp(row.log))
+        """Add a row, and return its term over the peak."""
+        growth, growth_less_one = complexes.exp(row.log)
+        term = growth * row.record.share
         self._value.value += term
-        self._change.value += change
+        self._change.value += growth_less_one * row.record.share
         self._slope.value += term * row.slope
         return term
 
     @property
     def value(self) -> Complex:
+        """φ."""
         return self._value.value * self.peak.value
 
     @property
     def change(self) -> Complex:
-        """φ - φ(s₀)."""
+        """φ less its peak."""
         return self._change.value * self.peak.value
 
     @property
     def slope(self) -> Complex:
+        """φ', the derivative in s."""
         return self._slope.value * self.peak.value
 
     @property

@@ -18,8 +18,8 @@ from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.simd import complexes
 from fastfctl._kernels.compiler.simd.complexes import Complex, Sum
 from fastfctl._kernels.compiler.simd.tracing import WIDTH, Variable, each, traced
-from fastfctl._kernels.compiler.simd.vectors import spread, total
-from fastfctl._kernels.contour.phi.factors import GREEN, SHARE, Product
+from fastfctl._kernels.compiler.simd.vectors import integer, spread, total
+from fastfctl._kernels.contour.phi.factors import Product
 from fastfctl._kernels.contour.phi.on_circle import Phi, Sample
 from fastfctl._kernels.contour.phi.real_axis import Circle
 from fastfctl._kernels.contour.pmf.fft import angles_from
@@ -37,8 +37,8 @@ def _integrate_powers(product: Any, circle: Any, size: Any, first: Any, nodes: A
     integrals, reds, green = sums[0], sums[1], sums.shape[1] / (2 * WIDTH) - 1
     with sample.each_row() as row:
         phi.add(row)
-        at = row.columns.whole(GREEN)
-        red = complexes.exp(row.red_log)[0] * (row.columns[SHARE] * phi.peak.value)
+        at = integer(row.record.green)
+        red = complexes.exp(row.red_log)[0] * (row.record.share * phi.peak.value)
         complexes.store(reds, at, complexes.load(reds, at) + red)
     beta, u_slope = complexes.exp(sample.beta_log)[0], sample.u_slope
     inverse_gap = phi.gap.inverse()
