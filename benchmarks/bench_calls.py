@@ -5,7 +5,9 @@ from benchmarks.baselines import standard_workload
 
 MEASURES = ["mean_overflow", "var_overflow", "prob_no_overflow", "mean_delay"]
 
-_FIRST_CALL = "import fastfctl as ff; ff.mean_overflow(ff.FCTL(ff.Poisson(0.3), 20, 30), method={!r})"
+_FIRST_CALL = (
+    "import fastfctl as ff; ff.mean_overflow(ff.FCTL(ff.Poisson(0.3), 20, 30), method={!r})"
+)
 
 
 class SingleCall:
@@ -55,9 +57,7 @@ class FirstCall:
         return _FIRST_CALL.format(method)
 
     def timeraw_compiling(self, method):
-        empty_cache = (
-            "import os, tempfile; cache = tempfile.TemporaryDirectory(); os.environ['NUMBA_CACHE_DIR'] = cache.name"
-        )
+        empty_cache = "import os, tempfile; cache = tempfile.TemporaryDirectory(); os.environ['NUMBA_CACHE_DIR'] = cache.name"
         return f"{empty_cache}; {_FIRST_CALL.format(method)}"
 
     timeraw_compiling.repeat = 1

@@ -77,7 +77,13 @@ class Law(_Axis):
 class Workload:
     """A sweep over 1,000 everyday signals on one thread."""
 
-    params = [*DEFAULTS, "roots:unrefined", "roots:continuation:unrefined", "roots:lambert:unrefined", "matrix:newton"]
+    params = [
+        *DEFAULTS,
+        "roots:unrefined",
+        "roots:continuation:unrefined",
+        "roots:lambert:unrefined",
+        "matrix:newton",
+    ]
     param_names = ["method"]
 
     def setup(self, method):
@@ -95,7 +101,9 @@ class Baselines:
 
     def setup(self):
         self.many = baselines.standard_workload(1000)
-        self.few = [(float(mean), int(green), int(red)) for mean, green, red in np.transpose(self.many)[:10]]
+        self.few = [
+            (float(mean), int(green), int(red)) for mean, green, red in np.transpose(self.many)[:10]
+        ]
 
     def time_1000_lambert_roots(self):
         baselines.lambert_roots(*self.many)

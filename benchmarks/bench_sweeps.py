@@ -19,7 +19,12 @@ class Sweep:
 
     def sweep(self, place, points):
         with tempfile.TemporaryDirectory() as folder:
-            ff.sweep(signal, [ff.mean_overflow], axes_of(points), store=folder if place == "store" else None)
+            ff.sweep(
+                signal,
+                [ff.mean_overflow],
+                axes_of(points),
+                store=folder if place == "store" else None,
+            )
 
     def time_five_million_means(self, place):
         self.sweep(place, 5_000_000)
@@ -36,7 +41,9 @@ class Tables:
         self.folder.cleanup()
 
     def time_read_100_000_rows(self):
-        return read_table(self.path, [fields.FLOW, fields.SATURATION_FLOW, fields.GREEN, fields.CYCLE])
+        return read_table(
+            self.path, [fields.FLOW, fields.SATURATION_FLOW, fields.GREEN, fields.CYCLE]
+        )
 
     def time_write_100_000_rows(self):
         write_table([self.table.beside(self.table.numbers)], f"{self.path}.out", "csv")

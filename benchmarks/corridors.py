@@ -3,7 +3,17 @@
 import fastfctl as ff
 
 
-def line(travel, signals=10, cycle=20, green=10, main=0.15, side=1 / 30, side_green=3, side_start=15, share=1.0):
+def line(
+    travel,
+    signals=10,
+    cycle=20,
+    green=10,
+    main=0.15,
+    side=1 / 30,
+    side_green=3,
+    side_start=15,
+    share=1.0,
+):
     """A main road, joined after each signal by a side road with its own signal. The defaults are those of Table 2."""
     net = ff.Network(cycle)
     net.add_signal(1, green, arrivals=ff.Poisson(main))

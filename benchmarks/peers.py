@@ -58,7 +58,9 @@ def gth_solve(mean, capacity):
 
 
 def _ours(method):
-    return lambda mean, capacity: ff.mean_overflow(ff.BulkQueue(ff.Poisson(mean), capacity), method=method)
+    return lambda mean, capacity: ff.mean_overflow(
+        ff.BulkQueue(ff.Poisson(mean), capacity), method=method
+    )
 
 
 SOLVERS = {name: _ours(name) for name in ("contour", "roots", "matrix")} | {
@@ -71,4 +73,6 @@ if __name__ == "__main__":
         for name, solver in SOLVERS.items():
             error = abs(solver(*case) / exact - 1)
             seconds = best_seconds(functools.partial(solver, *case), 20)
-            print(f"Poisson({case[0]:g}), capacity {case[1]:<4} {name:10} {seconds * 1e6:8.0f} us  off by {error:.0e}")
+            print(
+                f"Poisson({case[0]:g}), capacity {case[1]:<4} {name:10} {seconds * 1e6:8.0f} us  off by {error:.0e}"
+            )

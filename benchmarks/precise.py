@@ -15,13 +15,19 @@ def _pgf(mp, law):
         trials = int(mp.nint((mean - single) / shape))
         return lambda z: (1 + (mean - single) / trials * (z - 1)) ** trials * (1 + single * (z - 1))
     if law.kind == PANJER:
-        return lambda z: (1 + shape * (z - 1)) ** (mean / shape) if shape else mp.exp(mean * (z - 1))
+        return lambda z: (
+            (1 + shape * (z - 1)) ** (mean / shape) if shape else mp.exp(mean * (z - 1))
+        )
     table = [chance / mp.fsum(law.table) for chance in map(mp.mpf, law.table)]
 
     def polynomial(z):
         return mp.fsum(chance * z**k for k, chance in enumerate(table))
 
-    return polynomial if law.kind == TABLE else lambda z: mp.exp(mean * (polynomial(z) - 1) / mp.fdot(enumerate(table)))
+    return (
+        polynomial
+        if law.kind == TABLE
+        else lambda z: mp.exp(mean * (polynomial(z) - 1) / mp.fdot(enumerate(table)))
+    )
 
 
 def _characteristic(mp, model):
@@ -33,7 +39,8 @@ def _characteristic(mp, model):
         y = slot(z)
         u = y * (1 - stall + stall * z) / z
         terms = [
-            y ** int(red) * slot(1 + red % 1 * (z - 1)) * u ** int(green) for _, green, red in form.cycles.tolist()
+            y ** int(red) * slot(1 + red % 1 * (z - 1)) * u ** int(green)
+            for _, green, red in form.cycles.tolist()
         ]
         return u, extra(z) * mp.fdot(form.cycles[:, 0], terms) / mp.fsum(form.cycles[:, 0])
 
@@ -42,7 +49,9 @@ def _characteristic(mp, model):
 
 def _refined(mp, at, zero):
     start = mp.mpc(zero)
-    return mp.findroot(lambda z: at(z)[1] - 1, (start, start * (1 + 1e-14)), tol=1e-90, verify=False)
+    return mp.findroot(
+        lambda z: at(z)[1] - 1, (start, start * (1 + 1e-14)), tol=1e-90, verify=False
+    )
 
 
 def precise_zeros(model, zeros):
@@ -58,12 +67,18 @@ def precise_measures(model):
     mp = optional("mpmath", "bench")
     with mp.workdps(200):
         at = _characteristic(mp, model)
-        upper = [(at(_refined(mp, at, zero))[0], zero.imag) for zero in ff.roots(model)[1:] if zero and zero.imag >= 0]
+        upper = [
+            (at(_refined(mp, at, zero))[0], zero.imag)
+            for zero in ff.roots(model)[1:]
+            if zero and zero.imag >= 0
+        ]
         inner = [u for u, _ in upper] + [mp.conj(u) for u, height in upper if height]
 
         def log_transform(z):
             u, phi = at(z)
-            return mp.log(((1 - u) / (1 - phi) * mp.fprod((other - u) / (other - 1) for other in inner)).real)
+            return mp.log(
+                ((1 - u) / (1 - phi) * mp.fprod((other - u) / (other - 1) for other in inner)).real
+            )
 
         step = mp.mpf(10) ** -35
         far_left, left, right, far_right = (log_transform(mp.exp(k * step)) for k in (-2, -1, 1, 2))

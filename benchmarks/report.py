@@ -21,14 +21,18 @@ def machine():
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "Numba"))
     processor = named[1] if named else platform.processor()
-    return (
-        f"Measured on {os.cpu_count()} cores of an {processor}, with Python {platform.python_version()}, {libraries}."
-    )
+    return f"Measured on {os.cpu_count()} cores of an {processor}, with Python {platform.python_version()}, {libraries}."
 
 
 def table(topic):
     rows = importlib.import_module(f"benchmarks.targets.{topic}").rows()
-    return "\n".join(["| What | Target | Measured |", "|---|---|---|", *(f"| {' | '.join(row)} |" for row in rows)])
+    return "\n".join(
+        [
+            "| What | Target | Measured |",
+            "|---|---|---|",
+            *(f"| {' | '.join(row)} |" for row in rows),
+        ]
+    )
 
 
 def rewrite(name, content):
@@ -41,7 +45,9 @@ def rewrite(name, content):
 
 if __name__ == "__main__":
     rewrite("machine", machine())
-    for topic in sys.argv[1:] or sorted(path.stem for path in (Path(__file__).parent / "targets").glob("*.py")):
+    for topic in sys.argv[1:] or sorted(
+        path.stem for path in (Path(__file__).parent / "targets").glob("*.py")
+    ):
         # A process for each, so that none inherits the memory or the threads of another.
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             rewrite(topic, process.submit(table, topic).result())

@@ -30,4 +30,6 @@ plans = np.array([(first, second) for first in range(5, 31) for second in range(
 over_the_year = mean_delays(plans, days)
 on_the_mean_day = mean_delays(plans, days.mean(0, keepdims=True))
 for name, best in ("the mean day", on_the_mean_day.argmin()), ("all days", over_the_year.argmin()):
-    print(f"best for {name}: greens {plans[best]}, with a mean delay over the year of {over_the_year[best]:.6f} slots")
+    print(
+        f"best for {name}: greens {plans[best]}, with a mean delay over the year of {over_the_year[best]:.6f} slots"
+    )

@@ -23,7 +23,9 @@ found = optimize.minimize(
     MEANS / MEANS.sum() * total,
     jac=True,
     method="SLSQP",
-    bounds=[(1.01 * mean * CYCLE, total) for mean in MEANS],  # below a load of 1, where the delay is finite
+    bounds=[
+        (1.01 * mean * CYCLE, total) for mean in MEANS
+    ],  # below a load of 1, where the delay is finite
     constraints=optimize.LinearConstraint(np.ones(len(MEANS)), total, total),
     options={"ftol": 1e-10},
 )

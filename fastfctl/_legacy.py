@@ -20,7 +20,7 @@ _MOVED = {
     "_gradient": {"": "_analysis.measures.gradient"},
     "_inversion": {"": "_solvers.inversion"},
     "_kernels.repeating": {"Repeating": "_kernels.laws.periodic_tail:PeriodicTailLaw"},
-    "_kernels.slots": {"Lane": "_kernels.cycle.slots"},
+    "_kernels.slots": {"Lane": "_legacy:OldLane"},
     "_kernels.transient": {"": "_kernels.distributions.transient"},
     "_kernels.trellis": {"": "_kernels.laws.trellis"},
     "_kernels.types": {"Tailed": "_kernels.records:GeometricTailLaw", "": "_kernels.records"},
@@ -39,9 +39,9 @@ _MOVED = {
     "_patterns.pattern": {"": "_models.pattern"},
     "_patterns.solution": {"": "_solvers.lattice.solution"},
     "_plots": {"": "plot"},
-    "_propagation": {"": "_solvers.solutions.independent"},
+    "_propagation": {"Propagated": "_solvers.solutions.independent:IndependentSolution"},
     "_quantiles": {"": "_analysis.measures.quantiles"},
-    "_results": {"": "_analysis.measures.results"},
+    "_results": {"": "_analysis.measures.result"},
     "_simulate": {"": "_analysis.simulation"},
     "_solve": {"": "_analysis.solve"},
     "_sweep": {},
@@ -53,6 +53,16 @@ _MOVED = {
     "_value": {"": "_util.value"},
     "_zeros": {"": "_analysis.zeros"},
 }
+
+
+class OldLane:
+    """Unpickles the five fields of an old lane as today's."""
+
+    def __new__(cls, form: Any, cycles: Any, red_replaced: bool, turning: bool, bulk: bool) -> Any:
+        from fastfctl._kernels.cycle.slots import Lane
+        from fastfctl._kernels.records import Variant
+
+        return Lane(form, cycles, Variant(turning=turning, red_replaced=red_replaced, bulk=bulk))
 
 
 class _MovedModule(ModuleType):

@@ -3,4 +3,12 @@
 from fastfctl._analysis.approx.measures import mean_delay, mean_overflow, prob_no_overflow
 from fastfctl._analysis.approx.walk import G0, G1, walk_mean, walk_prob_zero
 
-__all__ = ["G0", "G1", "mean_delay", "mean_overflow", "prob_no_overflow", "walk_mean", "walk_prob_zero"]
+__all__ = [
+    "G0",
+    "G1",
+    "mean_delay",
+    "mean_overflow",
+    "prob_no_overflow",
+    "walk_mean",
+    "walk_prob_zero",
+]

@@ -1,5 +1,12 @@
 """Matplotlib pictures. Each draws on the `ax` that it is given, or else in a new figure, and returns the axes."""
 
-from fastfctl._io.plots.queues import corridor, delay_law, effective_green, heat_map, queue_cycle, queue_law
+from fastfctl._io.plots.queues import (
+    corridor,
+    delay_law,
+    effective_green,
+    heat_map,
+    queue_cycle,
+    queue_law,
+)
 
 __all__ = ["corridor", "delay_law", "effective_green", "heat_map", "queue_cycle", "queue_law"]

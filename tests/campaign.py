@@ -25,7 +25,12 @@ from benchmarks.precise import precise_measures  # noqa: E402
 MEASURES = (ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay)
 
 # The longest green for which a method takes part. Every tenth model goes further, and every hundredth further still.
-GREENS = {"roots": (60, 500, 5100), "matrix": (12, 60, 200), "solve": (200, 5100, 5100), "precise": (0, 30, 100)}
+GREENS = {
+    "roots": (60, 500, 5100),
+    "matrix": (12, 60, 200),
+    "solve": (200, 5100, 5100),
+    "precise": (0, 30, 100),
+}
 
 
 def longest_green(model):
@@ -41,9 +46,13 @@ def from_the_law(model, measure):
             if "past the size limit" not in str(refusal):
                 raise
             return math.nan, math.inf, "REFUSED"
-    value = {ff.mean_overflow: law.mean, ff.var_overflow: law.var}.get(measure, lambda: law.pmf(0))()
+    value = {ff.mean_overflow: law.mean, ff.var_overflow: law.var}.get(
+        measure, lambda: law.pmf(0)
+    )()
     return (
-        (value, math.inf, "INACCURATE") if missed else (value, (1e-8 + 4e-15 / (1 - model.load)) * value + 1e-35, "OK")
+        (value, math.inf, "INACCURATE")
+        if missed
+        else (value, (1e-8 + 4e-15 / (1 - model.load)) * value + 1e-35, "OK")
     )
 
 
@@ -80,22 +89,32 @@ def try_model(seed):
     faults, (value, error, _) = [], found["auto"]
     for name, (other, other_error, status) in found.items():
         counts[name, getattr(status, "name", status)] = 1
-        if other_error < math.inf and error < math.inf and not abs(other - value) <= error + other_error:
+        if (
+            other_error < math.inf
+            and error < math.inf
+            and not abs(other - value) <= error + other_error
+        ):
             faults.append(f"seed {seed}: {measure.__name__}({model!r}): {found}")
     return faults[:1], counts, time.process_time() - started
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("models", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--processes", type=int)
-    parser.add_argument("--patience", type=float, default=120.0, help="the seconds of CPU that one model may take")
+    parser.add_argument(
+        "--patience", type=float, default=120.0, help="the seconds of CPU that one model may take"
+    )
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.models)
     totals, failed = collections.Counter(), 0
     with ProcessPoolExecutor(arguments.processes) as pool:
-        for seed, (faults, counts, seconds) in zip(seeds, pool.map(try_model, seeds, chunksize=50), strict=True):
+        for seed, (faults, counts, seconds) in zip(
+            seeds, pool.map(try_model, seeds, chunksize=50), strict=True
+        ):
             faults += [f"seed {seed}: took {seconds:.0f} s"] * (seconds > arguments.patience)
             totals.update(counts)
             failed += len(faults)

@@ -15,7 +15,9 @@ def pmf(law, size):
         return np.r_[law.pmf, np.zeros(size)][:size]
     if isinstance(law, ff.CompoundPoisson):
         total, power = np.zeros(size), np.eye(size)[0]
-        for chance in np.trim_zeros(stats.poisson.pmf(np.arange(int(3 * law.rate) + 200), law.rate), "b"):
+        for chance in np.trim_zeros(
+            stats.poisson.pmf(np.arange(int(3 * law.rate) + 200), law.rate), "b"
+        ):
             total, power = total + chance * power, np.convolve(power, law.batch)[:size]
         return total
     mean, var = law.mean, law.var
@@ -32,7 +34,11 @@ def pmf(law, size):
     # The binomial mixture of Adan, van Eenige and Resing (1995).
     a = (var - mean) / mean**2
     n = max(math.floor(-1 / a), 1)
-    q = 1.0 if abs(1 + a) < 1e-12 else (1 + a * (1 + n) + math.sqrt(max(-a * n * (1 + n) - n, 0))) / (1 + a)
+    q = (
+        1.0
+        if abs(1 + a) < 1e-12
+        else (1 + a * (1 + n) + math.sqrt(max(-a * n * (1 + n) - n, 0))) / (1 + a)
+    )
     p = min(mean / (n + 1 - q), 1.0)
     return q * stats.binom.pmf(k, n, p) + (1 - q) * stats.binom.pmf(k, n + 1, p)
 
@@ -81,12 +87,20 @@ def cycles(model, size):
         law = model.capacity
         sizes = {int(law): 1.0} if isinstance(law, float) else dict(enumerate(pmf(law, size)))
         serve = green_slot(np.eye(size)[0])
-        return [(weight, green, 0, adding(chances), serve) for green, weight in sizes.items() if weight]
+        return [
+            (weight, green, 0, adding(chances), serve) for green, weight in sizes.items() if weight
+        ]
     timings = model.cycles if isinstance(model, ff.RandomCycle) else {(model.green, model.red): 1.0}
     extra = getattr(model, "red_arrivals", None)
     slot = green_slot(chances, model.stall, model.turning)
     return [
-        (chance * weight, green, red, red_period(chances, red) if extra is None else adding(pmf(extra, size)), slot)
+        (
+            chance * weight,
+            green,
+            red,
+            red_period(chances, red) if extra is None else adding(pmf(extra, size)),
+            slot,
+        )
         for timing, chance in timings.items()
         for weight, green, red in part_slots(*timing)
     ]
@@ -113,14 +127,20 @@ def stationary(matrix):
 def overflow(model, size=200):
     """The law of the queue at the end of green. The caller picks a size at which the last states are negligible."""
     kinds = cycles(model, size)
-    return stationary(sum(w * red @ np.linalg.matrix_power(slot, green) for w, green, _, red, slot in kinds))
+    return stationary(
+        sum(w * red @ np.linalg.matrix_power(slot, green) for w, green, _, red, slot in kinds)
+    )
 
 
 def measures(model, size=200, law=None):
     """The measures by name. The delay is by Little's law, and so only for cycles of whole slots."""
     law, k = overflow(model, size) if law is None else law, np.arange(size)
     mean = law @ k
-    found = {"mean_overflow": mean, "var_overflow": law @ (k - mean) ** 2, "prob_no_overflow": law[0]}
+    found = {
+        "mean_overflow": mean,
+        "var_overflow": law @ (k - mean) ** 2,
+        "prob_no_overflow": law[0],
+    }
     kinds = cycles(model, size)
     if isinstance(model, ff.BulkQueue):
         found["mean_delay"] = mean / model.arrivals.mean

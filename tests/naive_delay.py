@@ -56,7 +56,9 @@ def delay(model, overflow, horizon, only=None):
         before = overflow
         for index, (_, green, matrix) in enumerate(slots):
             after = overflow @ matrix
-            stayed = np.r_[before[0] + (1 - stall) * before[1], _one_green_slot(before[1:], stall)[1]]
+            stayed = np.r_[
+                before[0] + (1 - stall) * before[1], _one_green_slot(before[1:], stall)[1]
+            ]
             positions = weight * (_at_least(after) - _at_least(stayed if green else before))[1:]
             before = after
             if only not in (None, index):
@@ -93,5 +95,8 @@ def periods_waited(model: ff.BulkQueue, overflow, horizon):
     law = []
     for _ in range(horizon):
         law.append(sum(weight * positions[:capacity].sum() for weight, capacity, *_ in kinds))
-        positions = sum(weight * np.r_[positions[capacity:], np.zeros(capacity)] for weight, capacity, *_ in kinds)
+        positions = sum(
+            weight * np.r_[positions[capacity:], np.zeros(capacity)]
+            for weight, capacity, *_ in kinds
+        )
     return np.array(law)

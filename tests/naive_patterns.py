@@ -14,13 +14,18 @@ def tables(components):
 
 
 def slot_matrices(row, green):
-    return [naive.green_slot(pmf) if slot < green else naive.adding(pmf) for slot, pmf in enumerate(row)]
+    return [
+        naive.green_slot(pmf) if slot < green else naive.adding(pmf) for slot, pmf in enumerate(row)
+    ]
 
 
 def queues(listed, green):
     """At [component, k], the weight of the component times the law of the queue after k slots."""
     steps = [slot_matrices(row, green) for _, row in listed]
-    cycle = sum(w * np.linalg.multi_dot([np.eye(SIZE), *step]) for (w, _), step in zip(listed, steps, strict=True))
+    cycle = sum(
+        w * np.linalg.multi_dot([np.eye(SIZE), *step])
+        for (w, _), step in zip(listed, steps, strict=True)
+    )
     start, laws = naive.stationary(cycle), []
     for (weight, _), step in zip(listed, steps, strict=True):
         laws.append([weight * start])
@@ -52,7 +57,11 @@ def output(listed, green):
     for (weight, row), own in zip(listed, queues(listed, green), strict=True):
         chances = np.diff([0, *own[:green, 0], weight])
         red = [none] * (len(row) - green)
-        found += [(chance, [one] * j + row[j:green] + red) for j, chance in enumerate(chances) if chance > 1e-17]
+        found += [
+            (chance, [one] * j + row[j:green] + red)
+            for j, chance in enumerate(chances)
+            if chance > 1e-17
+        ]
     return found
 
 
@@ -69,7 +78,10 @@ def merged(first, second):
 
 
 def joint_pgf(listed, z):
-    return sum(w * np.prod([np.polyval(p[::-1], at) for p, at in zip(row, z, strict=True)]) for w, row in listed)
+    return sum(
+        w * np.prod([np.polyval(p[::-1], at) for p, at in zip(row, z, strict=True)])
+        for w, row in listed
+    )
 
 
 LAWS = [
@@ -83,6 +95,12 @@ LAWS = [
 
 @st.composite
 def mixtures(draw, cycle, most=3):
-    rows = draw(st.lists(st.lists(st.sampled_from(LAWS), min_size=cycle, max_size=cycle), min_size=1, max_size=most))
+    rows = draw(
+        st.lists(
+            st.lists(st.sampled_from(LAWS), min_size=cycle, max_size=cycle),
+            min_size=1,
+            max_size=most,
+        )
+    )
     weights = np.array([draw(st.integers(1, 9)) for _ in rows])
     return list(zip(weights / weights.sum(), rows, strict=True))

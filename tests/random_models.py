@@ -6,8 +6,28 @@ import numpy as np
 
 import fastfctl as ff
 
-LAWS = ("poisson", "bernoulli", "binomial", "geometric", "dispersed", "fit", "compound", "empirical", "periodic")
-KINDS = ("whole", "part", "turning", "stall", "red arrivals", "random cycle", "combined", "bulk", "random capacity")
+LAWS = (
+    "poisson",
+    "bernoulli",
+    "binomial",
+    "geometric",
+    "dispersed",
+    "fit",
+    "compound",
+    "empirical",
+    "periodic",
+)
+KINDS = (
+    "whole",
+    "part",
+    "turning",
+    "stall",
+    "red arrivals",
+    "random cycle",
+    "combined",
+    "bulk",
+    "random capacity",
+)
 
 
 def log_uniform(rng, low, high):
@@ -23,7 +43,9 @@ def random_law(rng, name, mean, extreme):
     if name == "geometric" and (extreme or mean < 2):
         return ff.Geometric(mean)
     if name in ("geometric", "dispersed"):
-        return ff.NegativeBinomial(mean, mean * (1 + log_uniform(rng, 1e-3, 100 if extreme else 1.5)))
+        return ff.NegativeBinomial(
+            mean, mean * (1 + log_uniform(rng, 1e-3, 100 if extreme else 1.5))
+        )
     if name == "fit":
         least = mean % 1 * (1 - mean % 1)
         return ff.fit(mean, least + (mean - least) * rng.uniform())
@@ -46,24 +68,38 @@ def random_law(rng, name, mean, extreme):
 def random_model(rng, green, load, extreme, law=None, kind=None):
     """A model with about this green and with this load."""
     name, kind = law or rng.choice(LAWS), kind or rng.choice(KINDS)
-    red = green * log_uniform(rng, 0.2, 5) if rng.uniform() < 0.8 else log_uniform(rng, 1e-9 if extreme else 0.05, 2)
+    red = (
+        green * log_uniform(rng, 0.2, 5)
+        if rng.uniform() < 0.8
+        else log_uniform(rng, 1e-9 if extreme else 0.05, 2)
+    )
     if kind in ("whole", "bulk", "random capacity") or (kind != "part" and rng.uniform() < 0.5):
         green, red = round(green), math.ceil(red)
     if kind in ("bulk", "random capacity"):
         if kind == "random capacity":
             green = ff.Empirical(np.r_[np.zeros(max(green - 3, 0)), rng.dirichlet(np.ones(5))])
-        return ff.BulkQueue(random_law(rng, name, load * getattr(green, "mean", green), extreme), green)
+        return ff.BulkQueue(
+            random_law(rng, name, load * getattr(green, "mean", green), extreme), green
+        )
 
     def has(variant):
         return kind == variant or (kind == "combined" and rng.uniform() < 0.5)
 
-    options = {"turning": bool(has("turning")), "stall": rng.uniform(0, 0.6) if has("stall") else 0.0}
+    options = {
+        "turning": bool(has("turning")),
+        "stall": rng.uniform(0, 0.6) if has("stall") else 0.0,
+    }
     served = load * (1 - options["stall"])
     if has("random cycle"):
-        cycles = {(green, red): 0.5, (rng.choice([0, math.ceil(green * rng.uniform(0.5, 1))]), red + 1): 0.2}
+        cycles = {
+            (green, red): 0.5,
+            (rng.choice([0, math.ceil(green * rng.uniform(0.5, 1))]), red + 1): 0.2,
+        }
         cycles[green + 1, red / 2] = 0.3
         green, red = np.array(list(cycles.values())) @ np.array(list(cycles))
-        return ff.RandomCycle(random_law(rng, name, served * green / (green + red), extreme), cycles, **options)
+        return ff.RandomCycle(
+            random_law(rng, name, served * green / (green + red), extreme), cycles, **options
+        )
     mean = served * green / (green + red)
     if has("red arrivals"):
         options["red_arrivals"] = random_law(rng, rng.choice(LAWS), mean * red, extreme)
@@ -74,7 +110,10 @@ def small_model(seed):
     """One whose queue a chain of a few hundred states holds."""
     rng = np.random.default_rng([1, seed])
     return random_model(
-        rng, log_uniform(rng, 1, 12), rng.choice([log_uniform(rng, 1e-3, 0.7), rng.uniform(0.3, 0.8)]), False
+        rng,
+        log_uniform(rng, 1, 12),
+        rng.choice([log_uniform(rng, 1e-3, 0.7), rng.uniform(0.3, 0.8)]),
+        False,
     )
 
 
@@ -82,5 +121,7 @@ def any_model(seed):
     """Green 1 to 5,000, and load 1e-6 to 1 - 1e-9."""
     rng = np.random.default_rng([2, seed])
     green = log_uniform(rng, 1, rng.choice([20, 200, 5000]))
-    load = rng.choice([log_uniform(rng, 1e-6, 1), rng.uniform(0.01, 1), 1 - log_uniform(rng, 1e-9, 1)])
+    load = rng.choice(
+        [log_uniform(rng, 1e-6, 1), rng.uniform(0.01, 1), 1 - log_uniform(rng, 1e-9, 1)]
+    )
     return random_model(rng, green, min(max(load, 1e-6), 1 - 1e-9), True)

@@ -10,13 +10,19 @@ import fastfctl as ff
 GROUPS = json.loads((Path(__file__).parent / "data" / "cases.json").read_text())
 
 # The file's value is that of a chain cut at 400 states, which is 2e-11 short. From 600 states on the chain gives this.
-(_CUT_SHORT,) = (case for case in GROUPS["part_slots"] if case["model"] == "FCTL(Poisson(0.4), 12.5, 17.5)")
+(_CUT_SHORT,) = (
+    case for case in GROUPS["part_slots"] if case["model"] == "FCTL(Poisson(0.4), 12.5, 17.5)"
+)
 _CUT_SHORT["expect"]["var_overflow"] = 154.5761764135969
 
 
 def cases(*groups):
     """The cases of these groups, or of all, as test parameters."""
-    return [pytest.param(case, id=case["model"][:70]) for group in groups or GROUPS for case in GROUPS[group]]
+    return [
+        pytest.param(case, id=case["model"][:70])
+        for group in groups or GROUPS
+        for case in GROUPS[group]
+    ]
 
 
 class _PublicNames(dict):

@@ -19,7 +19,9 @@ def defining_integral(index, b):
         factor = 1 if index else t * t / (b * b + t * t)
         return factor * mpmath.exp(b * b) / mpmath.expm1(b * b + t * t)
 
-    return mpmath.quad(integrand, [0, min(b, 0.5), 1, 3, 10], method="gauss-legendre") * mpmath.exp(-b * b)
+    return mpmath.quad(integrand, [0, min(b, 0.5), 1, 3, 10], method="gauss-legendre") * mpmath.exp(
+        -b * b
+    )
 
 
 @pytest.mark.parametrize("b", [0.01, 0.5, 0.999, 1.0, 2.6, 12.0])
@@ -40,13 +42,17 @@ def test_walk_equals_spitzers_sums(beta):
     drift = beta * np.sqrt(k)
     mean = math.fsum((stats.norm.pdf(drift) - drift * stats.norm.sf(drift)) / np.sqrt(k))
     assert ff.approx.walk_mean(beta) == pytest.approx(mean, rel=1e-11, abs=0)
-    assert ff.approx.walk_prob_zero(beta) == pytest.approx(math.exp(-math.fsum(stats.norm.sf(drift) / k)), rel=1e-13)
+    assert ff.approx.walk_prob_zero(beta) == pytest.approx(
+        math.exp(-math.fsum(stats.norm.sf(drift) / k)), rel=1e-13
+    )
 
 
 def test_walk_at_the_ends_of_its_range():
     betas = [0, 1e-200, math.nan, 1e200, math.inf]
     np.testing.assert_allclose(ff.approx.walk_mean(betas), [math.inf, 5e199, math.nan, 0, 0])
-    np.testing.assert_allclose(ff.approx.walk_prob_zero(betas), [0, math.sqrt(2) * 1e-200, math.nan, 1, 1])
+    np.testing.assert_allclose(
+        ff.approx.walk_prob_zero(betas), [0, math.sqrt(2) * 1e-200, math.nan, 1, 1]
+    )
     assert ff.approx.walk_mean([]).shape == (0,)
     assert ff.approx.G0(-0.0) == math.inf
 
@@ -84,7 +90,9 @@ def test_delay_broadcasts_and_meets_its_limits(formula):
 @pytest.mark.parametrize("formula", FORMULAS[:2])
 def test_overflow_meets_its_limits(formula):
     model = ff.FCTL(ff.Geometric([0.0, 0.4, 0.9, math.nan]), 20, 30)
-    np.testing.assert_array_equal(ff.approx.mean_overflow(model, formula), [0, math.inf, math.inf, math.nan])
+    np.testing.assert_array_equal(
+        ff.approx.mean_overflow(model, formula), [0, math.inf, math.inf, math.nan]
+    )
     np.testing.assert_array_equal(ff.approx.prob_no_overflow(model), [1, 0, 0, math.nan])
     assert ff.approx.mean_overflow(ff.FCTL(ff.Empirical([1.0]), 20, 30), formula) == 0
 
@@ -92,11 +100,31 @@ def test_overflow_meets_its_limits(formula):
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: ff.approx.mean_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5), "webster"), ValueError, "formula.*'refined'"),
-        (lambda: ff.approx.prob_no_overflow(ff.BulkQueue(ff.Poisson(3), 5)), TypeError, "model must be an ff.FCTL"),
-        (lambda: ff.approx.prob_no_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5, turning=True)), ValueError, "turning"),
-        (lambda: ff.approx.prob_no_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5, stall=0.1)), ValueError, "stall"),
-        (lambda: ff.approx.walk_mean([1, -1]), ValueError, "beta must not be negative, got -1.0 at index 1"),
+        (
+            lambda: ff.approx.mean_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5), "webster"),
+            ValueError,
+            "formula.*'refined'",
+        ),
+        (
+            lambda: ff.approx.prob_no_overflow(ff.BulkQueue(ff.Poisson(3), 5)),
+            TypeError,
+            "model must be an ff.FCTL",
+        ),
+        (
+            lambda: ff.approx.prob_no_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5, turning=True)),
+            ValueError,
+            "turning",
+        ),
+        (
+            lambda: ff.approx.prob_no_overflow(ff.FCTL(ff.Poisson(0.3), 5, 5, stall=0.1)),
+            ValueError,
+            "stall",
+        ),
+        (
+            lambda: ff.approx.walk_mean([1, -1]),
+            ValueError,
+            "beta must not be negative, got -1.0 at index 1",
+        ),
         (lambda: ff.approx.G0(1, 3), ValueError, "derivative must be at most 2"),
     ],
 )
@@ -106,6 +134,10 @@ def test_bad_input_is_named(call, error, message):
 
 
 @pytest.mark.parametrize("formula", ["gaussian", "refined"])
-@pytest.mark.parametrize("law", [ff.CompoundPoisson(0, [0, 0, 1]), ff.NegativeBinomial(0, 1)], ids=repr)
+@pytest.mark.parametrize(
+    "law", [ff.CompoundPoisson(0, [0, 0, 1]), ff.NegativeBinomial(0, 1)], ids=repr
+)
 def test_without_traffic_a_bunched_law_gives_the_delay_of_a_lone_vehicle(law, formula):
-    assert ff.approx.mean_delay(ff.FCTL(law, 20, 30), formula) == pytest.approx(30 * 31 / 2 / 50, rel=1e-14)
+    assert ff.approx.mean_delay(ff.FCTL(law, 20, 30), formula) == pytest.approx(
+        30 * 31 / 2 / 50, rel=1e-14
+    )

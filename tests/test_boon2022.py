@@ -9,7 +9,12 @@ import pytest
 import fastfctl as ff
 
 TWO_LANES = [ff.Poisson(0.4), ff.Geometric(0.4)]
-FOUR_LANES = [ff.Geometric(0.3), ff.Poisson(0.3), ff.NegativeBinomial(0.1, 0.4), ff.NegativeBinomial(0.1, 0.4)]
+FOUR_LANES = [
+    ff.Geometric(0.3),
+    ff.Poisson(0.3),
+    ff.NegativeBinomial(0.1, 0.4),
+    ff.NegativeBinomial(0.1, 0.4),
+]
 LOST_TIME = 5
 
 
@@ -21,7 +26,9 @@ def assert_printed(row, found):
     """Each value rounds to the entry of the row in its place."""
     for printed, value in zip(row.split(), found, strict=True):
         half_digit = 0.5 * 10.0 ** Decimal(printed).as_tuple().exponent
-        assert abs(value - float(printed)) <= half_digit * (1 + 1e-9), f"{value} is printed as {printed}"
+        assert abs(value - float(printed)) <= half_digit * (1 + 1e-9), (
+            f"{value} is printed as {printed}"
+        )
 
 
 def first(row):
@@ -43,7 +50,13 @@ def one_queue(green, beta):
     cycle = ((math.sqrt(hedge**2 + 1.2 * green) - hedge) / 0.6) ** 2
     model = ff.FCTL(ff.Poisson(0.3), green, cycle - green)
     chances = ff.prob_no_overflow(model), ff.approx.prob_no_overflow(model)
-    return green, cycle, *chances, *exact_and("gaussian", model), ff.approx.mean_overflow(model, "refined")
+    return (
+        green,
+        cycle,
+        *chances,
+        *exact_and("gaussian", model),
+        ff.approx.mean_overflow(model, "refined"),
+    )
 
 
 @table(
@@ -81,7 +94,9 @@ def greens_and_betas(laws, cycle, **options):
     "500 243.5 3.077 251.5 3.077 243.1 3.049 251.9 3.101",
 )
 def test_table_3(row):
-    first_order, refined = (greens_and_betas(TWO_LANES, first(row), rule=rule) for rule in ("equal_beta", "refined"))
+    first_order, refined = (
+        greens_and_betas(TWO_LANES, first(row), rule=rule) for rule in ("equal_beta", "refined")
+    )
     assert_printed(row, [first(row), *first_order, *refined])
 
 
@@ -119,7 +134,13 @@ def test_table_5(row):
     "500 169.911 1.426 170.847 1.702 76.332 1.862 77.909 1.973",
 )
 def test_table_6(row):
-    assert_printed(row, [first(row), *greens_and_betas(FOUR_LANES, first(row), rule="gaussian", weights=[1, 2, 3, 4])])
+    assert_printed(
+        row,
+        [
+            first(row),
+            *greens_and_betas(FOUR_LANES, first(row), rule="gaussian", weights=[1, 2, 3, 4]),
+        ],
+    )
 
 
 def table_7(cycle, weights):
@@ -158,7 +179,9 @@ def test_table_7_with_increasing_weights(row):
 )
 def test_table_8(row):
     models = queues(FOUR_LANES, first(row), rule="webster")
-    assert_printed(row, [first(row), *(model.green for model in models), max(model.load for model in models)])
+    assert_printed(
+        row, [first(row), *(model.green for model in models), max(model.load for model in models)]
+    )
 
 
 def table_9(cycle, rule, formula):

@@ -53,7 +53,9 @@ def strict(text):
 
 def exact_delay(flow, saturation_flow, green, cycle):
     slot = 3600 / saturation_flow
-    return slot * ff.mean_delay(ff.FCTL(ff.Poisson(flow / saturation_flow), green / slot, (cycle - green) / slot))
+    return slot * ff.mean_delay(
+        ff.FCTL(ff.Poisson(flow / saturation_flow), green / slot, (cycle - green) / slot)
+    )
 
 
 @pytest.mark.parametrize("command", _COMMANDS)
@@ -100,7 +102,9 @@ def test_an_error_is_one_line_and_leaves_no_file(run, tmp_path, line, message):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("raised", "status"), [(KeyboardInterrupt, 130), (KeyError, 3), (MemoryError, 2)])
+@pytest.mark.parametrize(
+    ("raised", "status"), [(KeyboardInterrupt, 130), (KeyError, 3), (MemoryError, 2)]
+)
 def test_nothing_ends_in_a_traceback(run, monkeypatch, raised, status):
     def fail(**_):
         raise raised
@@ -133,7 +137,9 @@ def test_the_core_dependencies_are_enough_for_text_and_a_missing_extra_is_named(
 
 def test_a_closed_pipe_ends_the_program_quietly():
     command = [sys.executable, "-m", "fastfctl", *f"{SWEEP} --cycle 90 --measures load".split()]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=ROOT) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=ROOT
+    ) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
@@ -158,7 +164,9 @@ def test_a_terminated_program_leaves_no_draft(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("flows", "noted"), [("1,200", True), ("100,200", False), ("0,600", False)])
+@pytest.mark.parametrize(
+    ("flows", "noted"), [("1,200", True), ("100,200", False), ("0,600", False)]
+)
 def test_a_list_that_looks_like_thousands_is_pointed_out(run, flows, noted):
     _, notices = run(f"{SWEEP} --cycle 90 --measures load --flow {flows}")
     assert ["is read as two values" in notice for notice in notices] == [True] * noted
@@ -168,12 +176,18 @@ def test_lane_reports_the_exact_delay_beside_the_formulas(run):
     output, _ = run(LANE)
     assert re.search(r"HCM.* 30\.03  s .*level of service C", output)
     assert re.search(rf"long run +{exact_delay(855, 1900, 29.3, 60):.2f}  s", output)
-    assert strict(run(LANE, "--json")[0])["mean_delay_s"] == pytest.approx(exact_delay(855, 1900, 29.3, 60), rel=1e-11)
+    assert strict(run(LANE, "--json")[0])["mean_delay_s"] == pytest.approx(
+        exact_delay(855, 1900, 29.3, 60), rel=1e-11
+    )
 
 
 def test_lane_over_capacity(run):
     found = strict(run(f"{LANE} --flow 1000 --json")[0])
-    assert (found["mean_delay_s"], found["status"], found["level_of_service"]) == (None, "over capacity", "F")
+    assert (found["mean_delay_s"], found["status"], found["level_of_service"]) == (
+        None,
+        "over capacity",
+        "F",
+    )
     assert found["period_delay_s"] > 0
     assert re.search("(?s)long run +unbounded.*over capacity", run(f"{LANE} --flow 1000")[0])
 
@@ -197,13 +211,18 @@ def test_batch_answers_every_row_in_order_with_its_own_columns_as_typed(run):
     assert not notices
     for given, row in zip(rows_of(EXAMPLE.read_text()), rows_of(output), strict=True):
         assert list(row.items())[: len(given)] == list(given.items())
-        expected = exact_delay(*(float(given[name]) for name in ("flow", "saturation_flow", "green", "cycle")))
+        expected = exact_delay(
+            *(float(given[name]) for name in ("flow", "saturation_flow", "green", "cycle"))
+        )
         assert float(row["mean_delay_s"]) == pytest.approx(expected, rel=1e-11)
         assert row["status"] == ("ok" if expected < np.inf else "over capacity")
 
 
 def test_bad_rows_are_marked_and_the_others_answered(run):
-    table = HEADER + "a,#N/A,1800,40,100\nb,650,1800,40,100\nc,650,1800,140,100\nd,650,1e12,40,100\ne,1,1800,40,100"
+    table = (
+        HEADER
+        + "a,#N/A,1800,40,100\nb,650,1800,40,100\nc,650,1800,140,100\nd,650,1e12,40,100\ne,1,1800,40,100"
+    )
     output, notices = run("batch - --json", stdin=table, status=1)
     rows = strict(output)
     assert [row["status"] for row in rows] == ["error", "ok", "error", "error", "ok"]
@@ -220,7 +239,9 @@ def test_a_missed_tolerance_is_traced_to_its_row(run, monkeypatch):
         return analyze(**given)
 
     monkeypatch.setattr(ff.traffic, "analyze", doubtful)
-    output, (notice,) = run("batch -", stdin=HEADER + "".join(f"x,{flow},1800,40,100\n" for flow in range(40)))
+    output, (notice,) = run(
+        "batch -", stdin=HEADER + "".join(f"x,{flow},1800,40,100\n" for flow in range(40))
+    )
     assert [row["flow"] for row in rows_of(output) if row["status"] == "inaccurate"] == ["20"]
     assert "tolerance" in notice
 
@@ -228,7 +249,9 @@ def test_a_missed_tolerance_is_traced_to_its_row(run, monkeypatch):
 def test_a_cell_wins_over_the_option_that_gives_its_default(run):
     table = "flow,sat flow,green,cycle,dispersion,turning,Period (s)\n650,1800,40,100,,,\n650,1800,40,100,1,no,900"
     rows = strict(run("batch - --json --dispersion 2 --turning --period 60", stdin=table)[0])
-    for row, options in zip(rows, [{"dispersion": 2, "turning": True, "period": 60}, {}], strict=True):
+    for row, options in zip(
+        rows, [{"dispersion": 2, "turning": True, "period": 60}, {}], strict=True
+    ):
         assert row["period_delay_s"] == pytest.approx(
             ff.traffic.analyze(650, 1800, 40, 100, **options)["period_delay_s"]
         )
@@ -237,10 +260,14 @@ def test_a_cell_wins_over_the_option_that_gives_its_default(run):
 def test_repeated_rows_and_chosen_measures(run):
     flows = [650, 300, 1e300, 650, 0, 1e300, 300]
     table = HEADER + "".join(f"x,{flow},1800,40,100\n" for flow in flows)
-    rows = strict(run("batch - --json --measures mean_delay_s,period_delay_s", stdin=table, status=1)[0])
+    rows = strict(
+        run("batch - --json --measures mean_delay_s,period_delay_s", stdin=table, status=1)[0]
+    )
     assert list(rows[0])[5:] == ["load", "mean_delay_s", "period_delay_s", "status", "error"]
     for flow, row in zip(flows, rows, strict=True):
-        assert row["mean_delay_s"] == (pytest.approx(exact_delay(flow, 1800, 40, 100)) if flow < 720 else None)
+        assert row["mean_delay_s"] == (
+            pytest.approx(exact_delay(flow, 1800, 40, 100)) if flow < 720 else None
+        )
         assert bool(row["error"]) == (flow > 720)
 
 
@@ -269,7 +296,9 @@ def test_sweep_gives_the_same_to_csv_parquet_and_zarr(run):
     output, (notice,) = run(SWEEP)
     assert "green is longer" in notice
     rows = [[float(cell or "nan") for cell in row.values()] for row in rows_of(output)]
-    assert [row[:4] for row in rows] == [[f, 1800, g, c] for f in (300, 600, 900) for g in (40, 70) for c in (60, 100)]
+    assert [row[:4] for row in rows] == [
+        [f, 1800, g, c] for f in (300, 600, 900) for g in (40, 70) for c in (60, 100)
+    ]
     expected = [exact_delay(*row[:4]) if row[2] <= row[3] else np.nan for row in rows]
     assert_allclose([row[-1] for row in rows], expected, rtol=1e-11)
     run(SWEEP, "-o", "x.parquet")

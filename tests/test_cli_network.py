@@ -54,7 +54,9 @@ def test_seconds_and_flows_become_slots(command):
     for row, solution in zip(report["signals"], net.solve().values(), strict=True):
         assert (row["flow"], row["load"]) == pytest.approx((270, 0.3))
         assert row["mean_delay_s"] == pytest.approx(2 * ff.mean_delay(solution.model))
-        assert row["simulated"]["mean_delay_s"]["value"] == pytest.approx(row["mean_delay_s"], rel=0.02)
+        assert row["simulated"]["mean_delay_s"]["value"] == pytest.approx(
+            row["mean_delay_s"], rel=0.02
+        )
 
 
 def test_the_example_reports_its_rounding_and_its_heavy_signal(command):
@@ -66,7 +68,10 @@ def test_the_example_reports_its_rounding_and_its_heavy_signal(command):
 
 
 def test_optimizing_moves_whole_junctions_and_saves_delay(command):
-    given, best = (json.loads(command(CORRIDOR, "--json", *more)[1])["signals"] for more in ([], ["--optimize"]))
+    given, best = (
+        json.loads(command(CORRIDOR, "--json", *more)[1])["signals"]
+        for more in ([], ["--optimize"])
+    )
     assert (best[3]["start_s"] - best[2]["start_s"]) % 60 == 38
     assert sum(row["mean_queue"] for row in best) < 0.9 * sum(row["mean_queue"] for row in given)
 
@@ -109,11 +114,23 @@ def test_files_as_editors_save_them(command, content):
         ("cycle = 40", "cycle = " + "[" * 5000, "nested"),
         ("cycle = 40", "cycle = 1e9", "cycle of the file must be from 0 to 20000"),
         ("cycle = 40", "cycle = 40\n#" + "x" * 10**6, "limit of 1,000,000 bytes"),
-        ("flow = 270", "flwo = 270", "signal number 1 has the unknown key 'flwo': did you mean flow"),
+        (
+            "flow = 270",
+            "flwo = 270",
+            "signal number 1 has the unknown key 'flwo': did you mean flow",
+        ),
         ("flow = 270", 'flow = "270 veh/h"', "flow of signal 'Brücke' must be a number"),
         ("flow = 270", "flow = nan", "flow of signal 'Brücke'"),
-        ("flow = 270", "flow = 900", "signal 'Brücke' is overloaded: it gets 900 veh/h and can serve 900"),
-        ("flow = 270", "flow = 270\ndispersion = 0.5", "dispersion of signal 'Brücke' must be from 0.85"),
+        (
+            "flow = 270",
+            "flow = 900",
+            "signal 'Brücke' is overloaded: it gets 900 veh/h and can serve 900",
+        ),
+        (
+            "flow = 270",
+            "flow = 270\ndispersion = 0.5",
+            "dispersion of signal 'Brücke' must be from 0.85",
+        ),
         ("green = 20", "green = 50", "green of signal 'Brücke' must be from 0 to 40"),
         ("green = 20", "green = 0.5", "too short for one vehicle"),
         ('to = "b"', 'to = "c"', "unknown signal 'c'"),
@@ -134,9 +151,23 @@ VALUES = st.one_of(
     st.floats().map(repr),
     st.floats(0, 1).map(repr),
     st.sampled_from(
-        ["true", "[]", "[1]", "[{}]", "{}", "{a = 1}", '""', '"\\u0000"', "1979-05-27", "07:32:00", "5e-324"]
+        [
+            "true",
+            "[]",
+            "[1]",
+            "[{}]",
+            "{}",
+            "{a = 1}",
+            '""',
+            '"\\u0000"',
+            "1979-05-27",
+            "07:32:00",
+            "5e-324",
+        ]
     ),
-    st.sampled_from(['"Mill east"', '"Market east"', "0x" + "f" * 5000, "9" * 400, "1799.9", "99999"]),
+    st.sampled_from(
+        ['"Mill east"', '"Market east"', "0x" + "f" * 5000, "9" * 400, "1799.9", "99999"]
+    ),
 )
 
 
@@ -145,7 +176,9 @@ def damaged_files(draw):
     lines = CORRIDOR.splitlines()
     for _ in range(draw(st.integers(1, 3))):
         place, other = draw(st.integers(0, len(lines) - 1)), draw(st.sampled_from(lines))
-        changed = f"{lines[place].partition(' =')[0]} = {draw(VALUES)}" if " =" in lines[place] else ""
+        changed = (
+            f"{lines[place].partition(' =')[0]} = {draw(VALUES)}" if " =" in lines[place] else ""
+        )
         lines[place] = draw(st.sampled_from([changed] * 6 + ["", other, draw(st.text(max_size=8))]))
     return "\n".join(lines).encode(errors="replace")
 
@@ -160,7 +193,9 @@ def test_any_file_gets_an_answer_or_a_clear_error(content):
         message = str(error)
     else:
         for name, solution in solved.items():
-            assert solution.output.mean.sum() == pytest.approx(net.loads[name] * net.signals[name].green)
+            assert solution.output.mean.sum() == pytest.approx(
+                net.loads[name] * net.signals[name].green
+            )
         return
     assert re.search(r"the file|signal|link|the cycle|line \d", message)
     assert len(message) < 400
@@ -170,4 +205,6 @@ def test_any_file_gets_an_answer_or_a_clear_error(content):
 @given(damaged_files())
 def test_the_command_never_faults(command, content):
     status, out, err = command(content, "--cycles", "3")
-    assert (status, out, err.count("\n")) == (2, "", 1) or (status == 0 and "simulated delay" in out)
+    assert (status, out, err.count("\n")) == (2, "", 1) or (
+        status == 0 and "simulated delay" in out
+    )

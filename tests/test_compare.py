@@ -14,10 +14,14 @@ def compared(capsys, *words):
 
 
 def test_one_model(capsys):
-    rows = compared(capsys, "ff.FCTL(Geometric(0.3), 6, red=8, stall=0.1)", "--measure", "mean_delay")
+    rows = compared(
+        capsys, "ff.FCTL(Geometric(0.3), 6, red=8, stall=0.1)", "--measure", "mean_delay"
+    )
     assert list(rows) == ["contour", "roots", "matrix"]
     for row in rows.values():
-        assert row["value"] == pytest.approx(ff.mean_delay(ff.FCTL(ff.Geometric(0.3), 6, 8, stall=0.1)), rel=1e-12)
+        assert row["value"] == pytest.approx(
+            ff.mean_delay(ff.FCTL(ff.Geometric(0.3), 6, 8, stall=0.1)), rel=1e-12
+        )
         assert row["outcome"] == "ok"
 
 
@@ -31,7 +35,11 @@ def test_every_outcome(capsys):
 def test_a_random_set_is_seeded_and_counts_failures(capsys):
     words = "--random", "60", "--family", "bulk", "--methods", "roots", "roots:system", "--seed"
     first, again, other = (compared(capsys, *words, seed)["roots:system"] for seed in "112")
-    assert first["worst_relative_error"] == again["worst_relative_error"] != other["worst_relative_error"]
+    assert (
+        first["worst_relative_error"]
+        == again["worst_relative_error"]
+        != other["worst_relative_error"]
+    )
     assert first["flagged"] >= first["failed"] > 0
 
 

@@ -36,14 +36,19 @@ def test_with_radius_and_nodes_it_is_the_published_rule(nodes):
 @pytest.mark.filterwarnings("ignore::fastfctl.AccuracyWarning")
 @pytest.mark.parametrize("measure", MEASURES)
 def test_the_plain_rule_converges_geometrically_and_knows_its_error(measure):
-    found = [measure(SIGNAL, method=ff.Contour(eps=0.5, nodes=nodes), full_output=True) for nodes in (16, 32, 64, 256)]
+    found = [
+        measure(SIGNAL, method=ff.Contour(eps=0.5, nodes=nodes), full_output=True)
+        for nodes in (16, 32, 64, 256)
+    ]
     errors = [abs(each.value - measure(SIGNAL)) for each in found]
     assert all(later < earlier / 50 for earlier, later in itertools.pairwise(errors[:3]))
     assert [each.error for each in found] == pytest.approx(errors, abs=1e-12)
     assert found[-1].status is ff.Status.OK
 
 
-@pytest.mark.parametrize("method", [ff.Contour(eps=0.01), ff.Contour(eps=1.2), ff.Contour(nodes=500)], ids=repr)
+@pytest.mark.parametrize(
+    "method", [ff.Contour(eps=0.01), ff.Contour(eps=1.2), ff.Contour(nodes=500)], ids=repr
+)
 @pytest.mark.parametrize("measure", MEASURES)
 def test_one_option_leaves_the_other_to_the_kernel(measure, method):
     assert measure(SIGNAL, method=method, rtol=1e-10) == pytest.approx(measure(SIGNAL), rel=1e-10)
@@ -52,7 +57,9 @@ def test_one_option_leaves_the_other_to_the_kernel(measure, method):
 @pytest.mark.parametrize("method", [ff.Contour(eps=3), ff.Contour(eps=3, nodes=500)], ids=repr)
 def test_a_circle_beyond_the_first_outer_zero_is_reported(method):
     with pytest.warns(ff.AccuracyWarning):
-        assert ff.mean_overflow(SIGNAL, method=method, full_output=True).status is ff.Status.INACCURATE
+        assert (
+            ff.mean_overflow(SIGNAL, method=method, full_output=True).status is ff.Status.INACCURATE
+        )
 
 
 @pytest.mark.parametrize("build", [builds.POISSON, builds.ONE_FACTOR + builds.PART])
@@ -100,11 +107,17 @@ def apply_all(arguments, results):
 
 def test_the_elementary_functions_keep_their_last_digits():
     rng = np.random.default_rng(0)
-    arguments, results = np.r_[rng.uniform(-0.99, 4, 400), 10 ** rng.uniform(-9, 2.8, 400)], np.empty((10, 800))
+    arguments, results = (
+        np.r_[rng.uniform(-0.99, 4, 400), 10 ** rng.uniform(-9, 2.8, 400)],
+        np.empty((10, 800)),
+    )
     numba.njit(lambda arguments, results: apply_all(arguments, results))(arguments, results)
     with mpmath.workdps(50):
         for found, (_, exact, units) in zip(results, FUNCTIONS, strict=True):
-            errors = [abs(value / exact(mpmath.mpf(x)) - 1) for x, value in zip(arguments, found, strict=True)]
+            errors = [
+                abs(value / exact(mpmath.mpf(x)) - 1)
+                for x, value in zip(arguments, found, strict=True)
+            ]
             assert max(errors) <= units * 2.0**-52
 
 
@@ -123,7 +136,9 @@ def test_the_elementary_functions_keep_their_last_digits():
 def test_power_sums_and_newtons_identities_give_the_same_queue(model):
     method = ff.Contour(power_sums=True)
     for measure in MEASURES:
-        assert measure(model, method=method, rtol=1e-9) == pytest.approx(measure(model, method="matrix"), rel=1e-9)
+        assert measure(model, method=method, rtol=1e-9) == pytest.approx(
+            measure(model, method="matrix"), rel=1e-9
+        )
     assert ff.solve(model, method).prob_empty == pytest.approx(
         ff.solve(model, "matrix").prob_empty, rel=1e-7, abs=1e-13
     )

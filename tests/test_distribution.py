@@ -20,7 +20,9 @@ def geometric(chance):
 
 
 def binomial():
-    return Distribution(GeometricTailLaw(stats.binom.pmf(np.arange(8), 7, 0.3), math.inf)), stats.binom(7, 0.3)
+    return Distribution(
+        GeometricTailLaw(stats.binom.pmf(np.arange(8), 7, 0.3), math.inf)
+    ), stats.binom(7, 0.3)
 
 
 @pytest.mark.parametrize("pair", [lambda: geometric(0.3), lambda: geometric(1e-7), binomial])
@@ -30,17 +32,32 @@ def test_means_what_scipy_does(pair):
     for name in ("pmf", "cdf", "sf"):
         with np.errstate(all="ignore"):
             assert_allclose(getattr(ours, name)(values), getattr(theirs, name)(values), rtol=1e-8)
-    assert (ours.pmf(math.inf), ours.cdf(math.inf), ours.sf(math.inf), ours.sf(1e300)) == (0, 1, 0, 0)
+    assert (ours.pmf(math.inf), ours.cdf(math.inf), ours.sf(math.inf), ours.sf(1e300)) == (
+        0,
+        1,
+        0,
+        0,
+    )
     shares = [-0.1, 0, 1e-9, 0.25, 0.5, 0.95, 0.999999, 1, 1.1, math.nan]
     assert_array_equal(ours.ppf(shares), theirs.ppf(shares))
-    assert_allclose([ours.mean(), ours.var(), ours.std()], [theirs.mean(), theirs.var(), theirs.std()], rtol=1e-13)
+    assert_allclose(
+        [ours.mean(), ours.var(), ours.std()],
+        [theirs.mean(), theirs.var(), theirs.std()],
+        rtol=1e-13,
+    )
     assert_allclose(ours.moment([0, 1, 2, 3, 4]), [theirs.moment(n) for n in range(5)], rtol=1e-12)
     assert_array_equal(ours.ppf(ours.cdf(np.arange(7))), np.arange(7))
 
 
 @pytest.mark.parametrize(
     ("start", "period", "decay"),
-    [(3.0, 4.0, 0.3), (2.5, 4.37, 0.2), (7.3, math.pi, 5e-4), (0.0, 0.4, 0.1), (9.0, 1.0, math.inf)],
+    [
+        (3.0, 4.0, 0.3),
+        (2.5, 4.37, 0.2),
+        (7.3, math.pi, 5e-4),
+        (0.0, 0.4, 0.1),
+        (9.0, 1.0, math.inf),
+    ],
 )
 def test_a_repeating_tail_equals_its_copies_written_out(start, period, decay):
     head, block = np.array([0.3, 0, 0.2, 0.1, 0.4]), np.array([0.1, 0, 0.3, 0.2, 0.05, 0.15])
@@ -49,7 +66,9 @@ def test_a_repeating_tail_equals_its_copies_written_out(start, period, decay):
     places = (start + period * copies[:, None] + np.arange(len(block))).ravel()
     weights = np.outer(math.exp(-decay) ** copies, block).ravel()
     below = places.astype(int)
-    full = np.bincount(np.r_[below, below + 1], np.r_[weights * (below + 1 - places), weights * (places - below)])
+    full = np.bincount(
+        np.r_[below, below + 1], np.r_[weights * (below + 1 - places), weights * (places - below)]
+    )
     full[: len(head)] += head
     full /= full.sum()
     k = np.arange(len(full), dtype=float)
@@ -72,7 +91,9 @@ def test_pgf_keeps_its_digits_in_heavy_traffic_and_diverges_past_its_radius():
 
 
 def test_pgf_warns_where_dropped_probabilities_would_count():
-    law = Distribution(GeometricTailLaw(stats.poisson.pmf(np.arange(42), 1), math.inf), endless=True)
+    law = Distribution(
+        GeometricTailLaw(stats.poisson.pmf(np.arange(42), 1), math.inf), endless=True
+    )
     assert law.pgf(5) == pytest.approx(math.exp(4), rel=1e-13)
     with pytest.warns(ff.AccuracyWarning, match="pgf"):
         law.pgf(40)
@@ -80,7 +101,9 @@ def test_pgf_warns_where_dropped_probabilities_would_count():
 
 def test_a_moment_past_the_range_of_a_float_is_infinite():
     assert geometric(1e-7)[0].moment(200) == math.inf
-    assert Distribution(GeometricTailLaw(np.array([0.5, 0.5]), math.inf)).moment(1000) == pytest.approx(0.5)
+    assert Distribution(GeometricTailLaw(np.array([0.5, 0.5]), math.inf)).moment(
+        1000
+    ) == pytest.approx(0.5)
 
 
 def test_bad_arguments_are_named():

@@ -22,7 +22,9 @@ def pages_with(text):
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
 @pytest.fixture
@@ -50,12 +52,17 @@ def test_command_lines(page, capsys):
         ):
             assert main(shlex.split(command, comments=True)) == 0, command
             printed = capsys.readouterr().out
-            assert not shown.strip() or doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
+            assert not shown.strip() or doctest.OutputChecker().check_output(
+                shown, printed, FLAGS
+            ), printed
 
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
-    return {"", *(re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings)}
+    return {
+        "",
+        *(re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings),
+    }
 
 
 @pytest.mark.parametrize("page", pages_with("]("))
@@ -71,5 +78,9 @@ def test_the_reference_lists_every_public_name_and_the_readme_every_page():
     for name in ff.__all__:
         members = getattr(ff, name).__all__ if inspect.ismodule(getattr(ff, name)) else [""]
         for member in members:
-            assert re.search(rf"`ff\.{name}{re.escape('.' + member) if member else ''}\b", reference), (name, member)
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")] == []
+            assert re.search(
+                rf"`ff\.{name}{re.escape('.' + member) if member else ''}\b", reference
+            ), (name, member)
+    assert [
+        page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")
+    ] == []

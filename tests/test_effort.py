@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 import fastfctl as ff
-from fastfctl._analysis import solve as _solve
 from fastfctl._kernels.cycle import slots
+from fastfctl._kernels.cycle.always_green import recursion_fits
 from fastfctl._kernels.distributions import lane_groups as peaks
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._models import pattern, trellis
 from fastfctl._solvers.solutions import sizes as _law_sizes
-from fastfctl._solvers.solutions.independent import Propagated, lane_of
-from fastfctl._util import limits as _effort
+from fastfctl._solvers.solutions.independent import IndependentSolution, lane_of
+from fastfctl._util import interruptible as _effort
+from fastfctl._util import limits
 
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
@@ -61,7 +62,8 @@ def not_reached(*_):
     ],
 )
 def test_a_law_too_large_is_refused_before_any_overflow_law(monkeypatch, call):
-    monkeypatch.setattr(_solve, "_overflow_of", not_reached)
+    monkeypatch.setattr(ff.Contour, "_overflow", not_reached)
+    monkeypatch.setattr(ff.Roots, "_overflow", not_reached)
     with pytest.raises(ValueError, match="size limit"):
         call()
 
@@ -71,18 +73,18 @@ def test_the_early_check_of_a_turning_lane_refuses_only_what_the_kernel_would():
     for dispersion in range(500, 800, 10):
         model = bunched(dispersion, turning=True)
         lane = lane_of(model)
-        joining, _ = slots.green_slot(lane.form, True, NEGLIGIBLE)
-        refusals.append(not slots.turning_fits(len(joining), 1))
+        joining, _ = slots.green_slot(lane.form, lane.variant, NEGLIGIBLE)
+        refusals.append(not recursion_fits(len(joining), 1))
         if refusals[-1]:
             with pytest.raises(ValueError, match="size limit"):
-                _law_sizes.check_turning_size(model, lane)
+                _law_sizes.check_always_green(model, lane)
         else:
-            _law_sizes.check_turning_size(model, lane)
+            _law_sizes.check_always_green(model, lane)
     assert set(refusals) == {False, True}
 
 
 def test_an_output_is_refused_before_the_effective_green(monkeypatch):
-    monkeypatch.setattr(Propagated, "_effective_green", not_reached)
+    monkeypatch.setattr(IndependentSolution, "_effective_green", not_reached)
     with pytest.raises(ValueError, match="the limit of a pattern"):
         _ = ff.solve(bunched(300)).output
 
@@ -91,8 +93,8 @@ def test_period_delays_are_refused_before_the_first_is_found():
     batch = ff.FCTL(ff.Poisson(0.3), 20, 30)._point()
     batch = batch._replace(columns=np.tile(batch.columns, 2))
     cycles = np.array([10.0, 1e15])
-    limit = _effort.MAX_OPERATIONS
-    assert peaks.period_delays(batch, False, False, cycles, limit, _effort.NEVER_STOP) == 1
+    limit = limits.MAX_OPERATIONS
+    assert peaks.period_delays(batch, cycles, limit, _effort.NEVER_STOP) == 1
     assert cycles.tolist() == [10.0, 1e15]
 
 

@@ -17,13 +17,21 @@ LAWS = {
     "compound": lambda mean: ff.CompoundPoisson(mean / 1.3, [0.1, 0.6, 0.2, 0.1]),
 }
 TIMINGS = [(5, 7), (6.4, 8.9), (5.5, 7.5), (4, 0.3), (3.2, 0.4), (0.7, 1.1), (300, 700)]
-VARIANTS = [{"turning": True}, {"stall": 0.1}, {"red_arrivals": ff.Poisson(1.5)}, {"turning": True, "stall": 0.15}]
+VARIANTS = [
+    {"turning": True},
+    {"stall": 0.1},
+    {"red_arrivals": ff.Poisson(1.5)},
+    {"turning": True, "stall": 0.15},
+]
 MEASURES = [ff.mean_overflow, ff.mean_delay]
 
 
 def from_the_right(function, step):
     """A one-sided difference of fifth order."""
-    return np.dot([-137 / 60, 5, -5, 10 / 3, -5 / 4, 1 / 5], [function(k * step) for k in range(6)]) / step
+    return (
+        np.dot([-137 / 60, 5, -5, 10 / 3, -5 / 4, 1 / 5], [function(k * step) for k in range(6)])
+        / step
+    )
 
 
 def differences(measure, build, mean, green, red):
@@ -37,7 +45,9 @@ def differences(measure, build, mean, green, red):
 def check(measure, build, mean, green, red):
     found = ff.gradient(measure, build(mean, green, red))
     assert found.value == pytest.approx(measure(build(mean, green, red)), rel=1e-13)
-    assert found[1:] == pytest.approx(differences(measure, build, mean, green, red), rel=1e-7, abs=1e-9 * found.value)
+    assert found[1:] == pytest.approx(
+        differences(measure, build, mean, green, red), rel=1e-7, abs=1e-9 * found.value
+    )
 
 
 @pytest.mark.parametrize("measure", MEASURES)
@@ -52,7 +62,12 @@ def test_every_law_and_timing(law, measure):
 def test_variants(variant, measure):
     for law in LAWS.values():
         for timing in TIMINGS[:5]:
-            check(measure, lambda mean, green, red, law=law: ff.FCTL(law(mean), green, red, **variant), 0.27, *timing)
+            check(
+                measure,
+                lambda mean, green, red, law=law: ff.FCTL(law(mean), green, red, **variant),
+                0.27,
+                *timing,
+            )
 
 
 @pytest.mark.parametrize("timing", [(5, 7), (4.3, 6.2)])
@@ -60,8 +75,12 @@ def test_against_differences_of_the_chain(timing):
     def build(mean, green, red):
         return ff.FCTL(ff.Geometric(mean), green, red)
 
-    expected = differences(lambda model: naive.measures(model, 120)["mean_overflow"], build, 0.25, *timing)
-    assert ff.gradient(ff.mean_overflow, build(0.25, *timing))[1:] == pytest.approx(expected, rel=1e-7)
+    expected = differences(
+        lambda model: naive.measures(model, 120)["mean_overflow"], build, 0.25, *timing
+    )
+    assert ff.gradient(ff.mean_overflow, build(0.25, *timing))[1:] == pytest.approx(
+        expected, rel=1e-7
+    )
 
 
 @pytest.mark.parametrize("measure", MEASURES)
@@ -85,13 +104,17 @@ def test_near_load_one_the_mean_grows_as_one_over_the_headroom(law):
 
 
 @pytest.mark.parametrize("measure", MEASURES)
-@pytest.mark.parametrize(("mean", "green", "red"), [(0, 5, 7), (0.3, 5, 0), (0.3, 4.5, 0), (0, 0.6, 2)])
+@pytest.mark.parametrize(
+    ("mean", "green", "red"), [(0, 5, 7), (0.3, 5, 0), (0.3, 4.5, 0), (0, 0.6, 2)]
+)
 def test_at_the_edges_derivatives_are_from_the_right(measure, mean, green, red):
     def build(mean, green, red):
         return ff.FCTL(ff.Poisson(mean), green, red)
 
     expected = differences(measure, build, mean, green, red)
-    assert ff.gradient(measure, build(mean, green, red))[1:] == pytest.approx(expected, rel=1e-6, abs=1e-12)
+    assert ff.gradient(measure, build(mean, green, red))[1:] == pytest.approx(
+        expected, rel=1e-6, abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("law", ["poisson", "bernoulli", "binomial", "geometric", "compound"])
@@ -127,7 +150,9 @@ def test_a_slope_that_cancels_says_so():
 
 
 def test_arrays_broadcast_and_mark_their_own_limits():
-    found = ff.gradient(ff.mean_delay, ff.FCTL(ff.Poisson([[0.3], [0.9], [math.nan]]), [5, 6.5, 0.9], [7, 7, 1]))
+    found = ff.gradient(
+        ff.mean_delay, ff.FCTL(ff.Poisson([[0.3], [0.9], [math.nan]]), [5, 6.5, 0.9], [7, 7, 1])
+    )
     assert found.d_green.shape == (3, 3)
     for column, timing in enumerate([(5, 7), (6.5, 7), (0.9, 1)]):
         assert [part[0, column] for part in found] == list(
@@ -140,7 +165,9 @@ def test_arrays_broadcast_and_mark_their_own_limits():
 def test_an_empirical_law_has_no_derivative_by_its_mean():
     found = ff.gradient(ff.mean_delay, ff.FCTL(ff.Empirical([0.7, 0.3]), 5.5, 7))
     assert math.isnan(found.d_mean)
-    assert found[2:] == pytest.approx(ff.gradient(ff.mean_delay, ff.FCTL(ff.Bernoulli(0.3), 5.5, 7))[2:], rel=1e-9)
+    assert found[2:] == pytest.approx(
+        ff.gradient(ff.mean_delay, ff.FCTL(ff.Bernoulli(0.3), 5.5, 7))[2:], rel=1e-9
+    )
 
 
 def test_other_measures_and_patterns_are_refused():

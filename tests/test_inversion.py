@@ -14,7 +14,9 @@ def poisson(z):
 
 def test_any_shape_of_counts():
     counts = np.arange(120).reshape(4, 30)
-    assert_allclose(ff.invert_pgf(poisson, counts), stats.poisson.pmf(counts, 40), rtol=0, atol=2e-14)
+    assert_allclose(
+        ff.invert_pgf(poisson, counts), stats.poisson.pmf(counts, 40), rtol=0, atol=2e-14
+    )
     assert ff.invert_pgf(poisson, []).shape == (0,)
 
 
@@ -27,7 +29,9 @@ def test_a_heavy_tail_is_aliased_by_the_digits_asked_for():
 def test_the_papers_settings_on_a_solution():
     overflow = ff.solve(ff.FCTL(ff.Poisson(0.45), 5, 5)).overflow
     for k in (0, 1, 7, 30):
-        assert ff.invert_pgf(overflow.pgf, k, digits=10, oversampling=1) == pytest.approx(overflow.pmf(k), abs=1e-10)
+        assert ff.invert_pgf(overflow.pgf, k, digits=10, oversampling=1) == pytest.approx(
+            overflow.pmf(k), abs=1e-10
+        )
 
 
 @pytest.mark.parametrize(

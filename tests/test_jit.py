@@ -13,7 +13,15 @@ POINTS = np.array(
         (mean, mean * (1 + mean * bunching), green, red)
         for mean in (0, 1e-250, 0.01, 0.3, 0.499999, 0.7)
         for bunching in (-1, -0.37, 0, 5)
-        for green, red in ((20, 20), (7.3, 6.1), (0.6, 0.5), (5, 0), (5, 0.01), (0, 4), (10_000, 10_000))
+        for green, red in (
+            (20, 20),
+            (7.3, 6.1),
+            (0.6, 0.5),
+            (5, 0),
+            (5, 0.01),
+            (0, 4),
+            (10_000, 10_000),
+        )
     ]
 )
 
@@ -29,12 +37,21 @@ def both(points):
 
 def test_compiled_callers_get_the_values_of_the_measures():
     model = ff.FCTL(ff.fit(*POINTS.T[:2]), *POINTS.T[2:])
-    np.testing.assert_allclose(both(POINTS), [ff.mean_overflow(model), ff.mean_delay(model)], rtol=1e-12)
+    np.testing.assert_allclose(
+        both(POINTS), [ff.mean_overflow(model), ff.mean_delay(model)], rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize(
     "arguments",
-    [(-1, 1, 5, 5), (0.5, 0.1, 5, 5), (0.3, -1, 5, 5), (0.3, 0.3, -5, 5), (0.3, 0.3, 0, 0), (0.3, math.nan, 5, 5)],
+    [
+        (-1, 1, 5, 5),
+        (0.5, 0.1, 5, 5),
+        (0.3, -1, 5, 5),
+        (0.3, 0.3, -5, 5),
+        (0.3, 0.3, 0, 0),
+        (0.3, math.nan, 5, 5),
+    ],
 )
 def test_an_impossible_argument_gives_nan(arguments):
     assert math.isnan(ff.jit.mean_overflow(*arguments))
@@ -55,4 +72,9 @@ def delays(count):
 
 print(abs(delays(50) / ff.mean_delay(ff.FCTL(ff.Poisson(0.3), np.arange(20, 70), 30)) - 1).max())
 """
-    assert float(subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout) < 1e-13
+    assert (
+        float(
+            subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout
+        )
+        < 1e-13
+    )

@@ -15,7 +15,9 @@ from fastfctl._util.labelled import over_labels
 from fastfctl._util.threads import thread_count
 
 MEANS = pd.Series([0.1, 0.2, 0.3], index=pd.Index(list("abc"), name="lane"))
-GREENS = xr.DataArray([10.0, 20.0], coords={"plan": ("plan", [1, 2], {"units": "s"})}, attrs={"units": "slots"})
+GREENS = xr.DataArray(
+    [10.0, 20.0], coords={"plan": ("plan", [1, 2], {"units": "s"})}, attrs={"units": "slots"}
+)
 
 
 def never_compute():
@@ -35,17 +37,25 @@ def test_series_are_matched_by_label_and_not_by_position():
 
 def test_a_series_runs_along_the_columns_of_a_frame():
     greens = pd.DataFrame([[10, 20, 30], [5, 5, 5]], index=["am", "pm"], columns=MEANS.index[::-1])
-    pd.testing.assert_frame_equal(ff.FCTL(ff.Poisson(MEANS), greens, 10).load, MEANS * (greens + 10) / greens)
+    pd.testing.assert_frame_equal(
+        ff.FCTL(ff.Poisson(MEANS), greens, 10).load, MEANS * (greens + 10) / greens
+    )
 
 
 def test_a_series_spreads_over_a_level_of_another_index():
-    greens = pd.Series(np.arange(1.0, 7), pd.MultiIndex.from_product([MEANS.index, [1, 2]], names=["lane", "plan"]))
-    pd.testing.assert_series_equal(ff.FCTL(ff.Poisson(MEANS), greens, 10).load, MEANS * (greens + 10) / greens)
+    greens = pd.Series(
+        np.arange(1.0, 7), pd.MultiIndex.from_product([MEANS.index, [1, 2]], names=["lane", "plan"])
+    )
+    pd.testing.assert_series_equal(
+        ff.FCTL(ff.Poisson(MEANS), greens, 10).load, MEANS * (greens + 10) / greens
+    )
 
 
 @pytest.mark.parametrize("dtype", ["Float64", "float64[pyarrow]", object])
 def test_a_missing_value_is_nan_in_its_place_alone(dtype):
-    assert_allclose(ff.FCTL(ff.Poisson(pd.Series([0.1, pd.NA], dtype=dtype)), 10, 10).load, [0.2, np.nan])
+    assert_allclose(
+        ff.FCTL(ff.Poisson(pd.Series([0.1, pd.NA], dtype=dtype)), 10, 10).load, [0.2, np.nan]
+    )
 
 
 def test_xarray_broadcasts_by_name_and_keeps_the_coordinates():
@@ -59,7 +69,9 @@ def test_xarray_broadcasts_by_name_and_keeps_the_coordinates():
     [
         lambda x: ff.FCTL(ff.CompoundPoisson(x, [0, 0.5, 0.5]), np.array([[10], [20]]), 10),
         lambda x: ff.FCTL(ff.fit(np.full(5, 0.3), 0.4), 10, 100 * x, stall=x),
-        lambda x: ff.FCTL(ff.Empirical([0.5, 0.5]), 10, 10, turning=True, red_arrivals=ff.Poisson(x)),
+        lambda x: ff.FCTL(
+            ff.Empirical([0.5, 0.5]), 10, 10, turning=True, red_arrivals=ff.Poisson(x)
+        ),
         lambda x: ff.RandomCycle(ff.Geometric(x), {(10, 10): 0.5, (0, 10): 0.5}),
         lambda x: ff.BulkQueue(ff.Poisson(x), ff.Binomial(2, 3)),
     ],
@@ -94,12 +106,18 @@ def test_several_outputs_and_further_arguments(wrap):
     assert_array_equal(np.asarray(heavy), [False, False, True])
 
 
-@pytest.mark.parametrize("measure", ["mean_overflow", "var_overflow", "prob_no_overflow", "mean_delay"])
+@pytest.mark.parametrize(
+    "measure", ["mean_overflow", "var_overflow", "prob_no_overflow", "mean_delay"]
+)
 def test_the_measures_keep_labels_and_laziness(measure):
     measure = getattr(ff, measure)
     with never_compute():
-        lazy = measure(ff.FCTL(ff.Poisson(MEANS.to_xarray().chunk(2)), GREENS, 25), full_output=True)
-    plain = measure(ff.FCTL(ff.Poisson(MEANS.to_numpy()[:, None]), GREENS.values, 25), full_output=True)
+        lazy = measure(
+            ff.FCTL(ff.Poisson(MEANS.to_xarray().chunk(2)), GREENS, 25), full_output=True
+        )
+    plain = measure(
+        ff.FCTL(ff.Poisson(MEANS.to_numpy()[:, None]), GREENS.values, 25), full_output=True
+    )
     assert lazy.value.dims == lazy.status.dims == ("lane", "plan")
     assert_allclose(lazy.value, plain.value, rtol=1e-12)
     assert_array_equal(lazy.status, plain.status)

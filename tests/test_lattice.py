@@ -38,12 +38,16 @@ def test_longer_paths_are_distinct_and_clear_the_queue(queue):
 def test_counts_are_exact_at_any_size():
     count = ff.lattice.count
     assert count(300, 7) == sum(count(299, 6 + first) for first in range(294)) > 2**64
-    assert enumeration.path_count(10) == sum(count(j, k) for j in range(10) for k in range(10)) == 6918
+    assert (
+        enumeration.path_count(10) == sum(count(j, k) for j in range(10) for k in range(10)) == 6918
+    )
 
 
 def platoons(green, load):
     main = ff.solve(ff.FCTL(ff.Poisson(0.4 * load), green, green)).output
-    return main.shift(green // 3) + ff.solve(ff.FCTL(ff.Poisson(0.1 * load), green, green)).output.shift(green + 1)
+    return main.shift(green // 3) + ff.solve(
+        ff.FCTL(ff.Poisson(0.1 * load), green, green)
+    ).output.shift(green + 1)
 
 
 @pytest.mark.parametrize("load", [0.05, 0.7, 0.999])
@@ -54,7 +58,9 @@ def test_enumeration_agrees_with_the_default(green, load):
         assert measure(model, method="lattice") == pytest.approx(measure(model), rel=1e-10, abs=0)
     ours, theirs = ff.solve(model, "lattice"), ff.solve(model)
     np.testing.assert_allclose(ours.output.mean, theirs.output.mean, rtol=1e-10)
-    np.testing.assert_allclose(ours.effective_green.pmf(range(green)), theirs.effective_green.pmf(range(green)), 1e-10)
+    np.testing.assert_allclose(
+        ours.effective_green.pmf(range(green)), theirs.effective_green.pmf(range(green)), 1e-10
+    )
 
 
 @settings(max_examples=150)
@@ -78,7 +84,9 @@ def test_what_is_too_large_is_refused_with_its_count():
         ff.lattice.paths(20_000, 1)
 
 
-@pytest.mark.parametrize(("arguments", "error"), [((-1, 0), ValueError), ((2.5, 1), ValueError), ((3, "a"), TypeError)])
+@pytest.mark.parametrize(
+    ("arguments", "error"), [((-1, 0), ValueError), ((2.5, 1), ValueError), ((3, "a"), TypeError)]
+)
 def test_bad_input_is_refused(arguments, error):
     for function in (ff.lattice.count, ff.lattice.paths):
         with pytest.raises(error):

@@ -25,7 +25,9 @@ LAWS = [
 @pytest.mark.parametrize("law", LAWS, ids=repr)
 def test_a_law_knows_its_moments(law):
     chances, counts = naive.pmf(law, 100), np.arange(100)
-    assert (law.mean, law.var) == pytest.approx((chances @ counts, chances @ (counts - law.mean) ** 2), rel=1e-13)
+    assert (law.mean, law.var) == pytest.approx(
+        (chances @ counts, chances @ (counts - law.mean) ** 2), rel=1e-13
+    )
 
 
 @given(st.floats(0.01, 8), st.floats(0, 1.5))
@@ -50,7 +52,9 @@ def test_a_fit_has_the_moments_asked_for(mean, share):
     ],
 )
 def test_a_frozen_scipy_law_stands_for_a_law(frozen, law):
-    assert ff.mean_delay(ff.FCTL(frozen, 5, 5)) == pytest.approx(ff.mean_delay(ff.FCTL(law, 5, 5)), rel=1e-12)
+    assert ff.mean_delay(ff.FCTL(frozen, 5, 5)) == pytest.approx(
+        ff.mean_delay(ff.FCTL(law, 5, 5)), rel=1e-12
+    )
 
 
 def test_a_scipy_law_with_negative_counts_is_refused():
@@ -70,7 +74,8 @@ def test_models_pickle_and_print_as_they_were_written(law):
         ff.BulkQueue(law, ff.Binomial(1, 2)),
     ):
         written = eval(
-            repr(model), {name: getattr(ff, name) for name in ff.__all__ if name[0].isupper()} | {"fit": ff.fit}
+            repr(model),
+            {name: getattr(ff, name) for name in ff.__all__ if name[0].isupper()} | {"fit": ff.fit},
         )
         assert ff.mean_delay(pickle.loads(pickle.dumps(model))) == ff.mean_delay(model)
         assert ff.mean_delay(written) == pytest.approx(ff.mean_delay(model), rel=1e-12)
@@ -87,9 +92,16 @@ def test_a_model_cannot_change_even_through_its_arguments():
         model.arrivals.mean[0] = 0.4
 
 
-@pytest.mark.parametrize("law", [*LAWS, ff.Empirical(np.full(7, 0.1428571428)), ff.Poisson([0.1, np.nan])], ids=repr)
+@pytest.mark.parametrize(
+    "law", [*LAWS, ff.Empirical(np.full(7, 0.1428571428)), ff.Poisson([0.1, np.nan])], ids=repr
+)
 def test_a_copy_equals_its_original_and_hashes_alike(law):
-    for model in (law, ff.FCTL(law, 5.5, 4), ff.RandomCycle(law, {(5, 4): 0.3, (7, 2): 0.7}), ff.BulkQueue(law, 3)):
+    for model in (
+        law,
+        ff.FCTL(law, 5.5, 4),
+        ff.RandomCycle(law, {(5, 4): 0.3, (7, 2): 0.7}),
+        ff.BulkQueue(law, 3),
+    ):
         assert len({model, pickle.loads(pickle.dumps(model)), copy.deepcopy(model)}) == 1
 
 
@@ -104,7 +116,9 @@ def test_values_differ_where_a_class_an_argument_or_a_shape_does():
         0.3,
     ]
     different += [ff.Pattern([(1, [law])]), ff.Pattern([(1, [law, law])])]
-    assert [first == second for first in different for second in different].count(True) == len(different)
+    assert [first == second for first in different for second in different].count(True) == len(
+        different
+    )
     assert ff.FCTL(ff.Poisson(-0.0), 5, 4) == ff.FCTL(ff.Poisson(0), 5.0, np.int8(4))
 
 
@@ -121,7 +135,11 @@ def test_a_scipy_law_keeps_a_far_value(rare):
 
 
 def test_nan_in_a_scipy_law_or_a_random_cycle_gives_nan():
-    for frozen in (stats.poisson([0.1, np.nan]), stats.binom(2, [0.1, np.nan]), stats.nbinom([1, np.nan], 0.9)):
+    for frozen in (
+        stats.poisson([0.1, np.nan]),
+        stats.binom(2, [0.1, np.nan]),
+        stats.nbinom([1, np.nan], 0.9),
+    ):
         assert list(np.isnan(ff.mean_delay(ff.FCTL(frozen, 5, 5)))) == [False, True]
     assert np.isnan(ff.mean_delay(ff.FCTL(stats.planck(np.nan), 5, 5)))
     assert np.isnan(ff.mean_delay(ff.RandomCycle(LAWS[0], {(np.nan, 4): 0.5, (7, 2): 0.5})))
@@ -130,7 +148,10 @@ def test_nan_in_a_scipy_law_or_a_random_cycle_gives_nan():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: ff.FCTL(stats.binom(2, [0.1, 1.5]), 5, 5), r"arrivals .* got \(2.0, 1.5\) at index 1"),
+        (
+            lambda: ff.FCTL(stats.binom(2, [0.1, 1.5]), 5, 5),
+            r"arrivals .* got \(2.0, 1.5\) at index 1",
+        ),
         (lambda: ff.Poisson([1, 10**400]), "mean must be finite, got inf at index 1"),
         (lambda: ff.FCTL(LAWS[0], np.timedelta64(3, "s"), 5), "green must be a real number"),
         (lambda: ff.RandomCycle(LAWS[0], {}), "cycles must hold at least one"),
@@ -142,7 +163,9 @@ def test_odd_arguments_are_refused_by_name(build, message):
 
 
 def test_a_variance_short_of_the_mean_by_rounding_is_poissons():
-    rounded, poisson = (ff.mean_delay(ff.FCTL(law, 5, 5)) for law in (ff.NegativeBinomial(0.1 + 0.2, 0.3), LAWS[0]))
+    rounded, poisson = (
+        ff.mean_delay(ff.FCTL(law, 5, 5)) for law in (ff.NegativeBinomial(0.1 + 0.2, 0.3), LAWS[0])
+    )
     assert rounded == pytest.approx(poisson, rel=1e-13)
 
 

@@ -12,7 +12,9 @@ from fastfctl._solvers.matrix.first_passage import first_passage
 
 
 @pytest.mark.parametrize("iteration", ["cyclic", "newton", "plain"])
-@pytest.mark.parametrize("steps", [stats.poisson.pmf(np.arange(48), 3.4), stats.geom.pmf(np.arange(1, 201), 0.25)])
+@pytest.mark.parametrize(
+    "steps", [stats.poisson.pmf(np.arange(48), 3.4), stats.geom.pmf(np.arange(1, 201), 0.25)]
+)
 def test_g_solves_its_block_equation(iteration, steps):
     green = 4
     companion = np.eye(green, k=1)
@@ -39,7 +41,9 @@ def test_the_plain_iteration_slows_towards_load_one():
 
 
 @pytest.mark.parametrize(
-    "method", [ff.Matrix("plain", max_iterations=20), ff.Matrix("newton", max_iterations=1)], ids=repr
+    "method",
+    [ff.Matrix("plain", max_iterations=20), ff.Matrix("newton", max_iterations=1)],
+    ids=repr,
 )
 def test_too_few_iterations_are_reported(method):
     model = FCTL(Poisson(0.39), 20, 30)
@@ -64,7 +68,9 @@ def test_too_few_iterations_are_reported(method):
 def test_tiny_probabilities_keep_their_digits(model):
     law = naive.overflow(model, 160)
     assert_allclose(ff.solve(model, method="matrix").overflow.pmf(range(4)), law[:4], rtol=1e-9)
-    assert ff.mean_overflow(model, method="matrix") == pytest.approx(law @ np.arange(160), rel=1e-11, abs=0)
+    assert ff.mean_overflow(model, method="matrix") == pytest.approx(
+        law @ np.arange(160), rel=1e-11, abs=0
+    )
 
 
 @pytest.mark.parametrize(

@@ -36,19 +36,30 @@ def test_the_decomposition_rows_of_table_2(travel, method):
 
 @pytest.mark.parametrize("travel", range(6))
 def test_a_line_agrees_with_written_out_mixtures(travel):
-    net = corridors.line(travel, signals=3, cycle=6, green=4, main=0.2, side=0.08, side_green=2, side_start=3)
+    net = corridors.line(
+        travel, signals=3, cycle=6, green=4, main=0.2, side=0.08, side_green=2, side_start=3
+    )
     side = plain.shifted(plain.output(plain.tables([(1, [ff.Poisson(0.08)] * 6)]), 2), 3)
     listed, solved = plain.tables([(1, [ff.Poisson(0.2)] * 6)]), net.solve()
     for signal in (2, 3):
         listed = plain.shifted(plain.merged(plain.output(listed, 4), side), travel)
         if signal == 3:
             found = [solved[signal].queue(slots).pmf(np.arange(20)) for slots in range(7)]
-            np.testing.assert_allclose(found, plain.queues(listed, 4).sum(axis=0)[:, :20], atol=1e-12)
+            np.testing.assert_allclose(
+                found, plain.queues(listed, 4).sum(axis=0)[:, :20], atol=1e-12
+            )
 
 
 def test_a_network_is_its_patterns_joined_by_hand():
-    outside = ff.Pattern([(0.5, ff.Bernoulli(np.eye(12)[2])), (0.5, ff.Poisson(np.linspace(0, 0.1, 12)))])
-    signals = [("d", 8, 1, outside), ("a", 7, 10, ff.Geometric(0.3)), ("b", 4, -3), ("c", 5, 4, ff.Poisson(0.02))]
+    outside = ff.Pattern(
+        [(0.5, ff.Bernoulli(np.eye(12)[2])), (0.5, ff.Poisson(np.linspace(0, 0.1, 12)))]
+    )
+    signals = [
+        ("d", 8, 1, outside),
+        ("a", 7, 10, ff.Geometric(0.3)),
+        ("b", 4, -3),
+        ("c", 5, 4, ff.Poisson(0.02)),
+    ]
     links = [("a", "b", 27, 0.3), ("a", "c", 2, 0.6), ("b", "d", 0), ("c", "d", 5, 0.9)]
     solved = build(12, signals, links).solve()
     a = ff.solve(ff.FCTL(ff.Geometric(0.3), 7, 5)).output
@@ -56,11 +67,18 @@ def test_a_network_is_its_patterns_joined_by_hand():
     c = ff.solve(ff.FCTL(a.thin(0.6).shift(10 + 2 - 4) + ff.Poisson(0.02), 5, 7)).output
     d = ff.solve(ff.FCTL(b.shift(-3 - 1) + c.thin(0.9).shift(4 + 5 - 1) + outside, 8, 4))
     assert list(solved) == ["d", "a", "b", "c"]
-    np.testing.assert_allclose(solved["d"].delay().sf(range(30)), d.delay().sf(range(30)), rtol=1e-9)
+    np.testing.assert_allclose(
+        solved["d"].delay().sf(range(30)), d.delay().sf(range(30)), rtol=1e-9
+    )
 
 
 def test_light_traffic_agrees_with_simulation():
-    signals = [("a", 12, 3, ff.Poisson(0.15)), ("b", 9, 17, ff.Poisson(0.03)), ("c", 10, 8), ("idle", 3)]
+    signals = [
+        ("a", 12, 3, ff.Poisson(0.15)),
+        ("b", 9, 17, ff.Poisson(0.03)),
+        ("c", 10, 8),
+        ("idle", 3),
+    ]
     net = build(20, signals, [("a", "b", 26, 0.5), ("b", "c", 4), ("idle", "c", 1)])
     played = ff.simulate(net, 100_000)
     for name, queue in mean_queues(net).items():
@@ -89,7 +107,9 @@ def test_pruning_keeps_its_bound_and_the_law_of_each_slot():
 
     def joint(of):
         means = [(weight, np.array([law.mean for law in laws])) for weight, laws in of.components]
-        return sum(weight * np.where(outcomes, mean, 1 - mean).prod(axis=1) for weight, mean in means)
+        return sum(
+            weight * np.where(outcomes, mean, 1 - mean).prod(axis=1) for weight, mean in means
+        )
 
     bounds = []
     for most in (1, 3, 8):
@@ -120,13 +140,28 @@ SOURCE = ("a", 5, 0, ff.Poisson(0.2))
 @pytest.mark.parametrize(
     ("signals", "links", "error", "words"),
     [
-        ([SOURCE, ("b", 5), ("c", 5)], [("a", "b"), ("b", "c"), ("c", "b", 1, 0.1)], ValueError, "'b' -> 'c' -> 'b'"),
+        (
+            [SOURCE, ("b", 5), ("c", 5)],
+            [("a", "b"), ("b", "c"), ("c", "b", 1, 0.1)],
+            ValueError,
+            "'b' -> 'c' -> 'b'",
+        ),
         ([SOURCE], [("a", "z")], ValueError, "unknown signal 'z'"),
-        ([SOURCE, ("b", 5)], [("a", "b", 0, 0.6), ("a", "b", 1, 0.6)], ValueError, "signal 'a' add up to 1.2"),
+        (
+            [SOURCE, ("b", 5)],
+            [("a", "b", 0, 0.6), ("a", "b", 1, 0.6)],
+            ValueError,
+            "signal 'a' add up to 1.2",
+        ),
         ([SOURCE, ("b", 5)], [("a", "b", 0, 1.2)], ValueError, "share of the link from 'a' to 'b'"),
         ([SOURCE, ("b", 5)], [("a", "b", -1)], ValueError, "travel of the link"),
         ([SOURCE, ("b", 5)], [("a", "b", 1.5)], ValueError, "whole"),
-        ([SOURCE, ("b", 2)], [("a", "b")], ff.UnstableError, "signal 'b' is overloaded: its load is 1,"),
+        (
+            [SOURCE, ("b", 2)],
+            [("a", "b")],
+            ff.UnstableError,
+            "signal 'b' is overloaded: its load is 1,",
+        ),
         ([SOURCE, SOURCE], [], ValueError, "already has a signal 'a'"),
         ([("a", 11)], [], ValueError, "green of signal 'a'"),
         ([("a", 5, 0.5)], [], ValueError, "start of signal 'a'"),
@@ -142,7 +177,9 @@ def test_bad_layouts_are_named(signals, links, error, words):
 def total_queue(net, starts=None):
     if starts:
         net = build(
-            net.cycle, [(name, g, starts.get(name, s), a) for name, (g, s, a) in net.signals.items()], net.links
+            net.cycle,
+            [(name, g, starts.get(name, s), a) for name, (g, s, a) in net.signals.items()],
+            net.links,
         )
     return sum(mean_queues(net).values())
 

@@ -34,7 +34,11 @@ def start(program, folder=None, **environment):
         name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR" or not folder
     } | environment
     return subprocess.Popen(
-        [sys.executable, "-c", program], cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
+        [sys.executable, "-c", program],
+        cwd=folder,
+        env=environment,
+        stdout=subprocess.PIPE,
+        text=True,
     )
 
 
@@ -62,7 +66,10 @@ print(len({{"scipy.stats", "scipy.optimize", "matplotlib", "xarray", "dask", "pa
 
 
 def test_the_first_mean_compiles_one_kernel_and_the_next_process_none(copy):
-    assert [numbers_from(start(COUNT_COMPILES.format(ONE_DELAY), copy))[1] for _ in range(2)] == [1, 0]
+    assert [numbers_from(start(COUNT_COMPILES.format(ONE_DELAY), copy))[1] for _ in range(2)] == [
+        1,
+        0,
+    ]
 
 
 def test_it_runs_where_no_cache_can_be_written(copy):
@@ -70,7 +77,9 @@ def test_it_runs_where_no_cache_can_be_written(copy):
     for folder in [path for path in copy.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()
     (blocked := copy / "home").touch()
-    process = start(ONE_DELAY, copy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), LOCALAPPDATA=str(blocked))
+    process = start(
+        ONE_DELAY, copy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), LOCALAPPDATA=str(blocked)
+    )
     assert numbers_from(process) == list(ff.mean_delay(SIGNAL))
     assert not list(copy.rglob("*.nbc"))
 
@@ -79,7 +88,8 @@ def test_a_change_in_another_file_is_not_served_from_the_cache(copy):
     (before,) = numbers_from(start(ONE_DELAY, copy))
     formulas = copy / "fastfctl" / "_kernels" / "formulas.py"
     formulas.write_text(
-        formulas.read_text("utf-8").replace("return queued_slots(", "return 2.0 * queued_slots("), "utf-8"
+        formulas.read_text("utf-8").replace("return queued_slots(", "return 2.0 * queued_slots("),
+        "utf-8",
     )
     assert numbers_from(start(ONE_DELAY, copy)) == [2 * before]
     assert len(list(copy.rglob("*.nbc"))) == 1
@@ -101,7 +111,9 @@ def test_several_processes_share_a_cold_cache(copy):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("way", [way for way in ("fork", "spawn") if way in multiprocessing.get_all_start_methods()])
+@pytest.mark.parametrize(
+    "way", [way for way in ("fork", "spawn") if way in multiprocessing.get_all_start_methods()]
+)
 def test_process_pools_after_threaded_work(way):
     models = [ff.FCTL(ff.Poisson(np.linspace(0.1, 0.4, 20_000)), green, 5) for green in (5, 6)]
     expected = [ff.mean_delay(model, threads=2) for model in models]
@@ -110,9 +122,14 @@ def test_process_pools_after_threaded_work(way):
 
 
 def test_python_threads_call_at_once():
-    models = [ff.FCTL(ff.Poisson(np.linspace(0.1, 0.4, 10_000)), 5 + k / 4, 5, stall=k % 2 / 10) for k in range(8)]
+    models = [
+        ff.FCTL(ff.Poisson(np.linspace(0.1, 0.4, 10_000)), 5 + k / 4, 5, stall=k % 2 / 10)
+        for k in range(8)
+    ]
     with concurrent.futures.ThreadPoolExecutor(8) as pool:
-        np.testing.assert_array_equal(list(pool.map(ff.mean_delay, models)), list(map(ff.mean_delay, models)))
+        np.testing.assert_array_equal(
+            list(pool.map(ff.mean_delay, models)), list(map(ff.mean_delay, models))
+        )
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
@@ -159,13 +176,18 @@ for attempt in range(200):
         caught += 1
 print(caught)
 """
-    assert numbers_from(start(program))[0] > 190  # Python drops an interrupt that lands in a finaliser.
+    assert (
+        numbers_from(start(program))[0] > 190
+    )  # Python drops an interrupt that lands in a finaliser.
 
 
 def test_kernels_return_to_python_after_bounded_work():
     """What makes Ctrl-C quick, counted in points and not in seconds."""
     model = ff.FCTL(ff.CompoundPoisson(0.24999, [0, 0, 1]), 20, 20)
-    batch, answers = model._batch(np.tile(np.array(model._columns())[:, None], 1000)), np.full((3, 1000), math.inf)
+    batch, answers = (
+        model._batch(np.tile(np.array(model._columns())[:, None], 1000)),
+        np.full((3, 1000), math.inf),
+    )
     reached = ff.Contour()._measure(batch, 0, 1e-12, answers, 0)
     assert 0 < reached < 1000
     assert answers[2, :reached].sum() < 3e6
@@ -189,7 +211,9 @@ def test_odd_arrays_are_taken_without_compiling_again(odd):
 
     greens = np.array([[200.0, 210, 220], [230, 240, 250]])
     expected = ff.mean_delay(ff.FCTL(ff.Poisson(0.45), greens, greens))
-    np.testing.assert_array_equal(ff.mean_delay(ff.FCTL(ff.Poisson(0.45), odd(greens), odd(greens))), expected)
+    np.testing.assert_array_equal(
+        ff.mean_delay(ff.FCTL(ff.Poisson(0.45), odd(greens), odd(greens))), expected
+    )
     assert len(batch_kernel(0, 0).signatures) == 1
 
 
@@ -205,10 +229,15 @@ def test_no_kernel_raises_or_sets_its_own_compile_flags():
         if path.name != "compile.py":
             tree = ast.parse(path.read_text("utf-8"))
             kernels = [
-                node for node in ast.walk(tree) if "kernel" in map(ast.unparse, getattr(node, "decorator_list", ()))
+                node
+                for node in ast.walk(tree)
+                if "kernel" in map(ast.unparse, getattr(node, "decorator_list", ()))
             ]
             assert not [
-                node for kernel in kernels for node in ast.walk(kernel) if isinstance(node, ast.Raise | ast.Assert)
+                node
+                for kernel in kernels
+                for node in ast.walk(kernel)
+                if isinstance(node, ast.Raise | ast.Assert)
             ]
             assert not {"njit", "jit", "prange"} & {
                 getattr(node, "attr", getattr(node, "id", "")) for node in ast.walk(tree)
@@ -225,13 +254,19 @@ def test_path_counts_do_not_wrap():
     assert ff.lattice.count(60, 1) == math.comb(118, 59) // 60 > 2**64
 
 
-@pytest.mark.skipif(os.uname().machine != "x86_64" if hasattr(os, "uname") else True, reason="names x86 processors")
+@pytest.mark.skipif(
+    os.uname().machine != "x86_64" if hasattr(os, "uname") else True, reason="names x86 processors"
+)
 @pytest.mark.parametrize("processor", ["generic", "haswell"])
 def test_older_processors_give_the_same_digits(processor, tmp_path):
     if processor == "haswell" and "avx2" not in Path("/proc/cpuinfo").read_text():
         pytest.skip("needs AVX2")
     models = "ff.FCTL(ff.Geometric([1e-3, 0.3, 0.3, 0.4 - 4e-7]), [20.5, 20.5, 2000.5, 20.4], [30, 30, 3000, 30.6])"
     program = f"import fastfctl as ff; print(*ff.mean_overflow({models}))"
-    found = numbers_from(start(program, NUMBA_CPU_NAME=processor, NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=str(tmp_path)))
+    found = numbers_from(
+        start(
+            program, NUMBA_CPU_NAME=processor, NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=str(tmp_path)
+        )
+    )
     expected = ff.mean_overflow(eval(models), full_output=True)
     assert np.all(abs(found - expected.value) <= expected.error)

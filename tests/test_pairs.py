@@ -13,9 +13,8 @@ from fastfctl._kernels.compiler.simd import vectors as lanes
 from fastfctl._kernels.compiler.simd.double_double import Pair
 from fastfctl._kernels.compiler.simd.tracing import traced
 from fastfctl._kernels.compiler.simd.vectors import Vector
-from fastfctl._kernels.contour.phi import extended as sharpening
-from fastfctl._kernels.contour.phi import factors as product
-from fastfctl._kernels.records import TABLE
+from fastfctl._kernels.laws.factor import ENTRY, FACTOR
+from fastfctl._kernels.laws.table import precise_log
 
 # Each formula serves both pairs and fractions. None of them cancels.
 FORMULAS = {
@@ -103,14 +102,13 @@ def test_the_logarithm_of_a_tabulated_pgf_can_be_multiplied_by_a_long_cycle():
     """ln φ is this logarithm times the slots, and its error is a measure's relative error."""
     slots = 10_000
     table = [0.6, 0.3, 0.1]
-    entries = np.zeros((len(table), 1 + max(product.COUNT, product.CHANCE)))
-    entries[:, product.COUNT] = range(len(table))
-    entries[:, product.CHANCE] = table
-    factor = np.zeros(1 + max(product.KIND, product.FIRST, product.END))
-    factor[product.KIND] = TABLE
-    factor[product.END] = len(table)
-    formula = traced(2)(lambda row, rows, z: sharpening._log_of_entries(row, rows, Pair(z)))
-    function = numba.njit(fastmath={"contract"})(lambda row, rows, z: formula(row, rows, z))
+    entries = np.zeros(len(table), ENTRY)
+    entries["count"] = range(len(table))
+    entries["weight"] = table
+    factor = np.zeros(1, FACTOR)
+    factor["end"] = len(table)
+    formula = traced(2)(lambda factors, rows, z: precise_log(factors[0], rows, z - 1.0))
+    function = numba.njit(fastmath={"contract"})(lambda factors, rows, z: formula(factors, rows, z))
     with mpmath.workdps(50):
         for z, _ in samples(1.0, 1.1):
             pgf = mpmath.fdot(table, [1, z, mpmath.mpf(z) ** 2]) / mpmath.fsum(table)

@@ -21,7 +21,9 @@ def sure(*counts):
 def same_law(pattern, listed):
     own = plain.tables(pattern.components)
     for z in np.random.default_rng(0).uniform(-1, 1.5, (3, pattern.cycle)):
-        assert plain.joint_pgf(own, z) == pytest.approx(plain.joint_pgf(listed, z), rel=1e-9, abs=1e-12)
+        assert plain.joint_pgf(own, z) == pytest.approx(
+            plain.joint_pgf(listed, z), rel=1e-9, abs=1e-12
+        )
 
 
 @st.composite
@@ -38,7 +40,11 @@ def signals(draw):
 def test_every_law_agrees_with_the_chain(signal):
     components, green, cycle = signal
     model, listed = ff.FCTL(ff.Pattern(components), green, cycle - green), plain.tables(components)
-    solution, queues, k = ff.solve(model), plain.queues(listed, green).sum(axis=0), np.arange(plain.SIZE)
+    solution, queues, k = (
+        ff.solve(model),
+        plain.queues(listed, green).sum(axis=0),
+        np.arange(plain.SIZE),
+    )
     close = {"rtol": 1e-9, "atol": 1e-30}
     for slots in range(cycle + 1):
         np.testing.assert_allclose(solution.queue(slots).pmf(k[:60]), queues[slots, :60], **close)
@@ -65,7 +71,10 @@ def test_every_law_agrees_with_the_chain(signal):
 def test_shifts_and_merges_agree_with_lists(first, second, slots, again):
     pattern = (ff.Pattern(first).shift(slots) + ff.Pattern(second)).shift(again)
     same_law(
-        pattern, plain.shifted(plain.merged(plain.shifted(plain.tables(first), slots), plain.tables(second)), again)
+        pattern,
+        plain.shifted(
+            plain.merged(plain.shifted(plain.tables(first), slots), plain.tables(second)), again
+        ),
     )
 
 
@@ -73,27 +82,42 @@ def test_thinning_and_adding_a_law():
     pattern = ff.Pattern([(0.5, [ONE, NONE]), (0.5, [ff.Poisson(0.4), ONE])])
     expected = [(0.5, [ff.Bernoulli(0.25), NONE]), (0.5, [ff.Poisson(0.1), ff.Bernoulli(0.25)])]
     same_law(pattern.thin(0.25), plain.tables(expected))
-    assert (stats.poisson(0.1) + sum([pattern, pattern]) + ff.Poisson(0.2)).mean == pytest.approx([1.7, 1.3])
+    assert (stats.poisson(0.1) + sum([pattern, pattern]) + ff.Poisson(0.2)).mean == pytest.approx(
+        [1.7, 1.3]
+    )
 
 
 @pytest.mark.parametrize("load", [1e-6, 0.01, 0.5, 0.9, 0.999, 1 - 1e-6])
-@pytest.mark.parametrize(("law", "green", "red"), [(ff.Poisson, 10, 10), (ff.Geometric, 1, 4), (ff.Bernoulli, 40, 25)])
+@pytest.mark.parametrize(
+    ("law", "green", "red"), [(ff.Poisson, 10, 10), (ff.Geometric, 1, 4), (ff.Bernoulli, 40, 25)]
+)
 def test_like_slots_give_the_plain_answer(law, green, red, load):
     arrivals = law(load * green / (green + red))
-    ours, theirs = ff.FCTL(ff.Pattern([(1, [arrivals] * (green + red))]), green, red), ff.FCTL(arrivals, green, red)
+    ours, theirs = (
+        ff.FCTL(ff.Pattern([(1, [arrivals] * (green + red))]), green, red),
+        ff.FCTL(arrivals, green, red),
+    )
     for measure in MEASURES:
         found, expected = measure(ours, full_output=True), measure(theirs, full_output=True)
         assert found.status == ff.Status.OK
         assert abs(found.value - expected.value) <= found.error + expected.error + 1e-300
-    for part in (lambda s: s.overflow, lambda s: s.queue(), lambda s: s.delay(), lambda s: s.delay(green + 1)):
+    for part in (
+        lambda s: s.overflow,
+        lambda s: s.queue(),
+        lambda s: s.delay(),
+        lambda s: s.delay(green + 1),
+    ):
         k = np.r_[0:8, 10 ** np.arange(1, 8)]
-        np.testing.assert_allclose(part(ff.solve(ours)).sf(k), part(ff.solve(theirs)).sf(k), rtol=1e-7, atol=1e-40)
+        np.testing.assert_allclose(
+            part(ff.solve(ours)).sf(k), part(ff.solve(theirs)).sf(k), rtol=1e-7, atol=1e-40
+        )
     assert ff.queue_quantile(ours, 0.95) == ff.queue_quantile(theirs, 0.95)
     assert ff.delay_quantile(ours, 0.95) == ff.delay_quantile(theirs, 0.95)
 
 
 @pytest.mark.parametrize(
-    ("law", "green", "red"), [(ff.NegativeBinomial(0.23528, 1.8), 4, 13), (ff.Poisson(0.672268905), 80, 39)]
+    ("law", "green", "red"),
+    [(ff.NegativeBinomial(0.23528, 1.8), 4, 13), (ff.Poisson(0.672268905), 80, 39)],
 )
 def test_long_tables_near_capacity_reach_their_geometric_tail(law, green, red):
     found = ff.solve(ff.FCTL(ff.Pattern([(1, [law] * (green + red))]), green, red)).overflow
@@ -121,14 +145,20 @@ def test_periodic_and_nearly_periodic_totals(load, odd):
 
 
 def test_table_1_and_the_platoons_of_appendix_c():
-    main, side = ff.solve(ff.FCTL(ff.Poisson(0.3), 10, 10)), ff.solve(ff.FCTL(ff.Poisson(0.075), 3, 17))
+    main, side = (
+        ff.solve(ff.FCTL(ff.Poisson(0.3), 10, 10)),
+        ff.solve(ff.FCTL(ff.Poisson(0.075), 3, 17)),
+    )
     heavy = ff.solve(ff.FCTL(ff.Poisson(0.45), 10, 10))
     for solution, printed in [
         (main, ".0476 .107 .143 .151 .138 .114 .0887 .0657 .0470 .0328 .0655"),
         (side, ".255 .317 .223 .205"),
         (heavy, ".0052 .015 .028 .039 .048 .054 .057 .058 .057 .055 .583"),
     ]:
-        platoons = {sum(law.mean == 1 for law in laws): weight for weight, laws in solution.output.components}
+        platoons = {
+            sum(law.mean == 1 for law in laws): weight
+            for weight, laws in solution.output.components
+        }
         for size, text in enumerate(printed.split()):
             assert platoons[size] == pytest.approx(float(text), abs=10.0 ** (1 - len(text)))
     solution = ff.solve(ff.FCTL(main.output + side.output.shift(15), 10, 10))
@@ -137,7 +167,9 @@ def test_table_1_and_the_platoons_of_appendix_c():
         [0.159, 0.089, 0.042, 0.014, 0.006, 0.002],
         [0.496, 0.294, 0.146, 0.042, 0.019, 0.008],
     ]
-    found = [law.sf(np.arange(6)) for law in (solution.queue(0), solution.overflow, solution.queue())]
+    found = [
+        law.sf(np.arange(6)) for law in (solution.queue(0), solution.overflow, solution.queue())
+    ]
     np.testing.assert_allclose(found, table, atol=1e-3)
 
 
@@ -154,7 +186,9 @@ def test_table_1_and_the_platoons_of_appendix_c():
 )
 def test_degenerate_patterns_are_exact(laws, green, delay, queue, method):
     model = ff.FCTL(ff.Pattern([(1, laws)]), green, 5 - green)
-    assert [measure(model, method=method) for measure in MEASURES] == pytest.approx([0, 0, 1, delay], abs=1e-300)
+    assert [measure(model, method=method) for measure in MEASURES] == pytest.approx(
+        [0, 0, 1, delay], abs=1e-300
+    )
     solution = ff.solve(model, method=method)
     assert (solution.queue(0).pmf(queue), solution.delay().mean()) == pytest.approx((1, delay))
     assert solution.output.mean.sum() == pytest.approx(model.arrivals.mean.sum())
@@ -174,7 +208,11 @@ def test_overload_arrays_and_methods():
     model = ff.FCTL(pattern, 5, 5)
     for method in ("auto", "contour", "roots", "matrix", ff.Roots(), "lattice"):
         used = "lattice" if method == "lattice" else "matrix"
-        assert ff.mean_delay(model, method=method, full_output=True).method == ff.solve(model, method).method == used
+        assert (
+            ff.mean_delay(model, method=method, full_output=True).method
+            == ff.solve(model, method).method
+            == used
+        )
     for call in (ff.solve, ff.mean_delay):
         with pytest.raises(ValueError, match="method"):
             call(model, method="magic")
@@ -215,7 +253,11 @@ FOUR = ff.Pattern([(1, [ff.Poisson(0.1)] * 4)])
         (lambda: ff.FCTL(FOUR, 2.5, 1.5), ValueError, "whole"),
         (lambda: ff.FCTL(FOUR, 2, 2, stall=0.1), ValueError, "stall"),
         (lambda: ff.FCTL(FOUR, 2, 2, turning=True), ValueError, "turning"),
-        (lambda: ff.solve(ff.FCTL(ff.Pattern([(1, [ff.Poisson(0.4)] * 9000)]), 4500, 4500)), ValueError, "size limit"),
+        (
+            lambda: ff.solve(ff.FCTL(ff.Pattern([(1, [ff.Poisson(0.4)] * 9000)]), 4500, 4500)),
+            ValueError,
+            "size limit",
+        ),
         (lambda: ff.solve(ff.FCTL(ff.Poisson(0.1), 2.5, 2)).output, ValueError, "whole slots"),
         (lambda: ff.solve(ff.FCTL(ff.Poisson(0.1), 2, 2, stall=0.1)).output, ValueError, "stall"),
         (lambda: ff.solve(ff.BulkQueue(ff.Poisson(0.1), 2)).output, ValueError, "no fixed cycle"),

@@ -37,7 +37,9 @@ def test_the_queue_through_the_cycle(ax):
 
 @pytest.mark.parametrize(("green", "red"), [(20.6, 29.7), (0.5, 0.3), (300, 700), (5, 0)])
 def test_any_cycle_is_drawn_to_its_end_in_a_bounded_number_of_points(ax, green, red):
-    times, means = ff.plot.queue_cycle(ff.FCTL(ff.Poisson(0.2), green, red), ax=ax).lines[0].get_data()
+    times, means = (
+        ff.plot.queue_cycle(ff.FCTL(ff.Poisson(0.2), green, red), ax=ax).lines[0].get_data()
+    )
     assert (times[-1], means[-1]) == (green + red, means[0])
     assert len(times) < 310
 
@@ -47,24 +49,32 @@ def test_the_laws(ax):
     ff.plot.queue_law(solution, 5, ax=ax)
     ff.plot.delay_law(solution, ax=ax)
     ff.plot.effective_green(solution, ax=ax)
-    for line, law in zip(ax.lines, [solution.queue(5), solution.delay(), solution.effective_green], strict=True):
+    for line, law in zip(
+        ax.lines, [solution.queue(5), solution.delay(), solution.effective_green], strict=True
+    ):
         values, heights = steps(line)
         assert_allclose(heights, law.pmf(values), atol=1e-14)
         assert heights.sum() >= 0.999
 
 
 def test_a_very_long_law_is_binned(ax):
-    values, heights = steps(ff.plot.queue_law(ff.FCTL(ff.Poisson(0.4 * (1 - 1e-6)), 20, 30), ax=ax).lines[0])
+    values, heights = steps(
+        ff.plot.queue_law(ff.FCTL(ff.Poisson(0.4 * (1 - 1e-6)), 20, 30), ax=ax).lines[0]
+    )
     assert len(values) <= 301
     assert heights.sum() * (values[1] - values[0]) == pytest.approx(0.999, abs=1e-3)
 
 
 def test_a_heat_map_has_the_first_axis_across_in_order_and_masks_the_unstable(ax):
     axes = {"mean": [0.39, 0.2, 0.5], "green": [20, 30], "red": [30]}
-    result = ff.sweep(lambda mean, green, red: ff.FCTL(ff.Poisson(mean), green, red), [ff.mean_overflow], axes)
+    result = ff.sweep(
+        lambda mean, green, red: ff.FCTL(ff.Poisson(mean), green, red), [ff.mean_overflow], axes
+    )
     mesh = ff.plot.heat_map(result, ax=ax).collections[0]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("mean", "green")
-    assert_array_equal(mesh.get_array().filled(np.inf), result.mean_overflow.values[[1, 0, 2], :, 0].T)
+    assert_array_equal(
+        mesh.get_array().filled(np.inf), result.mean_overflow.values[[1, 0, 2], :, 0].T
+    )
     assert isinstance(mesh.norm, LogNorm)
     with pytest.raises(ValueError, match="measure must be one of"):
         ff.plot.heat_map(result, "mean_delay", ax=ax)
@@ -95,7 +105,10 @@ def test_a_corridor(ax):
     models = {"a": MODEL, "b": ff.FCTL(ff.Poisson(0.35), 20, 30)}
     ff.plot.corridor(models, ax=ax)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["a", "b"]
-    assert_allclose([bar.get_height() for bar in ax.containers[1]], [ff.mean_overflow(m) for m in models.values()])
+    assert_allclose(
+        [bar.get_height() for bar in ax.containers[1]],
+        [ff.mean_overflow(m) for m in models.values()],
+    )
 
 
 def test_a_network_is_solved_for_its_picture(ax):
@@ -105,7 +118,9 @@ def test_a_network_is_solved_for_its_picture(ax):
     net.add_link("a", "b", travel=5)
     ff.plot.corridor(net, ax=ax)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["a", "b"]
-    assert [bar.get_height() for bar in ax.containers[1]] == [net.solve()[name].overflow.mean() for name in "ab"]
+    assert [bar.get_height() for bar in ax.containers[1]] == [
+        net.solve()[name].overflow.mean() for name in "ab"
+    ]
 
 
 @pytest.mark.parametrize(

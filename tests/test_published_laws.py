@@ -44,7 +44,9 @@ def test_boon_section_3_2():
     assert light.effective_green.pmf(20) < 0.005
     assert_allclose(extreme.effective_green.cdf(range(20)), extreme.prob_empty, rtol=1e-12)
     # The gap in Figure 1(d): a vehicle of slot 10 leaves in this green or a later one.
-    assert extreme.delay(10).pmf(np.arange(11, 41)).max() == 0 < extreme.delay(10).pmf([10, 41]).min()
+    assert (
+        extreme.delay(10).pmf(np.arange(11, 41)).max() == 0 < extreme.delay(10).pmf([10, 41]).min()
+    )
 
 
 @pytest.mark.parametrize("point", [0.3, -0.7, 0.5 + 0.6j, 1.02j, 1.03])
@@ -52,7 +54,13 @@ def test_boon_theorem_1_gives_the_pgf(point):
     mean, green, cycle = 0.3, 20, 50
     z = 1.2 * np.exp(2j * np.pi * (np.arange(4000) + 0.5) / 4000)
     arrivals, at_point = np.exp(mean * (z - 1)), np.exp(mean * (point - 1))
-    weight = (mean * z - 1) * arrivals / (z - arrivals) * (point - at_point) / (z * at_point - point * arrivals)
+    weight = (
+        (mean * z - 1)
+        * arrivals
+        / (z - arrivals)
+        * (point - at_point)
+        / (z * at_point - point * arrivals)
+    )
     integral = np.mean(weight * np.log(1 - arrivals**cycle / z**green) * z)
     pgf = ff.solve(FCTL(Poisson(mean), green, cycle - green)).overflow.pgf(point)
     assert pgf == pytest.approx(np.exp(integral), rel=1e-11)
@@ -69,7 +77,12 @@ def test_boon_theorem_1_gives_the_pgf(point):
 )
 def test_oblakova_table_3(green, printed):
     mean = 59 / 60 * green / 60
-    laws = ff.Bernoulli(mean), ff.Binomial(mean, 2), Poisson(mean), ff.NegativeBinomial(mean, mean + mean**2 / 2)
+    laws = (
+        ff.Bernoulli(mean),
+        ff.Binomial(mean, 2),
+        Poisson(mean),
+        ff.NegativeBinomial(mean, mean + mean**2 / 2),
+    )
     seconds = [2 * ff.solve(FCTL(law, green, 60 - green)).delay().mean() for law in laws]
     # Differences of rounded delays can be a unit out.
     assert list(np.diff(seconds)) == [as_printed(text, units=1) for text in printed.split()]
@@ -78,7 +91,9 @@ def test_oblakova_table_3(green, printed):
 @pytest.mark.parametrize("slot", [0, 3, 8, 12])
 def test_oblakova_theorem_3_splits_a_turning_lane(slot):
     law, z = ff.Geometric(0.3), np.array([0, 0.4, -0.9, 0.6j])
-    plain, turning = (ff.solve(FCTL(law, 8, 10, turning=flag)).queue(slot) for flag in (False, True))
+    plain, turning = (
+        ff.solve(FCTL(law, 8, 10, turning=flag)).queue(slot) for flag in (False, True)
+    )
     bottleneck = (1 - 0.3) * (z - 1) / (z - 1 / (1 + 0.3 * (1 - z)))
     assert_allclose(turning.pgf(z), plain.pgf(z) * bottleneck, rtol=1e-11)
     assert_allclose(ff.solve(FCTL(law, 1, 0, turning=True)).overflow.pgf(z), bottleneck, rtol=1e-12)
@@ -86,7 +101,11 @@ def test_oblakova_theorem_3_splits_a_turning_lane(slot):
 
 @pytest.mark.parametrize("mean", [0.05, 0.3, 0.39])
 def test_oblakova_ordering_of_fctl_bulk_and_turning(mean):
-    models = FCTL(Poisson(mean), 8, 12), ff.BulkQueue(Poisson(20 * mean), 8), FCTL(Poisson(mean), 8, 12, turning=True)
+    models = (
+        FCTL(Poisson(mean), 8, 12),
+        ff.BulkQueue(Poisson(20 * mean), 8),
+        FCTL(Poisson(mean), 8, 12, turning=True),
+    )
     plain, bulk, turning = (ff.solve(model).overflow.sf(range(25)) for model in models)
     assert np.all(plain < bulk)
     assert np.all(bulk < turning)

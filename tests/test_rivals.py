@@ -15,7 +15,7 @@ import fastfctl as ff
 from benchmarks.precise import precise_measures
 from fastfctl import FCTL, BulkQueue, Empirical, NegativeBinomial, Poisson, RandomCycle
 from fastfctl._solvers import select as choice
-from fastfctl._solvers.base import Overflow
+from fastfctl._solvers.method import Overflow
 from fastfctl._studies.comparison.models import bulk_study
 
 both = pytest.mark.parametrize("method", ["roots", "matrix"])
@@ -29,7 +29,9 @@ def test_reference_case(case, method):
     is_dear = method == "matrix" and model._green > 300
     for name, expected in list(case["expect"].items())[: 1 if is_dear else None]:
         result = getattr(ff, name)(model, method=method, full_output=True)
-        assert result.value == pytest.approx(expected, rel=reference.rtol_of(case), abs=0 if expected else 1e-15), name
+        assert result.value == pytest.approx(
+            expected, rel=reference.rtol_of(case), abs=0 if expected else 1e-15
+        ), name
         assert (result.status, result.method) == (ff.Status.OK, method)
     if not is_dear:
         solution = ff.solve(model, method=method)
@@ -38,7 +40,9 @@ def test_reference_case(case, method):
             case["expect"]["mean_overflow"], rel=10 * reference.rtol_of(case), abs=0
         )
         tails = case.get("sf", {}).get("overflow", {})
-        assert_allclose(solution.overflow.sf([int(k) for k in tails]), list(tails.values()), rtol=1e-8)
+        assert_allclose(
+            solution.overflow.sf([int(k) for k in tails]), list(tails.values()), rtol=1e-8
+        )
 
 
 @pytest.mark.filterwarnings("ignore::fastfctl.AccuracyWarning")
@@ -62,7 +66,11 @@ def test_reference_case(case, method):
 )
 def test_error_estimates_cover_the_true_error(model):
     exact = precise_measures(model)
-    options = (ff.Roots(refine=False), ff.Roots(formula="system"), ff.Matrix("plain", max_iterations=200))
+    options = (
+        ff.Roots(refine=False),
+        ff.Roots(formula="system"),
+        ff.Matrix("plain", max_iterations=200),
+    )
     for method in ("roots", "matrix", *options):
         for name in MEASURES:
             result = getattr(ff, name)(model, method=method, full_output=True)
@@ -92,8 +100,13 @@ LAWS = [
     name=st.sampled_from([*MEASURES, "mean_delay"]),
 )
 def test_three_methods_agree_within_their_errors(law, load, green, red, stall, turning, name):
-    model = FCTL(law(load * (1 - stall) * green / (green + red)), green, red, stall=stall, turning=turning)
-    matrix, *others = (getattr(ff, name)(model, method=way, full_output=True) for way in ("matrix", "roots", "contour"))
+    model = FCTL(
+        law(load * (1 - stall) * green / (green + red)), green, red, stall=stall, turning=turning
+    )
+    matrix, *others = (
+        getattr(ff, name)(model, method=way, full_output=True)
+        for way in ("matrix", "roots", "contour")
+    )
     assert matrix.status == ff.Status.OK
     for other in others:
         assert abs(other.value - matrix.value) <= other.error + matrix.error
@@ -105,7 +118,8 @@ def test_a_capacity_of_many_values_keeps_its_drift(seed):
     capacity = Empirical(np.random.default_rng(seed).dirichlet(np.ones(400)))
     model = BulkQueue(Poisson(capacity.mean * (1 - 1e-6)), capacity)
     contour, matrix = (
-        ff.mean_overflow(model, method=way, full_output=True) for way in ("contour", ff.Matrix("newton"))
+        ff.mean_overflow(model, method=way, full_output=True)
+        for way in ("contour", ff.Matrix("newton"))
     )
     assert abs(matrix.value - contour.value) <= matrix.error + contour.error
 
@@ -113,7 +127,10 @@ def test_a_capacity_of_many_values_keeps_its_drift(seed):
 def test_the_study_of_ten_thousand_bulk_queues():
     mean, trials, capacity = bulk_study(10_000, seed=0)
     model = BulkQueue(ff.Binomial(mean, trials), capacity)
-    contour, *others = (ff.mean_overflow(model, method=way, full_output=True) for way in ("contour", "roots", "matrix"))
+    contour, *others = (
+        ff.mean_overflow(model, method=way, full_output=True)
+        for way in ("contour", "roots", "matrix")
+    )
     for result in (contour, *others):
         assert not result.status.any()
         assert_allclose(result.value, contour.value, rtol=1e-11, atol=1e-300)
@@ -158,14 +175,18 @@ def test_long_laws_have_the_moments_of_the_measures(model, method):
     assert_allclose(found, [getattr(ff, name)(model) for name in MEASURES], rtol=1e-9)
 
 
-@pytest.mark.parametrize("method", [ff.Roots("lambert", refine=False), ff.Matrix("plain", max_iterations=7)], ids=repr)
+@pytest.mark.parametrize(
+    "method", [ff.Roots("lambert", refine=False), ff.Matrix("plain", max_iterations=7)], ids=repr
+)
 def test_options_are_values(method):
     assert repr(pickle.loads(pickle.dumps(method))) == repr(method)
     assert repr(eval(f"ff.{method!r}")) == repr(method)
 
 
 def test_an_unknown_method_lists_the_known():
-    with pytest.raises(ValueError, match="method must be one of 'auto', 'contour', 'roots', 'matrix'.*got 'root'"):
+    with pytest.raises(
+        ValueError, match="method must be one of 'auto', 'contour', 'roots', 'matrix'.*got 'root'"
+    ):
         ff.mean_overflow(FCTL(Poisson(0.3), 5, 5), method="root")
     with pytest.raises(TypeError, match=r"ff\.Roots\(\).*got <class"):
         ff.mean_overflow(FCTL(Poisson(0.3), 5, 5), method=ff.Roots)

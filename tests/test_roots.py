@@ -23,11 +23,18 @@ def assert_same_set(found, expected, atol):
 
 
 @pytest.mark.parametrize("finder", FINDERS)
-@pytest.mark.parametrize(("green", "load"), [(1, 0.5), (2, 0.9), (7, 1e-6), (100, 0.9), (301, 1 - 1e-9), (2000, 0.9)])
+@pytest.mark.parametrize(
+    ("green", "load"), [(1, 0.5), (2, 0.9), (7, 1e-6), (100, 0.9), (301, 1 - 1e-9), (2000, 0.9)]
+)
 def test_every_finder_gives_all_of_lamberts_zeros_in_order(finder, green, load):
     units = np.exp(2j * np.pi * np.arange(1, green) / green)
     expected = np.r_[1, -special.lambertw(-load * math.exp(-load) * units) / load]
-    assert_allclose(ff.roots(FCTL(Poisson(load / 2), green, green), ff.Roots(finder)), expected, rtol=0, atol=1e-12)
+    assert_allclose(
+        ff.roots(FCTL(Poisson(load / 2), green, green), ff.Roots(finder)),
+        expected,
+        rtol=0,
+        atol=1e-12,
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,13 +59,17 @@ def test_zeros_are_distinct_and_true(model):
 
 def test_zeros_on_the_unit_circle():
     assert_same_set(
-        ff.roots(BulkQueue(Empirical([0.9] + [0] * 5 + [0.1]), 3)), polynomial.polyroots([-1, 0, 0, 1]), 1e-14
+        ff.roots(BulkQueue(Empirical([0.9] + [0] * 5 + [0.1]), 3)),
+        polynomial.polyroots([-1, 0, 0, 1]),
+        1e-14,
     )
     assert_allclose(ff.roots(FCTL(Poisson(0), 4, 3)), [1, 1j, -1, -1j], atol=1e-15)
 
 
 def test_zeros_at_zero_come_last():
-    assert_allclose(ff.roots(BulkQueue(Empirical([0, 0, 0.5, 0.5]), 4)), [1, -0.5, 0, 0], atol=1e-15)
+    assert_allclose(
+        ff.roots(BulkQueue(Empirical([0, 0, 0.5, 0.5]), 4)), [1, -0.5, 0, 0], atol=1e-15
+    )
     assert_allclose(ff.roots(BulkQueue(ff.Binomial(2, 2), 3)), [1, 0, 0])
 
 
@@ -75,13 +86,18 @@ def test_a_repeated_zero(times):
 
 def test_zeros_drowned_by_a_long_table_still_give_the_measures():
     model = BulkQueue(Empirical(stats.poisson.pmf(np.arange(400), 148)), 150)
-    assert ff.mean_overflow(model, method="roots") == pytest.approx(ff.mean_overflow(model), rel=1e-11)
+    assert ff.mean_overflow(model, method="roots") == pytest.approx(
+        ff.mean_overflow(model), rel=1e-11
+    )
     with pytest.warns(ff.AccuracyWarning, match="rounding leaves .* zeros uncertain"):
         assert len(ff.roots(model)) == 150
 
 
 def test_a_pattern_has_the_zeros_of_its_cycles_total():
-    busy, quiet = [ff.Bernoulli(0.8)] * 3 + [Poisson(0)] * 3, [Poisson(0)] * 3 + [ff.Bernoulli(0.3)] * 3
+    busy, quiet = (
+        [ff.Bernoulli(0.8)] * 3 + [Poisson(0)] * 3,
+        [Poisson(0)] * 3 + [ff.Bernoulli(0.3)] * 3,
+    )
     total = (stats.binom.pmf(range(4), 3, 0.8) + stats.binom.pmf(range(4), 3, 0.3)) / 2
     zeros = ff.roots(FCTL(ff.Pattern([(0.5, busy), (0.5, quiet)]), 4, 2))
     assert_same_set(zeros, polynomial.polyroots([*-total, 1]), 1e-13)
@@ -101,14 +117,22 @@ def test_the_taylor_polynomial_alone_loses_zeros_and_says_so():
 
 def test_the_taylor_polynomial_alone_serves_a_short_green():
     model = FCTL(ff.Geometric(0.35), 20, 30)
-    assert_allclose(ff.roots(model, ff.Roots(recover=False)), ff.roots(model, ff.Roots("continuation")), atol=1e-15)
+    assert_allclose(
+        ff.roots(model, ff.Roots(recover=False)),
+        ff.roots(model, ff.Roots("continuation")),
+        atol=1e-15,
+    )
 
 
 def test_the_linear_system_is_right_for_a_short_green():
     model, method = FCTL(ff.Geometric(0.45), 5, 5), ff.Roots(formula="system")
     for name, expected in naive.measures(model, 400).items():
         assert getattr(ff, name)(model, method=method) == pytest.approx(expected, rel=1e-11)
-    assert_allclose(ff.solve(model, method=method).overflow.pmf(range(50)), naive.overflow(model, 400)[:50], rtol=1e-9)
+    assert_allclose(
+        ff.solve(model, method=method).overflow.pmf(range(50)),
+        naive.overflow(model, 400)[:50],
+        rtol=1e-9,
+    )
 
 
 def test_the_linear_system_loses_a_long_green_and_says_so():
@@ -122,7 +146,9 @@ def test_the_linear_system_loses_a_long_green_and_says_so():
 
 def test_unrefined_sums_have_absolute_accuracy():
     with pytest.warns(ff.AccuracyWarning):
-        result = ff.mean_overflow(FCTL(Poisson(0.02), 20, 30), method=ff.Roots(refine=False), full_output=True)
+        result = ff.mean_overflow(
+            FCTL(Poisson(0.02), 20, 30), method=ff.Roots(refine=False), full_output=True
+        )
     assert 0 <= result.value <= result.error < 1e-13
 
 
@@ -132,15 +158,35 @@ def test_unrefined_sums_have_absolute_accuracy():
         (lambda: ff.Roots("newton"), ValueError, "finder must be one of 'taylor'.*got 'newton'"),
         (lambda: ff.Roots(formula="lu"), ValueError, "formula must be one of"),
         (lambda: ff.Roots(recover="no"), TypeError, "recover must be True or False"),
-        (lambda: ff.roots(FCTL(ff.Geometric(0.1), 5, 5), ff.Roots("lambert")), ValueError, "needs Poisson"),
-        (lambda: ff.roots(FCTL(Poisson(0.1), 5.5, 5), ff.Roots("lagrange")), ValueError, "one whole green"),
-        (lambda: ff.roots(FCTL(Poisson(0.1), 5, 5, stall=0.1), ff.Roots("lambert")), ValueError, "no stalls"),
-        (lambda: ff.roots(FCTL(Poisson(0.1), 5, 5), "contour"), TypeError, "method must be an ff.Roots"),
+        (
+            lambda: ff.roots(FCTL(ff.Geometric(0.1), 5, 5), ff.Roots("lambert")),
+            ValueError,
+            "needs Poisson",
+        ),
+        (
+            lambda: ff.roots(FCTL(Poisson(0.1), 5.5, 5), ff.Roots("lagrange")),
+            ValueError,
+            "one whole green",
+        ),
+        (
+            lambda: ff.roots(FCTL(Poisson(0.1), 5, 5, stall=0.1), ff.Roots("lambert")),
+            ValueError,
+            "no stalls",
+        ),
+        (
+            lambda: ff.roots(FCTL(Poisson(0.1), 5, 5), "contour"),
+            TypeError,
+            "method must be an ff.Roots",
+        ),
         (lambda: ff.roots(FCTL(Poisson(0.6), 5, 5)), ff.UnstableError, "load is 1.2"),
         (lambda: ff.roots(FCTL(Poisson(math.nan), 5, 5)), ValueError, "NaN"),
         (lambda: ff.roots(FCTL(Poisson([0.1, 0.2]), 5, 5)), ValueError, "one model"),
         (lambda: ff.roots(Poisson(0.1)), TypeError, "model must be"),
-        (lambda: ff.mean_delay(FCTL(Poisson(0.1), 1e6, 5), method="roots"), ValueError, "limit of 20,000.*contour"),
+        (
+            lambda: ff.mean_delay(FCTL(Poisson(0.1), 1e6, 5), method="roots"),
+            ValueError,
+            "limit of 20,000.*contour",
+        ),
     ],
 )
 def test_refusals(call, error, message):

@@ -23,7 +23,9 @@ MODELS = [
 
 
 def near(estimate, truth, slack=0.0):
-    return abs(estimate.value - truth) <= 4 * estimate.error + slack and estimate.error < 0.05 * truth
+    return (
+        abs(estimate.value - truth) <= 4 * estimate.error + slack and estimate.error < 0.05 * truth
+    )
 
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
@@ -47,7 +49,11 @@ def test_errors_are_standard_errors():
 
 
 def test_the_seed_decides():
-    assert ff.simulate(MODELS[0], 100, seed=3) == ff.simulate(MODELS[0], 100, seed=3) != ff.simulate(MODELS[0], 100)
+    assert (
+        ff.simulate(MODELS[0], 100, seed=3)
+        == ff.simulate(MODELS[0], 100, seed=3)
+        != ff.simulate(MODELS[0], 100)
+    )
 
 
 def test_arrays_are_played_point_by_point():
@@ -109,7 +115,9 @@ def test_bad_input_is_named(arguments, error, words):
         ff.simulate(*arguments)
 
 
-@pytest.mark.parametrize(("travel", "share", "words"), [(0, 0.5, "takes no time"), (3, 1.0, "no vehicle ever leaves")])
+@pytest.mark.parametrize(
+    ("travel", "share", "words"), [(0, 0.5, "takes no time"), (3, 1.0, "no vehicle ever leaves")]
+)
 def test_impossible_loops_are_named(travel, share, words):
     net = ff.Network(10)
     net.add_signal("a", 6, arrivals=ff.Poisson(0.1))

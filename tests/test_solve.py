@@ -37,10 +37,14 @@ def test_reference_case(case):
         found["mean_delay"] = solution.delay().mean()
     for name in found.keys() & expect.keys():
         rtol = 100 * reference.rtol_of(case)
-        assert found[name] == pytest.approx(expect[name], rel=rtol, abs=1e-40 if expect[name] else 1e-15), name
+        assert found[name] == pytest.approx(
+            expect[name], rel=rtol, abs=1e-40 if expect[name] else 1e-15
+        ), name
     for name, tails in case.get("sf", {}).items():
         law = law_named(solution, name)
-        assert_allclose(law.sf([int(k) for k in tails]), list(tails.values()), rtol=1e-8, err_msg=name)
+        assert_allclose(
+            law.sf([int(k) for k in tails]), list(tails.values()), rtol=1e-8, err_msg=name
+        )
         pmf = law.pmf(np.arange(law.ppf(1 - 1e-14) + 1))
         assert pmf.min() >= 0
         assert math.fsum(pmf) == pytest.approx(1, abs=1e-12)
@@ -70,8 +74,15 @@ VARIANTS = [
 def test_variant_equals_the_naive_chain(model):
     solution, overflow, k = ff.solve(model), naive.overflow(model), np.arange(100)
     assert_allclose(solution.overflow.pmf(k), overflow[k], rtol=1e-8, atol=1e-30)
-    assert_allclose(solution.queue().pmf(k), naive_delay.queue_at_random(model, overflow)[k], rtol=1e-8, atol=1e-30)
-    assert_allclose(solution.delay().pmf(k), naive_delay.delay(model, overflow, len(k)), rtol=1e-8, atol=1e-14)
+    assert_allclose(
+        solution.queue().pmf(k),
+        naive_delay.queue_at_random(model, overflow)[k],
+        rtol=1e-8,
+        atol=1e-30,
+    )
+    assert_allclose(
+        solution.delay().pmf(k), naive_delay.delay(model, overflow, len(k)), rtol=1e-8, atol=1e-14
+    )
 
 
 @pytest.mark.parametrize("model", [VARIANTS[4], VARIANTS[12]], ids=repr)
@@ -81,7 +92,9 @@ def test_every_slot_equals_the_naive_chain(model):
     for number in [*range(1, len(slots) + 1), 2]:
         index = (number - 1 + int(model.red)) % len(slots)
         assert_allclose(solution.queue(number).pmf(k), (overflow @ slots[index][2])[k], rtol=1e-8)
-        assert_allclose(solution.delay(number).pmf(k), naive_delay.delay(model, overflow, 60, index), atol=1e-11)
+        assert_allclose(
+            solution.delay(number).pmf(k), naive_delay.delay(model, overflow, 60, index), atol=1e-11
+        )
     assert_allclose(solution.queue(0).sf(k), solution.queue(len(slots)).sf(k), rtol=1e-12)
 
 
@@ -89,16 +102,26 @@ def test_every_slot_equals_the_naive_chain(model):
 def test_a_bulk_queue_counts_periods(capacity):
     model, k = BulkQueue(Poisson(3.4), capacity), np.arange(30)
     solution, overflow = ff.solve(model), naive.overflow(model)
-    assert_allclose(solution.delay().pmf(k), naive_delay.periods_waited(model, overflow, len(k)), atol=1e-12)
-    assert_allclose(solution.queue(0).pmf(k), np.convolve(overflow, naive.pmf(model.arrivals, 30))[k], rtol=1e-9)
+    assert_allclose(
+        solution.delay().pmf(k), naive_delay.periods_waited(model, overflow, len(k)), atol=1e-12
+    )
+    assert_allclose(
+        solution.queue(0).pmf(k), np.convolve(overflow, naive.pmf(model.arrivals, 30))[k], rtol=1e-9
+    )
     assert solution.queue().mean() == solution.queue(1).mean() == solution.overflow.mean()
     assert solution.effective_green.mean() == pytest.approx(3.4, rel=1e-10)
 
 
 def test_poisson_red_arrivals_change_nothing():
-    plain, replaced = (ff.solve(FCTL(Poisson(0.3), 7, 9, red_arrivals=law)) for law in (None, Poisson(2.7)))
+    plain, replaced = (
+        ff.solve(FCTL(Poisson(0.3), 7, 9, red_arrivals=law)) for law in (None, Poisson(2.7))
+    )
     for name in ("queue()", "queue(10)", "delay()", "delay(12)"):
-        assert_allclose(law_named(replaced, name).sf(range(200)), law_named(plain, name).sf(range(200)), rtol=1e-8)
+        assert_allclose(
+            law_named(replaced, name).sf(range(200)),
+            law_named(plain, name).sf(range(200)),
+            rtol=1e-8,
+        )
 
 
 @st.composite
@@ -110,7 +133,11 @@ def whole_cycles(draw):
     cycles = draw(st.sampled_from([{}, {(0, red + 2): 0.1}, {(green + 3, red + 5): 0.4}]))
     cycles[green - part, red + part] = 1 - sum(cycles.values())
     mean = load / RandomCycle(Poisson(1), cycles, stall=stall).load
-    law = draw(st.sampled_from([Poisson(mean), ff.Geometric(mean), ff.Bernoulli(mean), ff.fit(mean, 3 * mean)]))
+    law = draw(
+        st.sampled_from(
+            [Poisson(mean), ff.Geometric(mean), ff.Bernoulli(mean), ff.fit(mean, 3 * mean)]
+        )
+    )
     return RandomCycle(law, cycles, stall=stall, turning=turning)
 
 
@@ -119,11 +146,15 @@ def whole_cycles(draw):
 def test_means_obey_littles_law_and_equal_the_measures(model):
     solution, rtol = ff.solve(model), 1e-9 + 1e-14 / (1 - model.load)
     assert solution.delay().mean() == pytest.approx(ff.mean_delay(model), rel=rtol)
-    assert solution.queue().mean() == pytest.approx(model.arrivals.mean * solution.delay().mean(), rel=rtol)
+    assert solution.queue().mean() == pytest.approx(
+        model.arrivals.mean * solution.delay().mean(), rel=rtol
+    )
     assert solution.overflow.var() == pytest.approx(ff.var_overflow(model), rel=rtol, abs=1e-40)
 
 
-@pytest.mark.parametrize("model", [FCTL(Poisson(0.38), 20, 30, stall=0.02), *VARIANTS[5:11]], ids=repr)
+@pytest.mark.parametrize(
+    "model", [FCTL(Poisson(0.38), 20, 30, stall=0.02), *VARIANTS[5:11]], ids=repr
+)
 def test_the_effective_green_serves_all_that_are_delayed(model):
     solution = ff.solve(model)
     delayed = model.arrivals.mean * (model._red + solution.effective_green.mean())
@@ -134,22 +165,34 @@ def test_part_slots_give_the_queue_of_each_green_its_weight():
     model = FCTL(Poisson(0.3), 4.25, 6.5)
     solution, overflow = ff.solve(model), naive.overflow(model)
     (short, short_slots), (long, long_slots) = naive_delay.slots_of(model, len(overflow))
-    after_short, after_long = ([overflow @ slot[2] for slot in slots] for slots in (short_slots[-5:], long_slots[-6:]))
-    empty = [short * first[0] + long * second[0] for first, second in zip(after_short[:4], after_long, strict=False)]
+    after_short, after_long = (
+        [overflow @ slot[2] for slot in slots] for slots in (short_slots[-5:], long_slots[-6:])
+    )
+    empty = [
+        short * first[0] + long * second[0]
+        for first, second in zip(after_short[:4], after_long, strict=False)
+    ]
     assert_allclose(solution.prob_empty, [*empty, after_long[4][0]], rtol=1e-9)
-    fifth = short * after_short[4] @ naive.adding(naive.pmf(model.arrivals, 200)) + long * after_long[5]
+    fifth = (
+        short * after_short[4] @ naive.adding(naive.pmf(model.arrivals, 200)) + long * after_long[5]
+    )
     assert_allclose(solution.queue(5).pmf(range(40)), fifth[:40], rtol=1e-9)
 
 
 def test_part_slots_join_the_whole_slot_law_continuously():
     whole = ff.solve(FCTL(Poisson(0.4), 10, 12)).delay().sf(range(300))
     for green, red in [(10 + 1e-9, 12), (10 - 1e-9, 12), (10, 12 + 1e-9), (10, 12 - 1e-9)]:
-        assert_allclose(ff.solve(FCTL(Poisson(0.4), green, red)).delay().sf(range(300)), whole, rtol=1e-6)
+        assert_allclose(
+            ff.solve(FCTL(Poisson(0.4), green, red)).delay().sf(range(300)), whole, rtol=1e-6
+        )
 
 
 @pytest.mark.parametrize(
     "model",
-    [FCTL(Poisson(0.8), 10.5, 0.2), RandomCycle(Poisson(0.3), {(6.5, 7.2): 0.5, (4, 9.6): 0.3, (0, 0.4): 0.2})],
+    [
+        FCTL(Poisson(0.8), 10.5, 0.2),
+        RandomCycle(Poisson(0.3), {(6.5, 7.2): 0.5, (4, 9.6): 0.3, (0, 0.4): 0.2}),
+    ],
     ids=repr,
 )
 def test_a_rounded_cycle_length_keeps_the_mean_and_the_quantiles(model):
@@ -161,7 +204,9 @@ def test_a_rounded_cycle_length_keeps_the_mean_and_the_quantiles(model):
 
 def test_a_lone_vehicle():
     solution = ff.solve(FCTL(Poisson(0), 3, 4))
-    assert solution.overflow.pmf(0) == solution.queue().pmf(0) == solution.effective_green.pmf(0) == 1
+    assert (
+        solution.overflow.pmf(0) == solution.queue().pmf(0) == solution.effective_green.pmf(0) == 1
+    )
     assert_allclose(solution.delay().pmf(range(6)), np.array([3, 1, 1, 1, 1, 0]) / 7)
     assert (solution.delay().ppf(1), solution.delay(4).mean()) == (4, 4)
     for model in (
@@ -191,13 +236,18 @@ def test_heavy_traffic_needs_no_memory(green, red):
 
     def work():
         solution = ff.solve(model)
-        return [(law.ppf(0.95), law.sf(10**7)) for law in (solution.overflow, solution.queue(), solution.delay())]
+        return [
+            (law.ppf(0.95), law.sf(10**7))
+            for law in (solution.overflow, solution.queue(), solution.delay())
+        ]
 
     found, peak = peak_memory(work)
     # In the limit all three are exponential, and the queue's mean is a cycle's variance over twice its drift.
     queue = (green + green % 1 * (1 - green % 1)) / (2e-6 * green)
     means = [queue, queue, queue / model.arrivals.mean]
-    assert_allclose(found, [(mean * math.log(20), math.exp(-1e7 / mean)) for mean in means], rtol=1e-3)
+    assert_allclose(
+        found, [(mean * math.log(20), math.exp(-1e7 / mean)) for mean in means], rtol=1e-3
+    )
     assert peak < 1e6
 
 
@@ -255,7 +305,9 @@ def test_what_is_not_asked_for_is_not_computed():
 
 def test_auto_turns_to_another_method_when_the_contour_is_rough(monkeypatch):
     model, exact = FCTL(Poisson(0.3), 5, 5), ff.Contour._overflow
-    monkeypatch.setattr(ff.Contour, "_overflow", lambda self, form: exact(self, form)._replace(error=1e-3))
+    monkeypatch.setattr(
+        ff.Contour, "_overflow", lambda self, form: exact(self, form)._replace(error=1e-3)
+    )
     rescued = ff.solve(model)
     assert rescued.method != "contour"
     assert_allclose(rescued.overflow.pmf(range(30)), naive.overflow(model)[:30], rtol=1e-8)

@@ -44,7 +44,9 @@ def state_of(store):
 
 def exit_status(script):
     root = Path(ff.__file__).parents[1]
-    return subprocess.run([sys.executable, "-c", textwrap.dedent(script)], cwd=root, timeout=600).returncode
+    return subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(script)], cwd=root, timeout=600
+    ).returncode
 
 
 def assert_same(stored, expected):
@@ -62,7 +64,9 @@ def computed(monkeypatch):
     """The first index of each chunk that is computed from now on."""
     positions, compute = [], Store.compute
     monkeypatch.setattr(
-        Store, "compute", lambda self, block: positions.append(block.position[0]) or compute(self, block)
+        Store,
+        "compute",
+        lambda self, block: positions.append(block.position[0]) or compute(self, block),
     )
     return positions
 
@@ -95,7 +99,9 @@ def test_nan_infinity_text_axes_and_single_values_are_stored(tmp_path, computed)
         {"mean": [np.nan, 0.1], "green": [0, 10], "day": ["mon", "tue"], "cycle": 60},
     )
     for _ in range(2):
-        assert_same(ff.sweep(*arguments, store=str(tmp_path), chunks={"mean": 1}), ff.sweep(*arguments))
+        assert_same(
+            ff.sweep(*arguments, store=str(tmp_path), chunks={"mean": 1}), ff.sweep(*arguments)
+        )
     assert sorted(computed) == [0, 1]
 
 
@@ -122,7 +128,10 @@ def test_a_killed_sweep_resumes_where_it_stopped(tmp_path, computed):
     assert state_of(tmp_path) == "running"
     with pytest.raises(ValueError, match="other parameters"):
         ff.sweep(lambda mean, green: build(mean, green, 51), [ff.mean_delay], AXES, store=tmp_path)
-    assert_same(ff.sweep(build, [ff.mean_delay], AXES, store=tmp_path), ff.sweep(build, [ff.mean_delay], AXES))
+    assert_same(
+        ff.sweep(build, [ff.mean_delay], AXES, store=tmp_path),
+        ff.sweep(build, [ff.mean_delay], AXES),
+    )
     assert len(computed) == 2
 
 
@@ -140,7 +149,9 @@ def test_an_interrupt_does_not_wait_for_the_chunks_under_way(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["load/c/1/0", "load/c/5/0", "progress/receipts/c/1/0"])
-@pytest.mark.parametrize("damage", [None, lambda data: b"", lambda data: data[:5], lambda data: bytes(len(data))])
+@pytest.mark.parametrize(
+    "damage", [None, lambda data: b"", lambda data: data[:5], lambda data: bytes(len(data))]
+)
 def test_a_damaged_chunk_is_computed_again(store, computed, name, damage):
     path = store / name
     path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
@@ -207,7 +218,12 @@ def test_a_missed_tolerance_is_reported_again_on_resuming(tmp_path):
 def cluster():
     # Even without a dashboard the scheduler opens an HTTP port, by default a fixed one.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "scheduler_kwargs": scheduler}
+    options = {
+        "host": "127.0.0.1",
+        "scheduler_port": 0,
+        "dashboard_address": None,
+        "scheduler_kwargs": scheduler,
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
         yield cluster
 
@@ -223,12 +239,26 @@ def test_the_command_runs_on_the_scheduler_that_it_is_given(cluster, tmp_path, m
 
 def test_an_error_on_a_worker_reaches_the_caller(cluster, tmp_path):
     with Client(cluster), pytest.raises(ValueError, match="mean must not be negative"):
-        ff.sweep(lambda mean: ff.FCTL(ff.Poisson(mean), 5, 5), LOAD, {"mean": [0.1, -1]}, store=tmp_path, chunks=1)
+        ff.sweep(
+            lambda mean: ff.FCTL(ff.Poisson(mean), 5, 5),
+            LOAD,
+            {"mean": [0.1, -1]},
+            store=tmp_path,
+            chunks=1,
+        )
 
 
 def test_a_store_that_the_workers_cannot_reach_is_named(cluster):
-    with Client(cluster), pytest.raises(OSError, match="a worker cannot see the store memory://unshared"):
-        ff.sweep(lambda mean: ff.FCTL(ff.Poisson(mean), 5, 5), LOAD, {"mean": [0.1]}, store="memory://unshared")
+    with (
+        Client(cluster),
+        pytest.raises(OSError, match="a worker cannot see the store memory://unshared"),
+    ):
+        ff.sweep(
+            lambda mean: ff.FCTL(ff.Poisson(mean), 5, 5),
+            LOAD,
+            {"mean": [0.1]},
+            store="memory://unshared",
+        )
 
 
 def test_killing_a_worker_loses_nothing(cluster, tmp_path):
@@ -241,10 +271,16 @@ def test_killing_a_worker_loses_nothing(cluster, tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return ff.FCTL(ff.Poisson(mean), green, 50 - green)
 
-    measures = {"delay": ff.mean_delay, "pid": lambda _: os.getpid(), "threads": lambda _: thread_count(None)}
+    measures = {
+        "delay": ff.mean_delay,
+        "pid": lambda _: os.getpid(),
+        "threads": lambda _: thread_count(None),
+    }
     expected = ff.sweep(build, [ff.mean_delay], AXES).mean_delay
     with Client(cluster):
-        result = ff.sweep(deadly, measures, AXES, store=tmp_path / "s.zarr", chunks=CHUNKS).compute()
+        result = ff.sweep(
+            deadly, measures, AXES, store=tmp_path / "s.zarr", chunks=CHUNKS
+        ).compute()
     assert not fuse.exists()
     assert client_pid not in result.pid
     assert (result.threads == 1).all()
@@ -256,7 +292,9 @@ def write_format_1(folder, version=1):
 
     def write(name, content):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content if isinstance(content, bytes) else json.dumps(content).encode())
+        (folder / name).write_bytes(
+            content if isinstance(content, bytes) else json.dumps(content).encode()
+        )
 
     def array(name, kind, shape, chunk, fill, first_chunk):
         layout = {
@@ -264,7 +302,13 @@ def write_format_1(folder, version=1):
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
             "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
         }
-        own = {"shape": [shape], "data_type": kind, "fill_value": fill, "dimension_names": ["mean"], "attributes": {}}
+        own = {
+            "shape": [shape],
+            "data_type": kind,
+            "fill_value": fill,
+            "dimension_names": ["mean"],
+            "attributes": {},
+        }
         write(f"{name}/zarr.json", {"zarr_format": 3, "node_type": "array", **layout, **own})
         write(f"{name}/c/0", first_chunk)
 

@@ -16,10 +16,23 @@ from fastfctl._io.tables import fields, limits
 from fastfctl._io.tables.read import read_table
 from fastfctl._io.tables.write import FORMATS, write_table
 
-FIELDS = [fields.FLOW, fields.SATURATION_FLOW, fields.GREEN, fields.CYCLE, fields.LANES, fields.TURNING, fields.PERIOD]
+FIELDS = [
+    fields.FLOW,
+    fields.SATURATION_FLOW,
+    fields.GREEN,
+    fields.CYCLE,
+    fields.LANES,
+    fields.TURNING,
+    fields.PERIOD,
+]
 HEADER = "id,flow,saturation_flow,green,cycle"
 CLEAN = f"{HEADER}\n007,1200,3600,29.5,60\nCafé €,0,1800,40,100\n"
-EXPECTED = {"flow": [1200, 0], "saturation_flow": [3600, 1800], "green": [29.5, 40], "cycle": [60, 100]}
+EXPECTED = {
+    "flow": [1200, 0],
+    "saturation_flow": [3600, 1800],
+    "green": [29.5, 40],
+    "cycle": [60, 100],
+}
 CONTINENTAL = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -47,10 +60,20 @@ def workbook(**sheets):
     return packed.getvalue()
 
 
-ROWS = [["Counts"], [], HEADER.split(","), [7, 1200, 3600, 29.5, 60], [], ["Café €", 0, "1800", 40, 100]]
+ROWS = [
+    ["Counts"],
+    [],
+    HEADER.split(","),
+    [7, 1200, 3600, 29.5, 60],
+    [],
+    ["Café €", 0, "1800", 40, 100],
+]
 SAVED = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "doubled cr": CLEAN.replace("\n", "\r\r\n"),
@@ -62,11 +85,17 @@ SAVED = {
     "all quoted": re.sub("[^,\n]+", r'"\g<0>"', CLEAN),
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
     "decimal commas": CONTINENTAL,
-    "decimal commas, points for thousands": CONTINENTAL.replace("1200", "1.200").replace("3600", "3.600,0"),
+    "decimal commas, points for thousands": CONTINENTAL.replace("1200", "1.200").replace(
+        "3600", "3.600,0"
+    ),
     "quoted decimal commas": CLEAN.replace("29.5", '"29,5"'),
     "commas for thousands": CLEAN.replace("1200", '"1,200"'),
-    "other separators": CLEAN.replace("1200", "1\u202f200").replace("3600", "3'600").replace("1800", "1 800"),
-    "other spellings": CLEAN.replace("1200", "1.2E+03").replace("29.5", "+29.50 s").replace("100", "１００"),
+    "other separators": CLEAN.replace("1200", "1\u202f200")
+    .replace("3600", "3'600")
+    .replace("1800", "1 800"),
+    "other spellings": CLEAN.replace("1200", "1.2E+03")
+    .replace("29.5", "+29.50 s")
+    .replace("100", "１００"),
     "separator line": "sep=;\n" + CONTINENTAL,
     "title": 'Counts, "May"; flow and green\n\n,,,,\n' + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n  \n"),
@@ -91,7 +120,10 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, name):
 
 
 def test_another_code_page_can_be_named(read):
-    assert read(CLEAN.replace("Café €", "Łódź").encode("cp1250"), encoding="cp1250").cells("id")[1] == "Łódź"
+    assert (
+        read(CLEAN.replace("Café €", "Łódź").encode("cp1250"), encoding="cp1250").cells("id")[1]
+        == "Łódź"
+    )
 
 
 @pytest.mark.parametrize(
@@ -129,11 +161,16 @@ def test_other_cells_or_an_option_settle_the_decimal_mark(read, row, options, fl
     ],
 )
 def test_a_bad_cell_marks_its_own_row(read, row, problem):
-    table = read(f"flow;sat flow;green;cycle;lanes;turning\n5;1800;40;100\n\n{row}\n6;1800;40;100;2;Yes")
+    table = read(
+        f"flow;sat flow;green;cycle;lanes;turning\n5;1800;40;100\n\n{row}\n6;1800;40;100;2;Yes"
+    )
     assert problem in table.problems[1]
     assert table.sound_rows().tolist() == [0, 2]
     assert list(table.lines) == [2, 4, 5]
-    assert (table.numbers["lanes"][[0, 2]].tolist(), table.numbers["turning"][[0, 2]].tolist()) == ([1, 2], [0, 1])
+    assert (table.numbers["lanes"][[0, 2]].tolist(), table.numbers["turning"][[0, 2]].tolist()) == (
+        [1, 2],
+        [0, 1],
+    )
 
 
 def test_a_column_of_the_field_s_own_name_wins_and_a_label_is_not_a_period(read):
@@ -144,9 +181,14 @@ def test_a_column_of_the_field_s_own_name_wins_and_a_label_is_not_a_period(read)
 
 @pytest.mark.parametrize("delimiter", ",;")
 def test_a_decimal_point_elsewhere_does_not_make_a_saturation_flow_absurd(read, delimiter):
-    table = read("flow,sat,green,cycle\n650,1.800,40.5,100\n1.200,3.600,40,100".replace(",", delimiter))
+    table = read(
+        "flow,sat,green,cycle\n650,1.800,40.5,100\n1.200,3.600,40,100".replace(",", delimiter)
+    )
     assert table.numbers["saturation_flow"].tolist() == [1800, 3600]
-    assert table.problems == ["", "flow '1.200' could be 1.2 or 1200: give --decimal point or --decimal comma"]
+    assert table.problems == [
+        "",
+        "flow '1.200' could be 1.2 or 1200: give --decimal point or --decimal comma",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -164,7 +206,13 @@ def test_a_column_that_only_looks_like_an_optional_one_is_pointed_out(read, name
 
 
 def test_a_formula_without_a_saved_value_is_not_an_empty_cell(read):
-    rows = [["a_x000D_b", 1, 2, 3, 4], [], ["=A1", 1, 2, 3, 4], ["c", 1, 2, 3, 4], ["d", 1, 2, 3, 4, "=1+1"]]
+    rows = [
+        ["a_x000D_b", 1, 2, 3, 4],
+        [],
+        ["=A1", 1, 2, 3, 4],
+        ["c", 1, 2, 3, 4],
+        ["d", 1, 2, 3, 4, "=1+1"],
+    ]
     table = read(workbook(counts=[[*HEADER.split(","), "lanes"], *rows]))
     assert table.cells("id") == ["a\rb", "=A1", "c", "d"]
     assert table.problems == ["", "", "", "lanes must be a number, got '=1+1'"]
@@ -183,11 +231,31 @@ def test_a_workbook_keeps_its_types_and_says_which_sheet_was_read(read):
     ("content", "options", "message"),
     [
         ("", {}, "the table is empty"),
-        ("title\nflow;green;cycle\n1;2;3", {}, "no column for saturation_flow.* line 2, with 'flow', 'green'"),
-        (CLEAN.replace("green", "Green (%)"), {}, r"'Green \(%\)' is in '%', and green must be in s"),
-        (CLEAN.replace(",saturation_flow", ",Sat Flow (veh/h/ln)"), {}, "saturation_flow must be in veh/h"),
-        (f"{HEADER}\n,veh/15min,veh/h,s,s\na,1,2,3,4", {}, "'flow' is in 'veh/15min', and flow must be in veh/h"),
-        (f"{HEADER},analysis period\n,vph,vph,s,s,min\na,1,2,3,4,15", {}, "is in 'min', and period_s must be in s"),
+        (
+            "title\nflow;green;cycle\n1;2;3",
+            {},
+            "no column for saturation_flow.* line 2, with 'flow', 'green'",
+        ),
+        (
+            CLEAN.replace("green", "Green (%)"),
+            {},
+            r"'Green \(%\)' is in '%', and green must be in s",
+        ),
+        (
+            CLEAN.replace(",saturation_flow", ",Sat Flow (veh/h/ln)"),
+            {},
+            "saturation_flow must be in veh/h",
+        ),
+        (
+            f"{HEADER}\n,veh/15min,veh/h,s,s\na,1,2,3,4",
+            {},
+            "'flow' is in 'veh/15min', and flow must be in veh/h",
+        ),
+        (
+            f"{HEADER},analysis period\n,vph,vph,s,s,min\na,1,2,3,4,15",
+            {},
+            "is in 'min', and period_s must be in s",
+        ),
         (CLEAN.replace("id", "Flow"), {}, "columns 1 .* and 2 .* could both be flow"),
         (CLEAN.replace("007", '"007'), {}, "line 2 opens a quote that is never closed"),
         (CLEAN + "x" * 200_000, {}, "line 4 has a cell past the limit"),
@@ -219,7 +287,10 @@ def test_a_workbook_is_measured_before_it_is_unpacked(read, monkeypatch):
         read(SAVED["xlsx"])
 
 
-@given(st.lists(st.integers(0, 10**8), min_size=1, max_size=5), st.sampled_from([",.", ".,", " ,", "'."]))
+@given(
+    st.lists(st.integers(0, 10**8), min_size=1, max_size=5),
+    st.sampled_from([",.", ".,", " ,", "'."]),
+)
 def test_any_grouped_number_is_read_exactly(read, cents, marks):
     spelled = [f"{count / 100:,.2f}".translate(str.maketrans(",.", marks)) for count in cents]
     table = read("flow;sat;green;cycle\n" + "".join(f"{cell};1800;40;100\n" for cell in spelled))
@@ -233,7 +304,8 @@ PIECES = [
     b"\t",
 ]
 EDITS = st.lists(
-    st.tuples(st.floats(0, 1), st.integers(0, 4), st.sampled_from(PIECES) | st.binary(max_size=3)), max_size=5
+    st.tuples(st.floats(0, 1), st.integers(0, 4), st.sampled_from(PIECES) | st.binary(max_size=3)),
+    max_size=5,
 )
 
 
@@ -250,12 +322,16 @@ def assert_answer_or_clear_error(read, data, output):
     except ValueError as error:
         message = str(error)
     else:
-        finite = np.all([np.isfinite(column) & (column >= 0) for column in table.numbers.values()], axis=0)
+        finite = np.all(
+            [np.isfinite(column) & (column >= 0) for column in table.numbers.values()], axis=0
+        )
         assert finite[table.sound_rows()].all()
         assert {len(column.cells) for column in table.columns} == {len(table)}
         write_table([table.beside({"error": table.problems})], *output)
         return
-    assert re.search("empty|no column|is in|could both|quote|not .*text|save it as|past the limit", message)
+    assert re.search(
+        "empty|no column|is in|could both|quote|not .*text|save it as|past the limit", message
+    )
 
 
 @settings(max_examples=600, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -267,10 +343,15 @@ def test_fuzzed_files(read, tmp_path, name, edits, format):
 
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
-    st.sampled_from(["sheet2.xml", "sharedStrings.xml", "workbook.xml", "styles.xml"]), EDITS, st.sampled_from(FORMATS)
+    st.sampled_from(["sheet2.xml", "sharedStrings.xml", "workbook.xml", "styles.xml"]),
+    EDITS,
+    st.sampled_from(FORMATS),
 )
 def test_fuzzed_parts_of_a_workbook(read, tmp_path, part, edits, format):
-    with zipfile.ZipFile(io.BytesIO(SAVED["xlsx"])) as source, zipfile.ZipFile(packed := io.BytesIO(), "w") as target:
+    with (
+        zipfile.ZipFile(io.BytesIO(SAVED["xlsx"])) as source,
+        zipfile.ZipFile(packed := io.BytesIO(), "w") as target,
+    ):
         for name in source.namelist():
             target.writestr(name, edited(source.read(name), edits if name.endswith(part) else []))
     assert_answer_or_clear_error(read, packed.getvalue(), (str(tmp_path / "out"), format))

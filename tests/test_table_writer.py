@@ -39,7 +39,11 @@ def test_text_keeps_cells_as_typed_and_numbers_to_the_last_bit(tmp_path, format,
     assert rows == 2 * [list(row) for row in zip(*columns, strict=True)]
 
 
-@given(st.lists(st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=6), min_size=1, max_size=4))
+@given(
+    st.lists(
+        st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=6), min_size=1, max_size=4
+    )
+)
 def test_any_text_survives_csv(tmp_path_factory, texts):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     write_table([[Column("a", texts), Column("b", texts)]], str(path), "csv")
@@ -49,18 +53,34 @@ def test_any_text_survives_csv(tmp_path_factory, texts):
 def test_formulas_can_be_escaped_in_csv(tmp_path):
     cells = ["=A1", "@x", "+A1", "-2+3", "-2.5", "+31", "-", "a=b"]
     write_table([[Column("=h", cells)]], str(tmp_path / "out"), "csv", escape_formulas=True)
-    assert [row[0] for row in rows_of(tmp_path / "out")] == ["'=h", "'=A1", "'@x", "'+A1", "'-2+3", *cells[4:]]
+    assert [row[0] for row in rows_of(tmp_path / "out")] == [
+        "'=h",
+        "'=A1",
+        "'@x",
+        "'+A1",
+        "'-2+3",
+        *cells[4:],
+    ]
 
 
 @pytest.mark.parametrize("count", [0, 2, 10_000])
 def test_json_is_strict(tmp_path, count):
-    write_table([[Column("x", np.full(count, np.inf)), Column("x", ["007"] * count)]], str(tmp_path / "out"), "json")
-    assert json.loads((tmp_path / "out").read_text(), parse_constant=pytest.fail) == [{"x": None, "x_2": "007"}] * count
+    write_table(
+        [[Column("x", np.full(count, np.inf)), Column("x", ["007"] * count)]],
+        str(tmp_path / "out"),
+        "json",
+    )
+    assert (
+        json.loads((tmp_path / "out").read_text(), parse_constant=pytest.fail)
+        == [{"x": None, "x_2": "007"}] * count
+    )
 
 
 def test_in_a_workbook_text_stays_text_and_numbers_are_numbers(tmp_path):
     write_table([BLOCK], str(tmp_path / "out.xlsx"), "xlsx")
-    names, _, flows, delays = (column[1:] for column in openpyxl.load_workbook(tmp_path / "out.xlsx").active.columns)
+    names, _, flows, delays = (
+        column[1:] for column in openpyxl.load_workbook(tmp_path / "out.xlsx").active.columns
+    )
     assert [(cell.value, cell.data_type) for cell in names] == [(text, "s") for text in TEXTS]
     assert [cell.value for cell in flows] == [650, 1.5, "bad", None]
     assert [cell.value for cell in delays] == [pytest.approx(0.3, rel=1e-15), "inf", None, 12]

@@ -40,25 +40,36 @@ class Case:
         greens = 1 + rng.multinomial(total - count, rng.dirichlet(np.full(count, 2.0)))
         ratios = rng.uniform(0.15, 0.99) ** rng.uniform(0.7, 1, count) * greens / self.cycle
         self.laws = [
-            [LAWS[rng.integers(len(LAWS))](ratio * part) for part in (1, rng.uniform(0.5, 1))[: rng.choice([1, 1, 2])]]
+            [
+                LAWS[rng.integers(len(LAWS))](ratio * part)
+                for part in (1, rng.uniform(0.5, 1))[: rng.choice([1, 1, 2])]
+            ]
             for ratio in ratios
         ]
         self.weights = rng.choice([1, 1, 2, 10], count)
         self.min_green = rng.choice([0, 0, 1], count) * rng.uniform(0.5, 1, count) * greens
-        self.options = {"objective": self.objective, "weights": self.weights, "min_green": self.min_green}
+        self.options = {
+            "objective": self.objective,
+            "weights": self.weights,
+            "min_green": self.min_green,
+        }
 
     def plan(self, **options):
         return ff.allocate_green(self.laws, self.cycle, self.lost_time, **self.options, **options)
 
     def cost(self, phase, green):
-        models = [ff.FCTL(law, green, np.maximum(self.cycle - green, 0)) for law in self.laws[phase]]
+        models = [
+            ff.FCTL(law, green, np.maximum(self.cycle - green, 0)) for law in self.laws[phase]
+        ]
         if self.objective == "overflow":
             cost = sum(map(ff.mean_overflow, models))
         else:
             flow = self.weights @ [sum(law.mean for law in laws) for laws in self.laws]
             cost = sum(model.arrivals.mean * ff.mean_delay(model) for model in models) / flow
         stable = np.all([model.load < 1 - 1e-12 for model in models], axis=0)
-        return np.where(stable & (green >= self.min_green[phase]), self.weights[phase] * cost, math.inf)
+        return np.where(
+            stable & (green >= self.min_green[phase]), self.weights[phase] * cost, math.inf
+        )
 
     def value(self, greens):
         return sum(self.cost(phase, green) for phase, green in enumerate(greens))
@@ -67,7 +78,9 @@ class Case:
         """The least value over all greens on a grid, and those greens."""
         steps = np.arange((self.cycle - self.lost_time) * per_slot + 1)
         tables = [self.cost(phase, steps / per_slot) for phase in range(len(self.laws))]
-        free = np.meshgrid(*(np.flatnonzero(np.isfinite(table)) for table in tables[1:]), indexing="ij")
+        free = np.meshgrid(
+            *(np.flatnonzero(np.isfinite(table)) for table in tables[1:]), indexing="ij"
+        )
         choices = np.array([steps[-1] - sum(free), *free]).reshape(len(tables), -1)
         choices = choices[:, choices[0] >= 0]
         values = sum(table[chosen] for table, chosen in zip(tables, choices, strict=True))
@@ -98,7 +111,9 @@ def test_the_exact_plan_is_never_worse_than_a_rule(whole):
 def test_the_whole_plan_equals_brute_force():
     for seed in range(300):
         case = Case(seed, longest=40)
-        assert case.plan(whole=True).value == pytest.approx(case.brute_force(1)[0], rel=1e-12, abs=0), seed
+        assert case.plan(whole=True).value == pytest.approx(
+            case.brute_force(1)[0], rel=1e-12, abs=0
+        ), seed
 
 
 def assert_no_exchange_helps(case, plan):
@@ -111,7 +126,9 @@ def test_the_real_plan_beats_a_fine_grid_and_every_small_exchange():
     for seed in range(120):
         case = Case(seed, phases=2 + seed % 3 // 2, longest=25)
         plan = case.plan()
-        assert plan.value <= case.brute_force(64 if len(case.laws) == 2 else 16)[0] * (1 + 3e-12), seed
+        assert plan.value <= case.brute_force(64 if len(case.laws) == 2 else 16)[0] * (1 + 3e-12), (
+            seed
+        )
         assert_no_exchange_helps(case, plan)
 
 
@@ -152,8 +169,14 @@ def test_the_value_equals_that_of_the_markov_chain(objective):
     laws = [[ff.Poisson(0.25), stats.bernoulli(0.3)], ff.Geometric(0.15)]
     plan = ff.allocate_green(laws, 20, 3, objective=objective, weights=[[1, 3], 2], whole=True)
     lanes = zip([*laws[0], laws[1]], plan.green[[0, 0, 1]], strict=True)
-    values = [naive.measures(ff.FCTL(law, green, 20 - green))[f"mean_{objective}"] for law, green in lanes]
-    overall = np.dot(values, [1, 3, 2]) if objective == "overflow" else np.average(values, weights=[0.25, 0.9, 0.3])
+    values = [
+        naive.measures(ff.FCTL(law, green, 20 - green))[f"mean_{objective}"] for law, green in lanes
+    ]
+    overall = (
+        np.dot(values, [1, 3, 2])
+        if objective == "overflow"
+        else np.average(values, weights=[0.25, 0.9, 0.3])
+    )
     assert plan.value == pytest.approx(overall, rel=1e-10)
 
 
@@ -170,7 +193,9 @@ def test_the_weighted_rules_solve_their_own_problems():
 
 def test_a_minimum_green_leaves_the_rest_to_the_rule():
     laws = [ff.Poisson(0.4), ff.Poisson(0.2), ff.Poisson(0.01)]
-    assert ff.allocate_green(laws, 75, 5, rule="webster", min_green=10).green == pytest.approx([40, 20, 10])
+    assert ff.allocate_green(laws, 75, 5, rule="webster", min_green=10).green == pytest.approx(
+        [40, 20, 10]
+    )
 
 
 @EVERY_RULE
@@ -190,7 +215,9 @@ def test_a_minimum_green_leaves_the_rest_to_the_rule():
         ([1200, 1e-9], 60, 8, 0, [1, 51]),
     ],
 )
-def test_awkward_intersections_get_a_sound_plan(rule, whole, flows, cycle, lost_time, min_green, whole_greens):
+def test_awkward_intersections_get_a_sound_plan(
+    rule, whole, flows, cycle, lost_time, min_green, whole_greens
+):
     laws = [ff.Poisson(flow / 1800) for flow in flows]
     plan = ff.allocate_green(laws, cycle, lost_time, rule=rule, min_green=min_green, whole=whole)
     assert_sound(plan, lost_time, min_green, whole)
@@ -198,20 +225,30 @@ def test_awkward_intersections_get_a_sound_plan(rule, whole, flows, cycle, lost_
 
 
 @EVERY_RULE
-@pytest.mark.parametrize(("cycle", "lost_time"), [(64, 4.1), (47.3, 5), (90.25, 7.7), (25 + 1e-9, 5), (25.5, 5)])
+@pytest.mark.parametrize(
+    ("cycle", "lost_time"), [(64, 4.1), (47.3, 5), (90.25, 7.7), (25 + 1e-9, 5), (25.5, 5)]
+)
 def test_greens_add_up_without_whole_numbers(rule, cycle, lost_time):
     laws = [ff.Poisson(0.41), ff.Geometric(0.29), ff.Poisson(0.1)]
-    assert_sound(ff.allocate_green(laws, cycle, lost_time, rule=rule, min_green=2.1), lost_time, 2.1)
+    assert_sound(
+        ff.allocate_green(laws, cycle, lost_time, rule=rule, min_green=2.1), lost_time, 2.1
+    )
 
 
 @pytest.mark.parametrize(
-    ("phases", "mean", "cycle"), [(12, 0.002, 100), (30, 0.02, 200), (3, 1e-300, 50), (3, 0.1, 9000)]
+    ("phases", "mean", "cycle"),
+    [(12, 0.002, 100), (30, 0.02, 200), (3, 1e-300, 50), (3, 0.1, 9000)],
 )
 @pytest.mark.parametrize("rule", ["exact", "refined", "gaussian"])
 def test_equal_phases_cost_no_more_than_an_equal_split(rule, phases, mean, cycle):
-    plan, green = ff.allocate_green([ff.Poisson(mean)] * phases, cycle, 5.5, rule=rule), (cycle - 5.5) / phases
+    plan, green = (
+        ff.allocate_green([ff.Poisson(mean)] * phases, cycle, 5.5, rule=rule),
+        (cycle - 5.5) / phases,
+    )
     assert_sound(plan, 5.5)
-    assert plan.value <= phases * ff.mean_overflow(ff.FCTL(ff.Poisson(mean), green, cycle - green)) * (1 + 3e-12)
+    assert plan.value <= phases * ff.mean_overflow(
+        ff.FCTL(ff.Poisson(mean), green, cycle - green)
+    ) * (1 + 3e-12)
 
 
 def test_a_search_that_is_cut_short_warns_once_at_the_caller(monkeypatch):
@@ -234,18 +271,56 @@ def test_light_traffic_in_a_long_cycle(rule):
     [
         ([1000, 900], 90, {}, ff.UnstableError, "no cycle is workable.*add up to 1.05556"),
         ([900, 900], 90, {}, ff.UnstableError, "no cycle is workable.*add up to 1,"),
-        ([720, 720], 40, {}, ff.UnstableError, "the load is 1 at best.*cycle is longer than 40 slots"),
+        (
+            [720, 720],
+            40,
+            {},
+            ff.UnstableError,
+            "the load is 1 at best.*cycle is longer than 40 slots",
+        ),
         ([720, 720], 8, {}, ff.UnstableError, "leaves no green.*longer than 40 slots"),
-        ([1500, 20], 60, {"min_green": 10}, ff.UnstableError, "minimum greens leave too little.*longer than 108 slots"),
-        ([1500, 20], 60, {"min_green": 10, "whole": True}, ff.UnstableError, "shortest workable cycle is 109 slots"),
-        ([100, 100], 60, {"min_green": 30}, ValueError, r"minimum greens \(60 slots in all\).*cycle is 68 slots"),
-        ([720, 720], 45, {"whole": True}, ff.UnstableError, "no whole greens.*is 42 slots.*next above 45 is 46"),
-        ([100, 100], 60.5, {"whole": True}, ValueError, "cannot fill the 52.5 slots.*take a cycle of 61"),
+        (
+            [1500, 20],
+            60,
+            {"min_green": 10},
+            ff.UnstableError,
+            "minimum greens leave too little.*longer than 108 slots",
+        ),
+        (
+            [1500, 20],
+            60,
+            {"min_green": 10, "whole": True},
+            ff.UnstableError,
+            "shortest workable cycle is 109 slots",
+        ),
+        (
+            [100, 100],
+            60,
+            {"min_green": 30},
+            ValueError,
+            r"minimum greens \(60 slots in all\).*cycle is 68 slots",
+        ),
+        (
+            [720, 720],
+            45,
+            {"whole": True},
+            ff.UnstableError,
+            "no whole greens.*is 42 slots.*next above 45 is 46",
+        ),
+        (
+            [100, 100],
+            60.5,
+            {"whole": True},
+            ValueError,
+            "cannot fill the 52.5 slots.*take a cycle of 61",
+        ),
     ],
 )
 def test_an_unworkable_cycle_is_refused_with_its_cause(rule, flows, cycle, options, error, message):
     with pytest.raises(error, match=message):
-        ff.allocate_green([ff.Poisson(flow / 1800) for flow in flows], cycle, 8, rule=rule, **options)
+        ff.allocate_green(
+            [ff.Poisson(flow / 1800) for flow in flows], cycle, 8, rule=rule, **options
+        )
 
 
 @pytest.mark.parametrize(
@@ -265,9 +340,21 @@ def test_an_unworkable_cycle_is_refused_with_its_cause(rule, flows, cycle, optio
         ({"rule": "best"}, ValueError, "rule must be one of 'exact'"),
         ({"objective": "queue"}, ValueError, "objective must be one of 'overflow', 'delay'"),
         ({"weights": [1, 0]}, ValueError, "weights must be positive.*index 1"),
-        ({"weights": [1, 2, 3]}, ValueError, r"weights must be one number or one for each phase \(2\)"),
-        ({"weights": [[1, 2], 3]}, ValueError, r"weights\[0\] must be one number or one for each lane \(1\)"),
-        ({"min_green": [1, math.nan]}, ValueError, "min_green must be a number, got nan at index 1"),
+        (
+            {"weights": [1, 2, 3]},
+            ValueError,
+            r"weights must be one number or one for each phase \(2\)",
+        ),
+        (
+            {"weights": [[1, 2], 3]},
+            ValueError,
+            r"weights\[0\] must be one number or one for each lane \(1\)",
+        ),
+        (
+            {"min_green": [1, math.nan]},
+            ValueError,
+            "min_green must be a number, got nan at index 1",
+        ),
         ({"min_green": "5"}, TypeError, "min_green must be a real number"),
         ({"whole": "yes"}, TypeError, "whole must be True or False"),
     ],
@@ -279,18 +366,24 @@ def test_bad_input_is_named(changes, error, message):
 
 @settings(max_examples=300)
 @given(
-    st.lists(st.tuples(st.integers(0, 45), st.sampled_from([0, 0, 2.5, 7, 7.3])), min_size=1, max_size=4),
+    st.lists(
+        st.tuples(st.integers(0, 45), st.sampled_from([0, 0, 2.5, 7, 7.3])), min_size=1, max_size=4
+    ),
     st.integers(1, 120),
     st.integers(0, 12),
     st.sampled_from(["exact", *RULES]),
     st.booleans(),
 )
-def test_any_intersection_gets_a_sound_plan_or_a_cycle_that_works(phases, cycle, lost_time, rule, whole):
+def test_any_intersection_gets_a_sound_plan_or_a_cycle_that_works(
+    phases, cycle, lost_time, rule, whole
+):
     percents, min_green = np.array(phases).T
 
     def plan_at(cycle):
         laws = [ff.Poisson(percent / 100) for percent in percents]
-        return ff.allocate_green(laws, cycle, lost_time, rule=rule, min_green=min_green, whole=whole)
+        return ff.allocate_green(
+            laws, cycle, lost_time, rule=rule, min_green=min_green, whole=whole
+        )
 
     try:
         plan = plan_at(cycle)
@@ -321,7 +414,9 @@ def test_a_plan_is_an_immutable_value():
 
 def value_at(case, cycle, whole=False):
     try:
-        return ff.allocate_green(case.laws, cycle, case.lost_time, whole=whole, **case.options).value
+        return ff.allocate_green(
+            case.laws, cycle, case.lost_time, whole=whole, **case.options
+        ).value
     except ValueError:
         return math.inf
 
@@ -329,9 +424,13 @@ def value_at(case, cycle, whole=False):
 def test_the_whole_cycle_equals_the_best_of_all_cycles():
     for seed in range(12):
         case = Case(seed, longest=30)
-        plan = ff.optimize_cycle(case.laws, case.lost_time, bounds=(1, 70), whole=True, **case.options)
+        plan = ff.optimize_cycle(
+            case.laws, case.lost_time, bounds=(1, 70), whole=True, **case.options
+        )
         assert_sound(plan, case.lost_time, case.min_green, whole=True)
-        assert plan.value == pytest.approx(min(value_at(case, cycle, True) for cycle in range(1, 71)), rel=1e-12, abs=0)
+        assert plan.value == pytest.approx(
+            min(value_at(case, cycle, True) for cycle in range(1, 71)), rel=1e-12, abs=0
+        )
 
 
 def test_the_real_cycle_beats_a_grid_and_a_local_search():
@@ -341,8 +440,12 @@ def test_the_real_cycle_beats_a_grid_and_a_local_search():
         plan = ff.optimize_cycle(case.laws, case.lost_time, bounds=(1, 60), **case.options)
         assert_sound(plan, case.lost_time, case.min_green)
         near = np.clip(plan.cycle + np.linspace(-3, 3, 42), 1, 60)
-        assert plan.value <= min(value_at(case, cycle) for cycle in [*near, *range(1, 61, 3)]) * (1 + 1e-9), seed
-        local = optimize.minimize_scalar(lambda c, case=case: min(value_at(case, c), 1e9), bounds=near[[18, 23]])
+        assert plan.value <= min(value_at(case, cycle) for cycle in [*near, *range(1, 61, 3)]) * (
+            1 + 1e-9
+        ), seed
+        local = optimize.minimize_scalar(
+            lambda c, case=case: min(value_at(case, c), 1e9), bounds=near[[18, 23]]
+        )
         assert plan.value <= local.fun * (1 + 1e-9), seed
 
 
@@ -350,7 +453,8 @@ def test_the_real_cycle_beats_a_grid_and_a_local_search():
 def test_the_delay_needs_no_bounds(whole):
     laws = [ff.Poisson(0.4), ff.Poisson(0.3)]
     unbounded, bounded = (
-        ff.optimize_cycle(laws, 5, bounds=bounds, whole=whole) for bounds in ((0, math.inf), (30, 40))
+        ff.optimize_cycle(laws, 5, bounds=bounds, whole=whole)
+        for bounds in ((0, math.inf), (30, 40))
     )
     assert 30 < unbounded.cycle < 40
     assert unbounded.value == pytest.approx(bounded.value, rel=1e-9)
@@ -361,7 +465,9 @@ def test_the_cycle_stays_within_its_bounds(whole):
     laws = [ff.Poisson(0.4), ff.Poisson(0.3)]
     for bounds, cycle in ((10, 25), 25), ((70, 90), 70), ((50, 50), 50), ((400, 9000), 400):
         assert ff.optimize_cycle(laws, 5, bounds=bounds, whole=whole).cycle == cycle
-    assert ff.optimize_cycle([ff.Poisson(0.5), ff.Poisson(0)], 5, bounds=(10, 60), whole=whole).green.tolist() == [
+    assert ff.optimize_cycle(
+        [ff.Poisson(0.5), ff.Poisson(0)], 5, bounds=(10, 60), whole=whole
+    ).green.tolist() == [
         55,
         0,
     ]
@@ -370,8 +476,14 @@ def test_the_cycle_stays_within_its_bounds(whole):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"bounds": (20, 60), "min_green": 10}, "no cycle from 20 to 60 slots.*minimum greens.*longer than 108"),
-        ({"bounds": (20, 108), "min_green": 10, "whole": True}, "shortest workable cycle is 109 slots"),
+        (
+            {"bounds": (20, 60), "min_green": 10},
+            "no cycle from 20 to 60 slots.*minimum greens.*longer than 108",
+        ),
+        (
+            {"bounds": (20, 108), "min_green": 10, "whole": True},
+            "shortest workable cycle is 109 slots",
+        ),
         ({"bounds": (200.2, 200.8), "whole": True}, "no cycle from 200.2 to 200.8.*whole greens"),
         ({"bounds": (60, 20)}, "bounds must be a pair"),
         ({"bounds": 60}, "bounds must be a pair"),
@@ -395,5 +507,7 @@ def test_bounds_between_two_whole_cycles_are_named_as_the_cause():
 
 
 def test_a_minimum_green_within_rounding_of_a_whole_number_is_whole():
-    plan = ff.allocate_green([ff.Poisson(0.3), ff.Poisson(0.2)], 50, 4, min_green=[0, (0.1 + 0.2) * 100], whole=True)
+    plan = ff.allocate_green(
+        [ff.Poisson(0.3), ff.Poisson(0.2)], 50, 4, min_green=[0, (0.1 + 0.2) * 100], whole=True
+    )
     assert list(plan.green) == [16, 30]

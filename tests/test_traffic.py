@@ -9,14 +9,25 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastfctl as ff
 from fastfctl.traffic import analyze
 
-STEADY = ["mean_overflow", "mean_delay_s", "queue_p50", "queue_p95", "queue_p95_per_lane", "delay_p95_s"]
+STEADY = [
+    "mean_overflow",
+    "mean_delay_s",
+    "queue_p50",
+    "queue_p95",
+    "queue_p95_per_lane",
+    "delay_p95_s",
+]
 
 
-@pytest.mark.parametrize(("dispersion", "turning"), [(1, False), (2.5, False), (0.8, True), (1, True)])
+@pytest.mark.parametrize(
+    ("dispersion", "turning"), [(1, False), (2.5, False), (0.8, True), (1, True)]
+)
 def test_columns_are_those_of_the_model_in_slots(dispersion, turning):
     found = analyze(1150, 3500, 37.3, 90, lanes=2, dispersion=dispersion, turning=turning)
     slot, mean = 3600 / 3500, 1150 / 3500
-    model = ff.FCTL(ff.fit(mean, dispersion * mean), 37.3 / slot, (90 - 37.3) / slot, turning=turning)
+    model = ff.FCTL(
+        ff.fit(mean, dispersion * mean), 37.3 / slot, (90 - 37.3) / slot, turning=turning
+    )
     solution = ff.solve(model)
     expected = {
         "load": model.load,
@@ -31,7 +42,10 @@ def test_columns_are_those_of_the_model_in_slots(dispersion, turning):
         "prob_overflow": solution.overflow.sf(0),
         "share_stopped": solution.delay().sf(0),
         "period_delay_s": ff.transient(model, 10).mean_delay * slot,
-        "webster_delay_s": ff.approx.mean_delay(ff.FCTL(ff.Poisson(mean), model.green, model.red), "webster") * slot,
+        "webster_delay_s": ff.approx.mean_delay(
+            ff.FCTL(ff.Poisson(mean), model.green, model.red), "webster"
+        )
+        * slot,
     }
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-9)
     assert list(found) == [*expected, "hcm_delay_s", "level_of_service"]
@@ -41,7 +55,11 @@ def test_the_manuals_delay_and_levels():
     found = analyze(855, 1900, 29.3, 60)
     assert (round(found["hcm_delay_s"], 2), found["level_of_service"]) == (30.03, "C")
     # With no flow the delay is red²/(2·cycle), which here is exactly the end of a level.
-    assert list(analyze(0, 1800, [40, 39.9, 160], [80, 80, 320])["level_of_service"]) == ["A", "B", "D"]
+    assert list(analyze(0, 1800, [40, 39.9, 160], [80, 80, 320])["level_of_service"]) == [
+        "A",
+        "B",
+        "D",
+    ]
     over = analyze(1801, 1800, 60, 60)
     assert over["hcm_delay_s"] < 35
     assert over["level_of_service"] == "F"
@@ -52,7 +70,9 @@ def test_the_period_delay_is_the_transient_at_any_load(flow):
     model = ff.FCTL(ff.Poisson(flow / 1800), 20, 30)
     totals = [2 * cycles * ff.transient(model, cycles).mean_delay for cycles in (1, 9, 10)]
     expected = [totals[0], totals[1] / 9, (0.75 * totals[1] + 0.25 * totals[2]) / 9.25]
-    assert_allclose(analyze(flow, 1800, 40, 100, period=[30, 900, 925])["period_delay_s"], expected, rtol=1e-10)
+    assert_allclose(
+        analyze(flow, 1800, 40, 100, period=[30, 900, 925])["period_delay_s"], expected, rtol=1e-10
+    )
 
 
 def test_over_capacity_no_flow_and_nan_are_ordinary_rows():
@@ -68,14 +88,24 @@ def test_over_capacity_no_flow_and_nan_are_ordinary_rows():
 
 def test_rounding_gives_no_group_at_capacity_a_steady_state():
     saturation, green = np.arange(1500, 2000, 10.0)[:, None], np.arange(7, 54, 3.0)
-    found = analyze(saturation * green / 60, saturation, green, 60, columns=["load", "mean_delay_s", "webster_delay_s"])
+    found = analyze(
+        saturation * green / 60,
+        saturation,
+        green,
+        60,
+        columns=["load", "mean_delay_s", "webster_delay_s"],
+    )
     assert np.all(found["load"] == 1)
     assert np.all((found["mean_delay_s"] == math.inf) & (found["webster_delay_s"] == math.inf))
 
 
 def test_a_table_equals_its_rows():
     rng = np.random.default_rng(1)
-    flow, green, turning = rng.uniform(0, 900, (2, 150)), rng.uniform(5, 60, 150), rng.random(150) < 0.3
+    flow, green, turning = (
+        rng.uniform(0, 900, (2, 150)),
+        rng.uniform(5, 60, 150),
+        rng.random(150) < 0.3,
+    )
     table = analyze(flow, 1750, green, 60, turning=turning, threads=2)
     for row in range(0, 150, 11):
         single = analyze(flow[1, row], 1750, green[row], 60, turning=turning[row])
@@ -91,7 +121,10 @@ def test_labels_are_kept():
 
 
 def test_columns_not_asked_for_are_not_computed():
-    assert list(analyze(1e13, 1800, 40, 100, columns=["queue_p95", "load"])) == ["queue_p95", "load"]
+    assert list(analyze(1e13, 1800, 40, 100, columns=["queue_p95", "load"])) == [
+        "queue_p95",
+        "load",
+    ]
 
 
 @pytest.mark.parametrize(

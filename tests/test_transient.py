@@ -52,12 +52,16 @@ RUNS = {
     "more than one a slot": [FCTL(Poisson(1.3), 9, 3)] * 3,
     "one a slot": [FCTL(ff.Bernoulli(1.0), 4, 3)] * 3,
     "peak": [
-        FCTL(Poisson(mean), green, 12 - green) for mean, green in [(0.2, 5), (0.7, 5), (0.7, 8), (0, 6), (0.1, 4)]
+        FCTL(Poisson(mean), green, 12 - green)
+        for mean, green in [(0.2, 5), (0.7, 5), (0.7, 8), (0, 6), (0.1, 4)]
     ],
     "part slots": [FCTL(ff.Geometric(0.45), 7.3, 8.4)] * 4,
     "turning and stalls": [FCTL(Poisson(0.5), 8, 4, turning=True, stall=0.2)] * 4,
     "random": [RandomCycle(ff.Binomial(0.5, 2), {(6, 4): 0.6, (0, 7): 0.1, (9, 5): 0.3})] * 4,
-    "red arrivals": [FCTL(Poisson(0.3), 6, 5, red_arrivals=ff.Empirical([0.2, 0, 0, 0.3, 0, 0, 0.5]))] * 4,
+    "red arrivals": [
+        FCTL(Poisson(0.3), 6, 5, red_arrivals=ff.Empirical([0.2, 0, 0, 0.3, 0, 0, 0.5]))
+    ]
+    * 4,
     "bulk": [BulkQueue(Poisson(4.4), ff.Empirical([0.1, 0, 0.2, 0, 0, 0.7]))] * 5,
 }
 
@@ -87,14 +91,20 @@ def test_a_long_queue_drifts_by_arrivals_less_capacity():
 def test_a_long_run_gives_any_cycle_in_any_order():
     overflow = ff.transient(FCTL(Poisson(2.0), 5, 5), 1500, initial=100).overflow
     cycles = [1499, 0, 700, 701, 702, 699, -2]
-    assert_allclose([overflow[n].mean() for n in cycles], [100 + 15 * (n % 1500 + 1) for n in cycles], rtol=1e-12)
+    assert_allclose(
+        [overflow[n].mean() for n in cycles],
+        [100 + 15 * (n % 1500 + 1) for n in cycles],
+        rtol=1e-12,
+    )
     assert [round(queue.mean()) for queue in overflow[1:3]] == [130, 145]
     with pytest.raises(IndexError, match="1500 cycles"):
         overflow[1500]
 
 
 def test_a_lone_vehicle():
-    assert ff.transient(FCTL(Poisson(0), 5, 7), 3).mean_delay == pytest.approx(7 * 8 / 2 / 12, rel=1e-13)
+    assert ff.transient(FCTL(Poisson(0), 5, 7), 3).mean_delay == pytest.approx(
+        7 * 8 / 2 / 12, rel=1e-13
+    )
     # Behind three others it leaves in the fourth green slot, and from the fourth on it meets no queue.
     behind = ff.transient(FCTL(Poisson(0), 5, 7), 1, initial=3)
     assert behind.mean_delay == pytest.approx(sum(range(1, 11)) / 12, rel=1e-8)
@@ -142,7 +152,9 @@ def test_prints_and_pickles():
 
 
 def test_a_lone_vehicle_that_is_served_with_the_initial_queue_has_no_delay():
-    assert ff.transient(BulkQueue(Poisson(0), 3), 3, initial=1).mean_delay == pytest.approx(0, abs=1e-9)
+    assert ff.transient(BulkQueue(Poisson(0), 3), 3, initial=1).mean_delay == pytest.approx(
+        0, abs=1e-9
+    )
 
 
 def test_a_warning_about_the_mean_delay_points_at_the_caller():
@@ -153,7 +165,10 @@ def test_a_warning_about_the_mean_delay_points_at_the_caller():
 
 def test_an_initial_queue_without_a_largest_value_leaves_none():
     initial = ff.solve(FCTL(Poisson(0.3), 20, 30)).overflow
-    assert ff.transient(FCTL(ff.Bernoulli(0.3), 20, 30), 1, initial=initial).overflow[0].ppf(1) == math.inf
+    assert (
+        ff.transient(FCTL(ff.Bernoulli(0.3), 20, 30), 1, initial=initial).overflow[0].ppf(1)
+        == math.inf
+    )
 
 
 def test_an_arrival_law_is_not_an_initial_queue():

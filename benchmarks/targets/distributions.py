@@ -26,7 +26,10 @@ def long_green_delay(green):
 def lane_groups(count, seed=0):
     """Flows, saturation flows, greens and cycles of made-up groups with one to three lanes, a tenth over capacity."""
     rng = np.random.default_rng(seed)
-    saturation, cycle = rng.uniform(1500, 1900, count) * rng.integers(1, 4, count), rng.uniform(60, 120, count)
+    saturation, cycle = (
+        rng.uniform(1500, 1900, count) * rng.integers(1, 4, count),
+        rng.uniform(60, 120, count),
+    )
     share = rng.uniform(0.1, 0.6, count)
     return rng.uniform(0, 1.1, count) * share * saturation, saturation, share * cycle, cycle
 
@@ -34,7 +37,10 @@ def lane_groups(count, seed=0):
 def rows():
     for case in BULK_CASES:
         np.testing.assert_allclose(bulk_pmf(*case), dense_bulk_pmf(*case), atol=1e-8)
-        fast, slow = best_seconds(partial(bulk_pmf, *case), 200), best_seconds(partial(dense_bulk_pmf, *case))
+        fast, slow = (
+            best_seconds(partial(bulk_pmf, *case), 200),
+            best_seconds(partial(dense_bulk_pmf, *case)),
+        )
         yield (
             f"`solve` and the overflow pmf, against `dense_bulk_pmf{case}`",
             "at least 50 times as fast",
@@ -63,7 +69,15 @@ def rows():
         f"{queues / means:.0f} times ({queues * 1e6:.1f} µs against {means * 1e6:.2f} µs a point)",
     )
     delays = best_seconds(lambda: ff.delay_quantile(model, 0.95, threads=1), 2) / len(mean)
-    yield "`delay_quantile` on the standard workload, one thread", "none", f"{delays * 1e6:.0f} µs a point"
+    yield (
+        "`delay_quantile` on the standard workload, one thread",
+        "none",
+        f"{delays * 1e6:.0f} µs a point",
+    )
     groups = lane_groups(5000)
     table = best_seconds(lambda: ff.traffic.analyze(*groups, threads=1), 3) / 5000
-    yield "`ff.traffic.analyze` with every column, one thread", "none", f"{table * 1e6:.0f} µs a lane group"
+    yield (
+        "`ff.traffic.analyze` with every column, one thread",
+        "none",
+        f"{table * 1e6:.0f} µs a lane group",
+    )

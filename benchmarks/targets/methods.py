@@ -15,7 +15,9 @@ def _speed_up(theirs, ours, rounds=5):
 
 def _sweep(points, method):
     mean, green, red = points
-    return functools.partial(ff.mean_overflow, ff.FCTL(ff.Poisson(mean), green, red), method=method, threads=1)
+    return functools.partial(
+        ff.mean_overflow, ff.FCTL(ff.Poisson(mean), green, red), method=method, threads=1
+    )
 
 
 def rows():
@@ -42,8 +44,14 @@ def rows():
             from line_solver.lib.thirdparty.smc import qbd_cr
 
             theirs = functools.partial(qbd_cr, *peers.qbd_blocks(mean, capacity))
-            measured = _speed_up(theirs, functools.partial(peers.SOLVERS["matrix"], mean, capacity), 50)
-        yield f"The matrix method's mean against `qbd_cr` alone, Poisson({mean:g}), capacity {capacity}", "1x", measured
+            measured = _speed_up(
+                theirs, functools.partial(peers.SOLVERS["matrix"], mean, capacity), 50
+            )
+        yield (
+            f"The matrix method's mean against `qbd_cr` alone, Poisson({mean:g}), capacity {capacity}",
+            "1x",
+            measured,
+        )
 
     model = ff.FCTL(ff.Poisson(0.36), 2000, 3000)
     zeros = ff.roots(model)

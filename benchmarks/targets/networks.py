@@ -22,7 +22,9 @@ def python_paths(slots, queue):
 
 
 def mean_queues(net):
-    return [solution.queue().mean() for name, solution in net.solve().items() if isinstance(name, int)]
+    return [
+        solution.queue().mean() for name, solution in net.solve().items() if isinstance(name, int)
+    ]
 
 
 def seconds_to_one_percent(net, cycles=200_000):
@@ -37,7 +39,9 @@ def seconds_to_one_percent(net, cycles=200_000):
 
 def corridor(travel, signals=20):
     """A load that rises from 0.3 to 0.87."""
-    return line(travel, signals, cycle=60, green=30, side=0.285 / (signals - 1), side_green=9, side_start=45)
+    return line(
+        travel, signals, cycle=60, green=30, side=0.285 / (signals - 1), side_green=9, side_start=45
+    )
 
 
 def rows():
@@ -48,17 +52,28 @@ def rows():
         net = line(travel)
         ratio = seconds_to_one_percent(net) / best_seconds(lambda net=net: mean_queues(net), 10)
         what = f"Ten signals with side traffic, travel {travel}, against simulating them to 1% at 95% confidence"
-        yield what, "100 times", f"{1.96**2 * ratio:.0f} times ({ratio:.0f} for a standard error of 1%)"
-    spans = [best_seconds(lambda travel=travel: mean_queues(corridor(travel)), 1) for travel in range(60)]
+        yield (
+            what,
+            "100 times",
+            f"{1.96**2 * ratio:.0f} times ({ratio:.0f} for a standard error of 1%)",
+        )
+    spans = [
+        best_seconds(lambda travel=travel: mean_queues(corridor(travel)), 1) for travel in range(60)
+    ]
     slowest = spans.index(max(spans))
     peak = traced_megabytes(lambda: mean_queues(corridor(slowest)))
     what = "Twenty signals with side traffic, cycle 60, at the slowest travel time from 0 to 59"
     yield what, "seconds, under 1 GB", f"{max(spans):.2f} s, {peak:.0f} MB (travel {slowest})"
     for travel in (1, 5):
         few, many = (
-            best_seconds(lambda net=net: mean_queues(net)) for net in (corridor(travel), corridor(travel, 200))
+            best_seconds(lambda net=net: mean_queues(net))
+            for net in (corridor(travel), corridor(travel, 200))
         )
-        yield f"200 signals against 20, travel {travel}", "about 10 times", f"{many / few:.1f} times"
+        yield (
+            f"200 signals against 20, travel {travel}",
+            "about 10 times",
+            f"{many / few:.1f} times",
+        )
 
 
 def print_errors(cycles=4_000_000):

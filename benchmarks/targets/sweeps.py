@@ -21,14 +21,21 @@ def signal(load, green, red):
 
 def axes_of(points):
     """The ranges of the standard workload."""
-    return {"load": np.linspace(0.3, 0.99, points // 2500), "green": np.arange(11, 61), "red": np.arange(11, 61)}
+    return {
+        "load": np.linspace(0.3, 0.99, points // 2500),
+        "green": np.arange(11, 61),
+        "red": np.arange(11, 61),
+    }
 
 
 def write_lanes(path, rows):
     """Made-up lane groups, all different, at loads from 0.1 to 1.1."""
     rng = np.random.default_rng(0)
     cycle = rng.integers(60, 121, rows)
-    green, saturation_flow = (cycle * rng.uniform(0.2, 0.5, rows)).round(1), rng.integers(1600, 1901, rows)
+    green, saturation_flow = (
+        (cycle * rng.uniform(0.2, 0.5, rows)).round(1),
+        rng.integers(1600, 1901, rows),
+    )
     flow = (rng.uniform(0.1, 1.1, rows) * saturation_flow * green / cycle).round()
     table = np.column_stack([np.arange(rows), flow, saturation_flow, green, cycle])
     np.savetxt(path, table, "%.10g", ",", header="id,flow,saturation_flow,green,cycle", comments="")
@@ -44,7 +51,9 @@ def peak_megabytes():
 def stored_sweep(folder, points):
     ff.sweep(signal, [ff.mean_overflow], axes_of(2500), store=folder / "warm.zarr")
     start = time.perf_counter()
-    ff.sweep(signal, [ff.mean_overflow], axes_of(points), store=folder / "large.zarr", progress=False)
+    ff.sweep(
+        signal, [ff.mean_overflow], axes_of(points), store=folder / "large.zarr", progress=False
+    )
     return time.perf_counter() - start, peak_megabytes()
 
 
@@ -68,7 +77,11 @@ def rows():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         seconds, megabytes = in_new_process(stored_sweep, folder, points)
-        yield "Peak memory of a stored sweep of 100 million means", "under 1,000 MB", f"{megabytes:.0f} MB"
+        yield (
+            "Peak memory of a stored sweep of 100 million means",
+            "under 1,000 MB",
+            f"{megabytes:.0f} MB",
+        )
         yield (
             "Its speed, against one `mean_overflow` call in memory",
             "at least 60%",
@@ -78,7 +91,9 @@ def rows():
         for count in (10, *sizes):
             write_lanes(folder / f"{count}.csv", count)
         # The first pass compiles what only the rare rows need.
-        _, (short, _), (long, memory) = (in_new_process(batch, folder, count) for count in (sizes[1], *sizes))
+        _, (short, _), (long, memory) = (
+            in_new_process(batch, folder, count) for count in (sizes[1], *sizes)
+        )
         yield (
             "`fastfctl batch`, 50,000 rows against 5,000",
             "about 10 times as long",

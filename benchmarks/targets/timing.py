@@ -8,7 +8,12 @@ from scipy import integrate, optimize
 import fastfctl as ff
 from benchmarks.baselines import best_seconds
 
-FOUR_LANES = [ff.Geometric(0.3), ff.Poisson(0.3), ff.NegativeBinomial(0.1, 0.4), ff.NegativeBinomial(0.1, 0.4)]
+FOUR_LANES = [
+    ff.Geometric(0.3),
+    ff.Poisson(0.3),
+    ff.NegativeBinomial(0.1, 0.4),
+    ff.NegativeBinomial(0.1, 0.4),
+]
 MEANS = np.array([law.mean for law in FOUR_LANES])
 VARIANCES = np.array([law.var for law in FOUR_LANES])
 LOST_TIME = 5
@@ -35,7 +40,9 @@ def scipy_plan(cycle):
     """SLSQP from Webster's greens, with SciPy's own differences, to the tolerance of the integrals."""
     total = cycle - LOST_TIME
     return optimize.minimize(
-        lambda greens: sum(quad_overflow(*lane, cycle) for lane in zip(MEANS, VARIANCES, greens, strict=True)),
+        lambda greens: sum(
+            quad_overflow(*lane, cycle) for lane in zip(MEANS, VARIANCES, greens, strict=True)
+        ),
         MEANS / MEANS.sum() * total,
         method="SLSQP",
         bounds=[(1.001 * mean * cycle, total) for mean in MEANS],
@@ -54,7 +61,9 @@ def rows():
     for cycle in cycles:
         ours, theirs = exact_plan(cycle).value, scipy_plan(cycle).fun
         if not theirs * (1 - 1e-3) < ours < theirs * (1 + 1e-9):
-            raise RuntimeError(f"the two plans for a cycle of {cycle} disagree: {ours} and {theirs}")
+            raise RuntimeError(
+                f"the two plans for a cycle of {cycle} disagree: {ours} and {theirs}"
+            )
     fast = best_seconds(lambda: [exact_plan(cycle) for cycle in cycles], 20) / len(cycles)
     slow = best_seconds(lambda: [scipy_plan(cycle) for cycle in cycles], 3) / len(cycles)
     yield (

@@ -11,11 +11,21 @@ from fastfctl._kernels import simulation
 from fastfctl._kernels.cycle.form import cycle_kinds, form_at
 from fastfctl._kernels.laws.counts import pmf_of
 from fastfctl._kernels.records import COLUMNS, GREEN, RED, Array, Floats
-from fastfctl._kernels.simulation import ARRIVED, ELAPSED, OVERFLOW, PHASE, QUEUED, STATE, Lane, Roads
+from fastfctl._kernels.simulation import (
+    ARRIVED,
+    ELAPSED,
+    OVERFLOW,
+    PHASE,
+    QUEUED,
+    STATE,
+    Lane,
+    Roads,
+)
 from fastfctl._models.network import Network
 from fastfctl._models.pattern import trellis_of
 from fastfctl._models.queues import FCTL, BulkQueue, Model
 from fastfctl._util.errors import UnstableError
+from fastfctl._util.labelled import plain_if_one
 from fastfctl._util.validate import Real, require, whole
 
 __all__ = ["simulate"]
@@ -48,7 +58,9 @@ class Simulation(NamedTuple):
 @overload
 def simulate(model_or_network: Model, cycles: int, seed: Any = 0) -> Simulation: ...
 @overload
-def simulate(model_or_network: Network, cycles: int, seed: Any = 0) -> dict[Hashable, Simulation]: ...
+def simulate(
+    model_or_network: Network, cycles: int, seed: Any = 0
+) -> dict[Hashable, Simulation]: ...
 def simulate(model_or_network: Any, cycles: int, seed: Any = 0) -> Any:
     """Play a model or a network slot by slot, from an empty start.
 
@@ -77,26 +89,34 @@ def simulate(model_or_network: Any, cycles: int, seed: Any = 0) -> Any:
     try:
         random = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"seed must be a whole number from 0 or a NumPy generator, got {seed!r}") from None
+        raise type(error)(
+            f"seed must be a whole number from 0 or a NumPy generator, got {seed!r}"
+        ) from None
     if isinstance(model_or_network, Network):
         return _simulate_network(model_or_network, cycles, random)
     if isinstance(model_or_network, Model):
         return _simulate_model(model_or_network, cycles, random)
-    raise TypeError(f"model_or_network must be a model such as ff.FCTL, or an ff.Network, got {model_or_network!r}")
+    raise TypeError(
+        f"model_or_network must be a model such as ff.FCTL, or an ff.Network, got {model_or_network!r}"
+    )
 
 
 def _simulate_model(model: Model, cycles: int, random: np.random.Generator) -> Simulation:
-    model = model._plain_if_one()
+    model = plain_if_one(model)
     if model._deferred:
         return _simulate_labelled(model, cycles, random)
     load = model.load
     require(load == load, "the model's arguments", load, "be numbers")
     if np.any(load >= 1):
-        raise UnstableError(f"the load is {np.max(load):.6g}, and a steady state needs less than 1: see ff.transient")
-    columns = np.array([np.broadcast_to(column, model._shape) for column in model._columns()]).reshape(COLUMNS, -1)
+        raise UnstableError(
+            f"the load is {np.max(load):.6g}, and a steady state needs less than 1: see ff.transient"
+        )
+    columns = np.array(
+        [np.broadcast_to(column, model._shape) for column in model._columns()]
+    ).reshape(COLUMNS, -1)
     found = np.empty((3, 2, columns.shape[1]))
     for point in range(columns.shape[1]):
-        if model._correlated:
+        if not model._has_form:
             alone = Network(model.arrivals.cycle)
             alone.add_signal(0, max(columns[GREEN, point], 1), arrivals=model.arrivals)
             found[:, :, point] = _simulate_network(alone, cycles, random)[0]
@@ -122,11 +142,17 @@ def _simulate_labelled(model: Model, cycles: int, random: np.random.Generator) -
 def _lane_player(model: Model, columns: Floats, point: int, random: np.random.Generator) -> Player:
     form = form_at(model._batch(columns), point)
     # The form drops the length of a red whose arrivals are replaced, but vehicles wait through it.
-    kinds = cycle_kinds(columns[GREEN, point], columns[RED, point]) if isinstance(model, FCTL) else form.cycles
+    kinds = (
+        cycle_kinds(columns[GREEN, point], columns[RED, point])
+        if isinstance(model, FCTL)
+        else form.cycles
+    )
     weights, greens, reds = kinds.T.copy()
-    slot_law, red_law = (pmf_of(count, 1.0, _UNSEEN).cumsum() for count in (form.arrivals, form.extra))
+    slot_law, red_law = (
+        pmf_of(count, 1.0, _UNSEEN).cumsum() for count in (form.arrivals, form.extra)
+    )
     bulk = isinstance(model, BulkQueue)
-    lane = Lane(slot_law, red_law, weights.cumsum(), greens, reds, form.stall, model._batch(columns).variant)
+    lane = Lane(slot_law, red_law, weights.cumsum(), greens, reds, form.stall, model._variant)
     stretch, queue = math.ceil(_STRETCH / (4 if bulk else 4 + weights @ (greens + reds))), 0
 
     def play(cycles: int, totals: Floats) -> None:
@@ -137,16 +163,23 @@ def _lane_player(model: Model, columns: Floats, point: int, random: np.random.Ge
     return play
 
 
-def _simulate_network(network: Network, cycles: int, random: np.random.Generator) -> dict[Hashable, Simulation]:
+def _simulate_network(
+    network: Network, cycles: int, random: np.random.Generator
+) -> dict[Hashable, Simulation]:
     order, loop = network._sorted(instant=True)
     if loop:
-        raise ValueError(f"the links {loop} form a loop that takes no time: give one of them a travel time")
+        raise ValueError(
+            f"the links {loop} form a loop that takes no time: give one of them a travel time"
+        )
     network._check_stable()
     if not order:
         return {}
     roads = _roads(network, order)
     now, coming = np.zeros((len(order), 4), np.int64), np.zeros(roads.ring[-1], np.int64)
-    now[:, PHASE], now[:, STATE] = [-network.signals[name].start % network.cycle for name in order], -1
+    now[:, PHASE], now[:, STATE] = (
+        [-network.signals[name].start % network.cycle for name in order],
+        -1,
+    )
     stretch = math.ceil(_STRETCH / len(order))
 
     def play(cycles: int, totals: Floats) -> None:
@@ -178,15 +211,29 @@ def _roads(network: Network, order: list[Hashable]) -> Roads:
     for row, signal in enumerate(signals):
         if signal.arrivals is not None:
             walk = trellis_of("arrivals", signal.arrivals, network.cycle)
-            chance, tables = _cumulative(walk.chance, walk.edge), _cumulative(walk.tables, walk.bound)
+            chance, tables = (
+                _cumulative(walk.chance, walk.edge),
+                _cumulative(walk.tables, walk.bound),
+            )
             walks.append(
-                (np.diff(walk.edge), walk.target + states, chance, walk.law + laws, np.diff(walk.bound), tables)
+                (
+                    np.diff(walk.edge),
+                    walk.target + states,
+                    chance,
+                    walk.law + laws,
+                    np.diff(walk.bound),
+                    tables,
+                )
             )
             entry[row], states, laws = states, states + len(walk.law), laws + len(walk.means)
     empty = [np.zeros(0, kind) for kind in (np.int64, np.int64, float, np.int64, np.int64, float)]
-    degrees, target, chance, law, lengths, tables = map(np.concatenate, zip(empty, *walks, strict=True))
+    degrees, target, chance, law, lengths, tables = map(
+        np.concatenate, zip(empty, *walks, strict=True)
+    )
     links = sorted(network.links, key=lambda link: number[link.source])
-    numbered = np.array([(number[link.source], number[link.target], link.travel) for link in links], np.int64)
+    numbered = np.array(
+        [(number[link.source], number[link.target], link.travel) for link in links], np.int64
+    )
     sources, towards, travel = numbered.reshape(-1, 3).T.copy()
     link = sources.searchsorted(np.arange(len(order) + 1))
     share = _cumulative(np.array([link.share for link in links]), link)
@@ -194,10 +241,14 @@ def _roads(network: Network, order: list[Hashable]) -> Roads:
     np.maximum.at(longest, towards, travel)
     green = np.array([signal.green for signal in signals])
     outside = entry, _offsets(degrees), target, chance, law, _offsets(lengths), tables
-    return Roads(network.cycle, green, *outside, link, towards, travel, share, _offsets(longest + 1))
+    return Roads(
+        network.cycle, green, *outside, link, towards, travel, share, _offsets(longest + 1)
+    )
 
 
-def _batches(play: Player, cycles: int, filling: int, shape: tuple[int, ...]) -> tuple[Floats, Array]:
+def _batches(
+    play: Player, cycles: int, filling: int, shape: tuple[int, ...]
+) -> tuple[Floats, Array]:
     """The totals of each batch after the warm-up, and its number of cycles."""
     count = min(BATCHES, cycles)
     sizes = np.diff(np.arange(count + 1) * cycles // count)
@@ -211,7 +262,9 @@ def _batches(play: Player, cycles: int, filling: int, shape: tuple[int, ...]) ->
 def _summary(totals: Floats, sizes: Array) -> Simulation:
     queued = totals[:, QUEUED]
     return Simulation(
-        _ratio(totals[:, OVERFLOW], sizes), _ratio(queued, totals[:, ELAPSED]), _ratio(queued, totals[:, ARRIVED])
+        _ratio(totals[:, OVERFLOW], sizes),
+        _ratio(queued, totals[:, ELAPSED]),
+        _ratio(queued, totals[:, ARRIVED]),
     )
 
 

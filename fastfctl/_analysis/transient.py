@@ -15,12 +15,12 @@ from fastfctl._kernels.distributions.transient import Queue
 from fastfctl._kernels.laws.counts import largest
 from fastfctl._kernels.laws.periodic_tail import tabulated
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE, trimmed
+from fastfctl._kernels.records import LAW_RTOL
 from fastfctl._models.laws import Law
-from fastfctl._models.queues import Model
-from fastfctl._solvers.base import LAW_RTOL
+from fastfctl._models.queues import Model, check_one_model
 from fastfctl._solvers.solutions.distribution import Distribution
-from fastfctl._solvers.solutions.independent import check_one_model, lane_of
-from fastfctl._util import limits
+from fastfctl._solvers.solutions.independent import lane_of
+from fastfctl._util import interruptible, limits
 from fastfctl._util.errors import warn_inaccurate
 from fastfctl._util.validate import whole
 
@@ -36,7 +36,9 @@ _KEPT_CELLS = 2**22
 class _Overflows(Sequence[Distribution]):
     """The queue after each cycle. A long run keeps every `stride`-th, and works out the others again when asked."""
 
-    def __init__(self, lanes: list[Lane], start: Queue, cost: float, stride: int, endless: bool) -> None:
+    def __init__(
+        self, lanes: list[Lane], start: Queue, cost: float, stride: int, endless: bool
+    ) -> None:
         self._lanes, self._cost, self._stride = lanes, cost, stride
         self._kept, self._queued = [start], 0.0
         for done, (queue, queued) in enumerate(_run(start, lanes, cost), 1):
@@ -70,7 +72,7 @@ class _Overflows(Sequence[Distribution]):
 
 def _run(queue: Queue, lanes: list[Lane], cost: float) -> Iterator[tuple[Queue, float]]:
     for lane in lanes:
-        queue, queued = limits.run(kernels.after_cycle, cost, queue, lane, NEGLIGIBLE)
+        queue, queued = interruptible.run(kernels.after_cycle, cost, queue, lane, NEGLIGIBLE)
         yield queue, queued
 
 
@@ -113,7 +115,11 @@ class Transient:
 
     def _with_rate(self, rate: float) -> tuple[list[Lane], Queue, float]:
         """The same cycles with other arrivals, the last queue, and the slots spent in the queue until then."""
-        lanes, last, total = [kernels.with_rare_arrivals(lane, rate) for lane in self._lanes], self._start, 0.0
+        lanes, last, total = (
+            [kernels.with_rare_arrivals(lane, rate) for lane in self._lanes],
+            self._start,
+            0.0,
+        )
         for queue, queued in _run(self._start, lanes, self._cost):
             last, total = queue, total + queued
         return lanes, last, total
@@ -134,7 +140,9 @@ class Transient:
         arrived = math.fsum(map(kernels.arrivals_in_cycle, lanes))
         # A delay of less than a slot is held to the error of one slot's, since it may be zero.
         if 1e-15 * of_initial > LAW_RTOL * max(waited - of_initial, arrived):
-            warn_inaccurate("so few arrive behind the initial queue that their mean delay has under 8 correct digits")
+            warn_inaccurate(
+                "so few arrive behind the initial queue that their mean delay has under 8 correct digits"
+            )
         return max(waited - of_initial, 0.0) / arrived
 
 
@@ -147,19 +155,25 @@ def _lanes(model: Any, cycles: Any) -> list[Lane]:
     if isinstance(model, Model) or not isinstance(model, Iterable) or isinstance(model, str):
         lane = _lane("model", model)
         if cycles is None:
-            raise TypeError("give the number of cycles, or a list of models with one for each cycle")
+            raise TypeError(
+                "give the number of cycles, or a list of models with one for each cycle"
+            )
         return [lane] * whole("cycles", cycles, low=1, high=MAX_CYCLES)
     models = list(model)
     whole("the number of models", len(models), low=1, high=MAX_CYCLES)
     if cycles is not None and whole("cycles", cycles) != len(models):
-        raise ValueError(f"a list of {len(models)} models is {len(models)} cycles, got cycles={cycles!r}: leave it out")
+        raise ValueError(
+            f"a list of {len(models)} models is {len(models)} cycles, got cycles={cycles!r}: leave it out"
+        )
     return [_lane(f"model at index {index}", each) for index, each in enumerate(models)]
 
 
 def _lane(name: str, model: Any) -> Lane:
     model = check_one_model(name, model)
-    if model._correlated:
-        raise ValueError(f"{name} has a Pattern, which ties each red to the green before it: use ff.simulate")
+    if not model._has_form:
+        raise ValueError(
+            f"{name} has a Pattern, which ties each red to the green before it: use ff.simulate"
+        )
     return lane_of(model)
 
 
@@ -174,13 +188,17 @@ def _start(initial: Any) -> Queue:
     while initial.sf(size) > NEGLIGIBLE and size <= MAX_QUEUE:
         size *= 2
     if size > MAX_QUEUE:
-        raise ValueError(f"initial has a tail that reaches past the limit of {MAX_QUEUE:,} vehicles: give a number")
+        raise ValueError(
+            f"initial has a tail that reaches past the limit of {MAX_QUEUE:,} vehicles: give a number"
+        )
     pmf = trimmed(np.asarray(initial.pmf(np.arange(size + 1))), NEGLIGIBLE)
     least = int(np.argmax(pmf > NEGLIGIBLE))
     return Queue(pmf[least:].copy(), least)
 
 
-def transient(model: Model | Iterable[Model], cycles: int | None = None, initial: int | Distribution = 0) -> Transient:
+def transient(
+    model: Model | Iterable[Model], cycles: int | None = None, initial: int | Distribution = 0
+) -> Transient:
     """The exact law of the queue cycle by cycle, at any load.
 
     Parameters
@@ -206,11 +224,16 @@ def transient(model: Model | Iterable[Model], cycles: int | None = None, initial
     """
     lanes, start = _lanes(model, cycles), _start(initial)
     distinct = {id(lane): lane for lane in lanes}.values()
-    sizes = np.array([kernels.transient_sizes(lane, float(len(lanes)), NEGLIGIBLE) for lane in distinct])
+    sizes = np.array(
+        [kernels.transient_sizes(lane, float(len(lanes)), NEGLIGIBLE) for lane in distinct]
+    )
     width, longest, cost = sizes.mean(0).tolist()
     width, cost = width + len(start.pmf), cost * (1 + len(start.pmf) / width)
     fits = longest + start.least + len(start.pmf) <= MAX_CELLS and width <= MAX_CELLS / 8
     what, instead = f"the queue over {len(lanes):,} cycles", "take fewer cycles, or use ff.simulate"
     limits.check_size(cost * len(lanes) if fits else math.inf, what, instead)
-    stride, endless = math.ceil(width * len(lanes) / _KEPT_CELLS), getattr(initial, "_endless", False)
+    stride, endless = (
+        math.ceil(width * len(lanes) / _KEPT_CELLS),
+        getattr(initial, "_endless", False),
+    )
     return Transient(lanes, start, cost, _Overflows(lanes, start, cost, stride, endless))

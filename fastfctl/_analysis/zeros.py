@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from fastfctl._analysis.measures.results import require_model
 from fastfctl._kernels.cycle.form import longest_green
 from fastfctl._kernels.laws.counts import least
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
@@ -12,10 +11,11 @@ from fastfctl._kernels.records import EPSILON, Array, Floats, Form
 from fastfctl._kernels.roots.characteristic import log_phi
 from fastfctl._kernels.roots.search import Zeros
 from fastfctl._models.laws import Empirical
-from fastfctl._models.queues import BulkQueue, Model
+from fastfctl._models.queues import BulkQueue, Model, require_model
 from fastfctl._solvers.roots.method import Roots
-from fastfctl._util import limits
+from fastfctl._util import interruptible
 from fastfctl._util.errors import UnstableError, warn_inaccurate
+from fastfctl._util.labelled import plain_if_one
 
 __all__ = ["roots"]
 
@@ -59,36 +59,44 @@ def roots(model: Model, method: Roots | None = None) -> Array:
         return np.zeros(0, complex)
     with np.errstate(all="ignore"):
         zeros, is_singly_right = method._zeros(form, _TOLERANCE)
-        points, errors = _with_conjugates(zeros, zeros.errors if is_singly_right else _single_errors(form, zeros))
+        points, errors = _with_conjugates(
+            zeros, zeros.errors if is_singly_right else _single_errors(form, zeros)
+        )
     if not is_singly_right:
         _join_repeated(points, errors)
     if zeros.missing:
-        warn_inaccurate(f"{zeros.missing} of the {longest_green(form)} zeros were not found, and are NaN")
+        warn_inaccurate(
+            f"{zeros.missing} of the {longest_green(form)} zeros were not found, and are NaN"
+        )
     elif not (errors <= _TOLERANCE).all():
         warn_inaccurate(
             f"rounding leaves {np.count_nonzero(~(errors <= _TOLERANCE))} zeros uncertain by over {_TOLERANCE}"
         )
     order = np.argsort(np.angle(points) % (2 * math.pi), kind="stable")
-    return np.concatenate([[1], points[order], np.zeros(least(form.extra)[0]), np.full(zeros.missing, math.nan)])
+    return np.concatenate(
+        [[1], points[order], np.zeros(least(form.extra)[0]), np.full(zeros.missing, math.nan)]
+    )
 
 
 def _with_form(model: Model) -> Model:
     """The model if it is stable and scalar, or for a pattern the bulk queue that has its zeros."""
     require_model(model)
-    model = model._plain_if_one()
+    model = plain_if_one(model)
     if model._deferred or model._shape:
-        raise ValueError("ff.roots takes one model, not an array of them, since the number of zeros varies")
+        raise ValueError(
+            "ff.roots takes one model, not an array of them, since the number of zeros varies"
+        )
     load = model.load
     if math.isnan(load):
         raise ValueError(f"ff.roots takes no NaN, got {model!r}")
     if load >= 1:
         raise UnstableError(f"the load is {load:.6g}: the disk holds g zeros only below 1")
-    if not model._correlated:
+    if model._has_form:
         return model
     from fastfctl._kernels.lattice.recursion import cycle_rows
 
     # Without a green, an empty queue ends the cycle with all its arrivals.
-    arrivals = limits.run(cycle_rows, math.inf, model.arrivals._trellis, 0, NEGLIGIBLE)[0]
+    arrivals = interruptible.run(cycle_rows, math.inf, model.arrivals._trellis, 0, NEGLIGIBLE)[0]
     return BulkQueue(Empirical(arrivals), model._green)
 
 

@@ -35,7 +35,9 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str | None, example: str) -> None:
         epilog = "example:\n" + "\n".join(f"  {line}" for line in example.splitlines())
         layout = argparse.RawDescriptionHelpFormatter
-        super().__init__(prog, description=description, epilog=epilog, formatter_class=layout, allow_abbrev=False)
+        super().__init__(
+            prog, description=description, epilog=epilog, formatter_class=layout, allow_abbrev=False
+        )
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
@@ -82,7 +84,9 @@ def _dispatch(words: list[str]) -> int:
         command = importlib.import_module(f"fastfctl._cli.{name}")
         parser = _Parser(f"fastfctl {name}", command.__doc__, command.EXAMPLE)
         command.add_arguments(parser)
-        parser.add_argument("--json", action="store_true", help="write JSON, with null for what is not finite")
+        parser.add_argument(
+            "--json", action="store_true", help="write JSON, with null for what is not finite"
+        )
         arguments = parser.parse_args(words[1:])
     except SystemExit:  # after --help or --version
         return Exit.OK
@@ -96,7 +100,9 @@ def _command_name(words: list[str]) -> str:
     listed = "\n".join(f"  {name:<10}{summary}" for name, summary in _COMMANDS.items())
     description = f"Exact queues and delays at fixed-cycle traffic lights.\n\ncommands:\n{listed}"
     parser = _Parser("fastfctl", description, _EXAMPLE)
-    parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help="one of the commands above")
+    parser.add_argument(
+        "command", choices=_COMMANDS, metavar="COMMAND", help="one of the commands above"
+    )
     parser.add_argument("--version", action="version", version=f"fastfctl {fastfctl.__version__}")
     return parser.parse_args(words or ["--help"]).command
 

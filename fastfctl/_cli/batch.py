@@ -39,13 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     fields = {name: field for name, (field, _, _) in ARGUMENTS.items()} | {"turning": TURNING}
-    fields |= {name: fields[name]._replace(default=float(getattr(arguments, name))) for name in (*OPTIONAL, "turning")}
+    fields |= {
+        name: fields[name]._replace(default=float(getattr(arguments, name)))
+        for name in (*OPTIONAL, "turning")
+    }
     table = table_options.read_input(arguments, list(fields.values()))
     given = {name: table.numbers[field.name] for name, field in fields.items()}
     table.mark(np.flatnonzero(given["green"] > given["cycle"]), "green is longer than the cycle")
     rows = table.sound_rows()
     distinct, places = _distinct(np.column_stack([values[rows] for values in given.values()]))
-    answers = _Answers(dict(zip(given, distinct.T, strict=True)), list(dict.fromkeys(["load", *arguments.measures])))
+    answers = _Answers(
+        dict(zip(given, distinct.T, strict=True)),
+        list(dict.fromkeys(["load", *arguments.measures])),
+    )
     with progress_bar(None, len(distinct)) as advance:
         for start in range(0, len(distinct), _BLOCK):
             answers.find(block := np.arange(start, min(start + _BLOCK, len(distinct))))
@@ -58,7 +64,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The different rows, and the place of each row among them. As bytes they sort much faster than along an axis."""
-    _, first, places = np.unique(rows.view(f"V{8 * rows.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    _, first, places = np.unique(
+        rows.view(f"V{8 * rows.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
     return rows[first], places
 
 
@@ -69,7 +77,9 @@ class _Answers:
         self.given, self.measures, count = given, measures, len(given["flow"])
         self.inaccurate = np.zeros(count, bool)
         self.refusals = np.full(count, "", object)
-        self.found = {name: _blank(count, like) for name, like in self._analyzed(np.arange(0)).items()}
+        self.found = {
+            name: _blank(count, like) for name, like in self._analyzed(np.arange(0)).items()
+        }
 
     def _analyzed(self, groups: Any) -> dict[str, Any]:
         given: dict[str, Any] = {name: values[groups] for name, values in self.given.items()}
@@ -104,8 +114,14 @@ class _Answers:
         for name, column in columns.items():
             column[rows] = self.found[name][places]
         status = np.zeros(len(table), int)
-        status[rows] = np.select([refused, self.inaccurate, self.found["load"] >= 1], [0, 1, 2], 3)[places]
-        return {**columns, "status": [_STATUSES[each] for each in status.tolist()], "error": table.problems}
+        status[rows] = np.select([refused, self.inaccurate, self.found["load"] >= 1], [0, 1, 2], 3)[
+            places
+        ]
+        return {
+            **columns,
+            "status": [_STATUSES[each] for each in status.tolist()],
+            "error": table.problems,
+        }
 
 
 def _blank(count: int, like: np.ndarray) -> np.ndarray:

@@ -31,7 +31,9 @@ _MOST_MODELS = 1_000_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
     source.add_argument("model", nargs="?", metavar="MODEL", help="one model, written as in Python")
-    source.add_argument("--random", type=int, metavar="N", help="the number of random models (default: 100)")
+    source.add_argument(
+        "--random", type=int, metavar="N", help="the number of random models (default: 100)"
+    )
     parser.add_argument(
         "--family",
         choices=sources.FAMILIES,
@@ -46,8 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="METHOD",
         help="contour, roots, matrix (the default is these three), auto, or variants such as roots:lambert:unrefined",
     )
-    parser.add_argument("--measure", choices=_MEASURES, default=_MEASURES[0], help="default: %(default)s")
-    parser.add_argument("--rtol", type=float, default=1e-12, help="the tolerance (default: %(default)g)")
+    parser.add_argument(
+        "--measure", choices=_MEASURES, default=_MEASURES[0], help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--rtol", type=float, default=1e-12, help="the tolerance (default: %(default)g)"
+    )
     add_plot_option(parser, "each method's time and digits")
 
 
@@ -58,7 +64,12 @@ def run(arguments: argparse.Namespace) -> int:
         about: dict[str, Any] = {"model": repr(models[0]), "load": models[0].load}
         title = f"{models[0]!r}, at load {models[0].load:.6g}"
     else:
-        count = whole("--random", 100 if arguments.random is None else arguments.random, low=1, high=_MOST_MODELS)
+        count = whole(
+            "--random",
+            100 if arguments.random is None else arguments.random,
+            low=1,
+            high=_MOST_MODELS,
+        )
         models = sources.FAMILIES[arguments.family](count, whole("--seed", arguments.seed))
         about = {"models": count, "family": arguments.family, "seed": arguments.seed}
         title = f"{count:,} random models ({arguments.family}, seed {arguments.seed})"
@@ -81,7 +92,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _of_one(trials: Trials, reference: Floats) -> dict[str, Any]:
-    outcomes = {"refused": trials.refused, "failed": failed(trials, reference), "flagged": trials.flagged}
+    outcomes = {
+        "refused": trials.refused,
+        "failed": failed(trials, reference),
+        "flagged": trials.flagged,
+    }
     return {
         "method": trials.method,
         "value": trials.value[0],
@@ -112,7 +127,14 @@ def _print_table(rows: Sequence[dict[str, Any]]) -> None:
             return value if isinstance(value, str) else "-"
         if name.endswith("microseconds"):
             return f"{value:,.{2 if value < 10 else 0}f}"
-        return format(value, ".15g" if name == "value" else ".1e" if name.endswith(("error", "estimate")) else ",.0f")
+        return format(
+            value,
+            ".15g"
+            if name == "value"
+            else ".1e"
+            if name.endswith(("error", "estimate"))
+            else ",.0f",
+        )
 
     header = [name.replace("microseconds", "us").replace("_", " ") for name in rows[0]]
     print_aligned([header, *([cell(name, value) for name, value in row.items()] for row in rows)])

@@ -65,4 +65,8 @@ def print_aligned(rows: Iterable[Sequence[str]], align: str = "<>") -> None:
     widths = [max(len(row[place]) for row in rows if place < len(row)) for place in range(count)]
     sides = align.ljust(count, align[-1])
     for row in rows:
-        print("  ".join(f"{cell:{sides[place]}{widths[place]}}" for place, cell in enumerate(row)).rstrip())
+        print(
+            "  ".join(
+                f"{cell:{sides[place]}{widths[place]}}" for place, cell in enumerate(row)
+            ).rstrip()
+        )

@@ -70,7 +70,9 @@ def _print_report(lane: argparse.Namespace, found: Mapping[str, Any]) -> None:
     ]
     print_aligned(rows, "<><")
     if found["load"] >= 1:
-        print(f"\nAt or over capacity: the queue grows for as long as this flow lasts. Use the delays for {period}.")
+        print(
+            f"\nAt or over capacity: the queue grows for as long as this flow lasts. Use the delays for {period}."
+        )
 
 
 def _draw(lane: argparse.Namespace, load: float) -> None:
@@ -82,7 +84,10 @@ def _draw(lane: argparse.Namespace, load: float) -> None:
         if load >= 1:
             _draw_growth(model, lane, figure.subplots())
             return
-        solution, axes = ff.solve(model), figure.subplot_mosaic([["cycle", "cycle"], ["queue", "delay"]])
+        solution, axes = (
+            ff.solve(model),
+            figure.subplot_mosaic([["cycle", "cycle"], ["queue", "delay"]]),
+        )
         plot.queue_cycle(solution, slot=slot, ax=axes["cycle"])
         plot.queue_law(solution, ax=axes["queue"])
         plot.delay_law(solution, slot=slot, ax=axes["delay"])
@@ -95,6 +100,8 @@ def _draw_growth(model: ff.FCTL, lane: argparse.Namespace, ax: Any) -> None:
     low, high = ([0, *(queue.ppf(chance) for queue in queues)] for chance in (0.05, 0.95))
     ax.plot(minutes, [0, *(queue.mean() for queue in queues)], label="mean")
     ax.fill_between(minutes, low, high, alpha=0.2, linewidth=0, label="5% to 95% of periods")
-    ax.set(xlabel="Time since there was no queue (min)", ylabel="Queue left when green ends (vehicles)")
+    ax.set(
+        xlabel="Time since there was no queue (min)", ylabel="Queue left when green ends (vehicles)"
+    )
     ax.margins(0)
     ax.legend(loc="upper left")

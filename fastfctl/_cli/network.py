@@ -39,11 +39,21 @@ _COLUMNS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the network, or - for standard input")
-    parser.add_argument("--simulate", action="store_true", help="also simulate it; a network with a loop needs this")
-    parser.add_argument("--cycles", type=int, metavar="N", help=f"the cycles to simulate (default {_CYCLES})")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the seed of the simulation (default 0)")
-    parser.add_argument("--optimize", action="store_true", help="first choose the starts that give the least delay")
-    parser.add_argument("--encoding", metavar="NAME", help="the file's encoding, if it is not UTF-8 or UTF-16")
+    parser.add_argument(
+        "--simulate", action="store_true", help="also simulate it; a network with a loop needs this"
+    )
+    parser.add_argument(
+        "--cycles", type=int, metavar="N", help=f"the cycles to simulate (default {_CYCLES})"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the seed of the simulation (default 0)"
+    )
+    parser.add_argument(
+        "--optimize", action="store_true", help="first choose the starts that give the least delay"
+    )
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="the file's encoding, if it is not UTF-8 or UTF-16"
+    )
     add_plot_option(parser, "each signal's queues")
 
 
@@ -52,7 +62,9 @@ def run(arguments: argparse.Namespace) -> int:
     network, notes = described.network, list(described.notes)
     simulating = arguments.simulate or arguments.cycles is not None
     if (loop := network._sorted()[1]) and (arguments.optimize or arguments.plot or not simulating):
-        raise ValueError(f"the links {loop} form a loop: such a network can only be simulated, with --simulate alone")
+        raise ValueError(
+            f"the links {loop} form a loop: such a network can only be simulated, with --simulate alone"
+        )
     _check_loads(described)
     if arguments.optimize:
         network = ff.optimize_offsets(network, together=described.junctions)
@@ -60,12 +72,19 @@ def run(arguments: argparse.Namespace) -> int:
     cycles = _CYCLES if arguments.cycles is None else arguments.cycles
     played = ff.simulate(network, cycles, arguments.seed) if simulating else {}
     rows = _rows(network, described.slot, solved, played)
-    notes += [f"the links {loop} form a loop, so the network is only simulated"] if loop else _doubts(network, rows)
+    notes += (
+        [f"the links {loop} form a loop, so the network is only simulated"]
+        if loop
+        else _doubts(network, rows)
+    )
     if arguments.plot:
         with saved_figure(arguments.plot) as figure:
             plot.corridor(solved, ax=figure.subplots())
     if arguments.json:
-        roundings = [{"what": what, "given_s": given, "used_s": used} for what, given, used in described.roundings]
+        roundings = [
+            {"what": what, "given_s": given, "used_s": used}
+            for what, given, used in described.roundings
+        ]
         timing = {"slot_s": described.slot, "cycle_s": network.cycle * described.slot}
         print_json({**timing, "signals": rows, "roundings": roundings, "notes": notes})
     else:
@@ -96,7 +115,9 @@ def _check_loads(described: Description) -> None:
             )
 
 
-def _rows(network: Any, slot: float, solved: Any, played: Mapping[Hashable, Any]) -> list[dict[str, Any]]:
+def _rows(
+    network: Any, slot: float, solved: Any, played: Mapping[Hashable, Any]
+) -> list[dict[str, Any]]:
     rows = []
     for name, load in network.loads.items():
         green, start, _ = network.signals[name]
@@ -104,8 +125,14 @@ def _rows(network: Any, slot: float, solved: Any, played: Mapping[Hashable, Any]
         row |= {"flow": load * green / network.cycle * 3600 / slot, "load": load}
         if solved:
             solution = solved[name]
-            row |= {"mean_overflow": solution.overflow.mean(), "queue_p95": int(solution.queue(0).ppf(0.95))}
-            row |= {"mean_queue": solution.queue().mean(), "mean_delay_s": solution.delay().mean() * slot}
+            row |= {
+                "mean_overflow": solution.overflow.mean(),
+                "queue_p95": int(solution.queue(0).ppf(0.95)),
+            }
+            row |= {
+                "mean_queue": solution.queue().mean(),
+                "mean_delay_s": solution.delay().mean() * slot,
+            }
             row["pruning_error"] = solved.pruning_error[name]
         if played:
             overflow, queue, (delay, error) = played[name]
@@ -136,7 +163,9 @@ def _doubts(network: Any, rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _print_report(described: Description, rows: list[dict[str, Any]]) -> None:
-    print(f"Cycle {described.network.cycle * described.slot:.4g} s, in slots of {described.slot:.4g} s.\n")
+    print(
+        f"Cycle {described.network.cycle * described.slot:.4g} s, in slots of {described.slot:.4g} s.\n"
+    )
     shown = [key for key in _COLUMNS if key in rows[0]]
     table = [[_COLUMNS[key][part] for key in shown] for part in (0, 1)]
     table += [[_COLUMNS[key][2].format(row[key]) for key in shown] for row in rows]

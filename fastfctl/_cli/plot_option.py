@@ -13,7 +13,9 @@ _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 
 def add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument("--plot", type=_picture_path, metavar="FILE", help=f"draw {what} (.png, .svg or .pdf)")
+    parser.add_argument(
+        "--plot", type=_picture_path, metavar="FILE", help=f"draw {what} (.png, .svg or .pdf)"
+    )
 
 
 def _picture_path(path: str) -> str:

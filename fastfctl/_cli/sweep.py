@@ -44,7 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     numeric = [name for name in NAMES if name != "level_of_service"]
     add_measures_option(parser, numeric, ["load", "mean_overflow", "mean_delay_s"])
     table_options.add_output_options(parser)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster, for a .zarr output")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster, for a .zarr output"
+    )
     parser.add_argument(
         "--errors",
         choices=ERRORS,
@@ -57,24 +59,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _values(field: Field, text: str) -> np.ndarray:
     if ":" not in text:
         if grouped := _THOUSANDS.search(text):
-            notice(f"{field.name} {grouped[0]} is read as two values: write thousands without a comma")
+            notice(
+                f"{field.name} {grouped[0]} is read as two values: write thousands without a comma"
+            )
         return np.array([number(field, part) for part in text.split(",")])
     if text.count(":") != 2 or "," in text:
-        raise argparse.ArgumentTypeError(f"a range is START:STOP:STEP, without commas, got {text!r}")
+        raise argparse.ArgumentTypeError(
+            f"a range is START:STOP:STEP, without commas, got {text!r}"
+        )
     fields = field, field, field._replace(name="the step", positive=True)
-    start, stop, step = (decimal.Decimal(repr(number(*pair))) for pair in zip(fields, text.split(":"), strict=True))
+    start, stop, step = (
+        decimal.Decimal(repr(number(*pair))) for pair in zip(fields, text.split(":"), strict=True)
+    )
     if stop < start:
         raise argparse.ArgumentTypeError(f"the range {text} is empty: it stops before it starts")
     if (stop - start) / step >= MAX_RANGE:
-        raise argparse.ArgumentTypeError(f"the range {text} is past the limit of {MAX_RANGE:,} values")
+        raise argparse.ArgumentTypeError(
+            f"the range {text} is past the limit of {MAX_RANGE:,} values"
+        )
     values = float(start) + float(step) * np.arange(int((stop - start) // step) + 1)
     digits = -min(int(start.as_tuple().exponent), int(step.as_tuple().exponent), 0)
-    return values.round(digits) if digits < 13 and stop < 1e15 else values  # 0.3, and not 0.30000000000000004
+    return (
+        values.round(digits) if digits < 13 and stop < 1e15 else values
+    )  # 0.3, and not 0.30000000000000004
 
 
 def run(arguments: argparse.Namespace) -> int:
     # An option that was left out is a float, and no axis.
-    axes = {name: values for name in ARGUMENTS if isinstance(values := getattr(arguments, name), np.ndarray)}
+    axes = {
+        name: values
+        for name in ARGUMENTS
+        if isinstance(values := getattr(arguments, name), np.ndarray)
+    }
     evaluate = functools.partial(_analyzed, arguments.measures, arguments.turning)
     plan = Sweep(evaluate, arguments.measures, axes, arguments.errors)
     if axes["green"].min() > axes["cycle"].max():
@@ -93,7 +109,9 @@ def run(arguments: argparse.Namespace) -> int:
 def _analyzed(measures: list[str], turning: bool, axes: dict[str, Any]) -> list[Any]:
     impossible = axes["green"] > axes["cycle"]
     found = traffic.analyze(
-        **{**axes, "green": np.where(impossible, np.nan, axes["green"])}, turning=turning, columns=measures
+        **{**axes, "green": np.where(impossible, np.nan, axes["green"])},
+        turning=turning,
+        columns=measures,
     )
     return [found[name] for name in measures]
 
@@ -103,7 +121,9 @@ def _to_store(plan: Sweep, arguments: argparse.Namespace) -> Any:
     if arguments.format:
         raise ValueError(f"a .zarr output cannot have --format {arguments.format}")
     with (
-        optional("distributed", "dask").Client(arguments.scheduler) if arguments.scheduler else contextlib.nullcontext()
+        optional("distributed", "dask").Client(arguments.scheduler)
+        if arguments.scheduler
+        else contextlib.nullcontext()
     ):
         result = run_stored(plan, arguments.output, None, None)
     if arguments.json:
@@ -124,7 +144,9 @@ def _to_table(plan: Sweep, arguments: argparse.Namespace) -> np.ndarray | None:
     if arguments.scheduler:
         raise ValueError("--scheduler needs an output that ends in .zarr")
     if plan.size > MAX_ROWS:
-        raise ValueError(f"{plan.size:,} points are past the limit of {MAX_ROWS:,} for a table: write a .zarr store")
+        raise ValueError(
+            f"{plan.size:,} points are past the limit of {MAX_ROWS:,} for a table: write a .zarr store"
+        )
     format = table_options.chosen_format(arguments)
     write.check_rows(plan.size, format)
     kept = np.empty(plan.shape) if arguments.plot else None
@@ -139,7 +161,10 @@ def _to_table(plan: Sweep, arguments: argparse.Namespace) -> np.ndarray | None:
                     kept[block.region] = results[-1]
                 arrays = np.broadcast_arrays(*plan.mesh(block.region), *results)
                 names = [*plan.axes, *plan.variables]
-                yield [write.Column(name, array.ravel()) for name, array in zip(names, arrays, strict=True)]
+                yield [
+                    write.Column(name, array.ravel())
+                    for name, array in zip(names, arrays, strict=True)
+                ]
                 advance(results[0].size)
         warn_of(inaccurate)
 
@@ -153,9 +178,13 @@ def _check_drawable(plan: Sweep) -> None:
     optional("xarray", "sweep")
     varied = [name for name, values in plan.axes.items() if len(values) > 1]
     if len(varied) != 2:
-        raise ValueError(f"--plot needs exactly two quantities that vary, got {', '.join(varied) or 'none'}")
+        raise ValueError(
+            f"--plot needs exactly two quantities that vary, got {', '.join(varied) or 'none'}"
+        )
     if plan.size > MAX_CELLS:
-        raise ValueError(f"{plan.size:,} points are past the limit of {MAX_CELLS:,} for --plot: take larger steps")
+        raise ValueError(
+            f"{plan.size:,} points are past the limit of {MAX_CELLS:,} for --plot: take larger steps"
+        )
 
 
 def _draw(plan: Sweep, values: Any, path: str) -> None:

@@ -18,16 +18,31 @@ ROWS_NAMED = 5
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", help="a CSV, TSV or xlsx file, or - for standard input")
-    parser.add_argument("--encoding", metavar="NAME", help="of a text file, such as cp1250 (default: detected)")
-    parser.add_argument("--decimal", choices=_MARKS, metavar="{point,comma}", help="decimal mark (default: detected)")
-    parser.add_argument("--sheet", metavar="NAME", help="of a workbook (default: the first with the right columns)")
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="of a text file, such as cp1250 (default: detected)"
+    )
+    parser.add_argument(
+        "--decimal",
+        choices=_MARKS,
+        metavar="{point,comma}",
+        help="decimal mark (default: detected)",
+    )
+    parser.add_argument(
+        "--sheet", metavar="NAME", help="of a workbook (default: the first with the right columns)"
+    )
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", default="-", metavar="FILE", help="default: standard output")
-    parser.add_argument("--format", choices=write.FORMATS, help="default: from the output's name, else csv")
     parser.add_argument(
-        "--escape-formulas", action="store_true", help="in CSV and TSV, put ' before text that looks like a formula"
+        "-o", "--output", default="-", metavar="FILE", help="default: standard output"
+    )
+    parser.add_argument(
+        "--format", choices=write.FORMATS, help="default: from the output's name, else csv"
+    )
+    parser.add_argument(
+        "--escape-formulas",
+        action="store_true",
+        help="in CSV and TSV, put ' before text that looks like a formula",
     )
 
 
@@ -37,8 +52,14 @@ def chosen_format(arguments: argparse.Namespace) -> str:
     chosen = arguments.format or ("json" if arguments.json else None)
     if arguments.json and chosen != "json":
         raise ValueError(f"--json and --format {chosen} ask for different things: give one")
-    if not arguments.format and arguments.json and write.named_format(arguments.output) not in (None, "json"):
-        raise ValueError(f"--json and the name {arguments.output} ask for different things: give one")
+    if (
+        not arguments.format
+        and arguments.json
+        and write.named_format(arguments.output) not in (None, "json")
+    ):
+        raise ValueError(
+            f"--json and the name {arguments.output} ask for different things: give one"
+        )
     name = write.output_format(arguments.output, chosen)
     if name in write.BINARY_FORMATS and arguments.output == "-" and sys.stdout.isatty():
         raise ValueError(f"{name} is not for a terminal: give --output")
@@ -49,7 +70,9 @@ def read_input(arguments: argparse.Namespace, fields: Sequence[Field]) -> Table:
     """The table. A command with the output options has them checked too, before any work is done."""
     name = chosen_format(arguments) if "output" in arguments else ""
     decimal = _MARKS.get(arguments.decimal)
-    table = read_table(arguments.table, fields, encoding=arguments.encoding, decimal=decimal, sheet=arguments.sheet)
+    table = read_table(
+        arguments.table, fields, encoding=arguments.encoding, decimal=decimal, sheet=arguments.sheet
+    )
     write.check_rows(len(table), name)
     for note in table.notes:
         notice(note)
@@ -60,9 +83,13 @@ def write_output(arguments: argparse.Namespace, columns: write.Block) -> None:
     name = chosen_format(arguments)
     write.write_table([columns], arguments.output, name, escape_formulas=arguments.escape_formulas)
     if name in ("csv", "tsv") and not arguments.escape_formulas:
-        typed = (set(column.cells) for column in columns if not isinstance(column.cells, np.ndarray))
+        typed = (
+            set(column.cells) for column in columns if not isinstance(column.cells, np.ndarray)
+        )
         if any(write.looks_like_formula(cell) for cells in typed for cell in cells):
-            notice("a spreadsheet would take some text for a formula: for one, write xlsx or give --escape-formulas")
+            notice(
+                "a spreadsheet would take some text for a formula: for one, write xlsx or give --escape-formulas"
+            )
 
 
 def report_problems(table: Table) -> Exit:

@@ -19,7 +19,9 @@ def check_output(path: str, source: str | None = None) -> None:
     target = _status(path, sys.stdout)
     origin = _status(source, sys.stdin) if source else None
     if target and origin and stat.S_ISREG(target.st_mode) and os.path.samestat(target, origin):
-        raise ValueError(f"the output {'' if path == '-' else f'{path} '}is the input file: choose another name")
+        raise ValueError(
+            f"the output {'' if path == '-' else f'{path} '}is the input file: choose another name"
+        )
     if path == "-":
         return
     if os.path.isdir(path or "."):
@@ -74,7 +76,10 @@ def _removed_if_terminated(draft: Path) -> Iterator[None]:
         signal.signal(number, signal.SIG_DFL)
         signal.raise_signal(number)
 
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+    ):
         yield
         return
     signal.signal(signal.SIGTERM, remove_and_end)

@@ -52,8 +52,13 @@ def cheapest_whole_shares(costs: Floats) -> Array:
 
 @kernel
 def _curvature(samples: Floats, at: int) -> float:
-    before, after = samples[GREEN, at] - samples[GREEN, at - 1], samples[GREEN, at + 1] - samples[GREEN, at]
-    turn = (samples[COST, at + 1] - samples[COST, at]) / after - (samples[COST, at] - samples[COST, at - 1]) / before
+    before, after = (
+        samples[GREEN, at] - samples[GREEN, at - 1],
+        samples[GREEN, at + 1] - samples[GREEN, at],
+    )
+    turn = (samples[COST, at + 1] - samples[COST, at]) / after - (
+        samples[COST, at] - samples[COST, at - 1]
+    ) / before
     return 2.0 * abs(turn) / (before + after)
 
 
@@ -73,14 +78,18 @@ def dips(samples: Floats, starts: Array) -> Floats:
                     across_kink = max(across_kink, _curvature(samples, end))
                 else:
                     smooth_ends, smooth = smooth_ends + 1, max(smooth, _curvature(samples, end))
-            curvature = smooth if smooth_ends == 2 else _ONE_END * (smooth if smooth_ends else across_kink)
+            curvature = (
+                smooth if smooth_ends == 2 else _ONE_END * (smooth if smooth_ends else across_kink)
+            )
             width = samples[GREEN, left + 1] - samples[GREEN, left]
             depths[left] = curvature * width * width / 4.0
     return depths
 
 
 @kernel
-def _relax(x: Floats, y: Floats, ranges: Array, total: float, hull: Array, at: Array) -> tuple[int, int, float]:
+def _relax(
+    x: Floats, y: Floats, ranges: Array, total: float, hull: Array, at: Array
+) -> tuple[int, int, float]:
     """Share the total over the convex hulls of the polylines, each cut to its range, steepest edge first.
 
     Each phase ends at its corner `at`, but for one that goes on along an edge. Returns that phase (-1 if the ranges
@@ -121,7 +130,14 @@ def _relax(x: Floats, y: Floats, ranges: Array, total: float, hull: Array, at: A
 
 @kernel
 def _least_sum(
-    x: Floats, y: Floats, starts: Array, total: float, rtol: float, nodes: int, greens: Floats, at: Array
+    x: Floats,
+    y: Floats,
+    starts: Array,
+    total: float,
+    rtol: float,
+    nodes: int,
+    greens: Floats,
+    at: Array,
 ) -> tuple[float, bool]:
     """The global minimum over the lower polylines, by branch and bound on their convex hulls.
 
@@ -148,7 +164,11 @@ def _least_sum(
         while left + 1 < far and x[left + 1] <= green:
             left += 1
         bound = others + y[far] + (y[near] - y[far]) * (x[far] - green) / (x[far] - x[near])
-        value = others + y[left + 1] + (y[left] - y[left + 1]) * (x[left + 1] - green) / (x[left + 1] - x[left])
+        value = (
+            others
+            + y[left + 1]
+            + (y[left] - y[left + 1]) * (x[left + 1] - green) / (x[left + 1] - x[left])
+        )
         if value < best:
             best = value
             for phase in range(phases):
@@ -158,7 +178,10 @@ def _least_sum(
             top -= 1
             continue
         for phase in range(phases):
-            stack[top + 1, phase, 0], stack[top + 1, phase, 1] = stack[top, phase, 0], stack[top, phase, 1]
+            stack[top + 1, phase, 0], stack[top + 1, phase, 1] = (
+                stack[top, phase, 0],
+                stack[top, phase, 1],
+            )
         stack[top, split, 0] = stack[top + 1, split, 1] = max(left, near + 1)
         top += 1
     return best, top < 0
@@ -177,7 +200,10 @@ def _lower_polylines(samples: Floats, starts: Array) -> tuple[Floats, Floats]:
         for left in range(starts[phase], starts[phase + 1]):
             right = min(left + 1, starts[phase + 1] - 1)
             x[2 * left], y[2 * left] = samples[GREEN, left], samples[COST, left]
-            width, drop = samples[GREEN, right] - x[2 * left], max(y[2 * left] - samples[COST, right], 0.0)
+            width, drop = (
+                samples[GREEN, right] - x[2 * left],
+                max(y[2 * left] - samples[COST, right], 0.0),
+            )
             depth = math.inf if y[2 * left] > _STEEP * samples[COST, right] else depths[left]
             # The tangent at the left end runs to the middle, or until it is level with the right end.
             reach = 0.5 if depth <= drop / 2.0 else max(drop / (drop + 2.0 * depth), 0.5 / _PARTS)
@@ -210,7 +236,10 @@ def next_samples(
             if left != at[phase] // 2 or left + 1 == starts[phase + 1]:
                 continue
             low, high, green = x[2 * left], x[2 * left + 2], greens[phase]
-            step, dip = (high - low) / _PARTS, (y[2 * left] + y[2 * left + 2]) / 2.0 - y[2 * left + 1]
+            step, dip = (
+                (high - low) / _PARTS,
+                (y[2 * left] + y[2 * left + 2]) / 2.0 - y[2 * left + 1],
+            )
             clearance = min(green - low, high - green)
             slack = 4.0 * dip * clearance / (high - low)
             if slack <= rtol * least / phases or min(step, clearance) <= _NARROWEST * total:
@@ -218,7 +247,13 @@ def next_samples(
             # The new samples include the green itself, which settles a phase whose green the others dictate.
             for k in range(-_PARTS, _PARTS):
                 if low + step / 2.0 < green + k * step < high - step / 2.0 or k == 0:
-                    finer[GREEN, count], finer[COST, count], finer[KINK, count] = green + k * step, math.nan, 0.0
+                    finer[GREEN, count], finer[COST, count], finer[KINK, count] = (
+                        green + k * step,
+                        math.nan,
+                        0.0,
+                    )
                     count += 1
         first, starts[phase + 1] = starts[phase + 1], count
-    return finer[:, :count].copy(), UNFINISHED if count > samples.shape[1] else OPTIMAL if proven else UNPROVEN
+    return finer[:, :count].copy(), UNFINISHED if count > samples.shape[
+        1
+    ] else OPTIMAL if proven else UNPROVEN

@@ -11,7 +11,9 @@ Array = NDArray[Any]
 EPSILON = 2.0**-52
 
 # Numba compiles a function anew for each literal that it is passed, but not for these or sums with them.
-ZERO, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
+ZERO = cast(int, np.int64(0))
+ONE = cast(int, np.int64(1))
+FALSE = cast(bool, np.False_)
 
 # The longest green, red or capacity.
 MAX_SLOTS = 1e7
@@ -24,6 +26,9 @@ LEAST_DIP = -1e-100
 
 # What terms that underflow can add up to.
 UNDERFLOW = 3e-301
+
+# A solution succeeds when its tail probabilities are right to this share.
+LAW_RTOL = 1e-8
 
 # The places of the kinds of law in `laws.kinds.KINDS`.
 PANJER, TABLE, COMPOUND = 0, 1, 2
@@ -55,9 +60,10 @@ class Count(NamedTuple):
     """
 
     kind: int
-    mean: float
-    shape: float
-    single: float
+    # Floats in a kernel. In the closed forms they may be arrays or traced values.
+    mean: Any
+    shape: Any
+    single: Any
     table: Floats
 
 

@@ -63,7 +63,9 @@ def _pick(cumulative: Floats, low: int, high: int, uniform: float) -> int:
 
 
 @kernel
-def play_lane(lane: Lane, cycles: int, queue: int, random: np.random.Generator, totals: Floats) -> int:
+def play_lane(
+    lane: Lane, cycles: int, queue: int, random: np.random.Generator, totals: Floats
+) -> int:
     """Play cycles of a red and then a green, and return the queue after them."""
     slot_law, red_law = lane.slot_law, lane.red_law
     overflow = queued = arrived = elapsed = 0.0
@@ -73,7 +75,12 @@ def play_lane(lane: Lane, cycles: int, queue: int, random: np.random.Generator, 
         if lane.variant.bulk:
             joined = _pick(red_law, 0, len(red_law), random.random())
             queue = max(queue + joined - green, 0)
-            overflow, queued, arrived, elapsed = overflow + queue, queued + queue, arrived + joined, elapsed + 1.0
+            overflow, queued, arrived, elapsed = (
+                overflow + queue,
+                queued + queue,
+                arrived + joined,
+                elapsed + 1.0,
+            )
             continue
         joined = 0
         queued += red * queue
@@ -113,7 +120,22 @@ def play_roads(
     roads: Roads, slots: int, now: Array, coming: Array, random: np.random.Generator, totals: Floats
 ) -> None:
     """Play slots of a network. `now` and `totals` have a row a signal, and `coming` holds the rings."""
-    cycle, green, entry, edge, target, chance, law, bound, tables, link, towards, travel, share, ring = roads
+    (
+        cycle,
+        green,
+        entry,
+        edge,
+        target,
+        chance,
+        law,
+        bound,
+        tables,
+        link,
+        towards,
+        travel,
+        share,
+        ring,
+    ) = roads
     for _ in range(slots):
         for signal in range(len(green)):
             queue, phase, state = now[signal, QUEUE], now[signal, PHASE], now[signal, STATE]
@@ -123,7 +145,9 @@ def play_roads(
                 state = entry[signal]
             if state >= 0:
                 low, high = edge[state], edge[state + 1]
-                state = target[low if high == low + 1 else _pick(chance, low, high, random.random())]
+                state = target[
+                    low if high == low + 1 else _pick(chance, low, high, random.random())
+                ]
                 low, high = bound[law[state]], bound[law[state] + 1]
                 come += _pick(tables, low, high, random.random()) - low
             leaving = 0 if phase >= green[signal] else 1 if queue > 0 else come

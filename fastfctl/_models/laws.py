@@ -7,14 +7,32 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._kernels.records import COMPOUND, EPSILON, PANJER, TABLE, Count, Floats
+from fastfctl._kernels.laws.kinds import KINDS
+from fastfctl._kernels.records import COMPOUND, EPSILON, NO_TABLE, PANJER, TABLE, Count, Floats
 from fastfctl._models.frequencies import frequencies_by_count, is_frequency_table
-from fastfctl._util.validate import MAX_TABLE, Real, common_shape, floats, probabilities, real, require, whole_values
+from fastfctl._util.labelled import over_labels
+from fastfctl._util.validate import (
+    MAX_TABLE,
+    Real,
+    common_shape,
+    floats,
+    probabilities,
+    real,
+    require,
+    whole_values,
+)
 from fastfctl._util.value import Value, is_labelled
 
-__all__ = ["Bernoulli", "Binomial", "CompoundPoisson", "Empirical", "Geometric", "NegativeBinomial", "Poisson", "fit"]
-
-_NO_TABLE = np.ones(1)
+__all__ = [
+    "Bernoulli",
+    "Binomial",
+    "CompoundPoisson",
+    "Empirical",
+    "Geometric",
+    "NegativeBinomial",
+    "Poisson",
+    "fit",
+]
 
 
 class Law(Value):
@@ -27,26 +45,43 @@ class Law(Value):
     mean: Real
     _kind: ClassVar[int] = PANJER
     _holds_var: ClassVar[bool] = False
+    _mean_can_move: ClassVar[bool] = True
     _shape: Real = 0.0
     _single: Real = 0.0
-    _table: Floats = _NO_TABLE
+    _table: Floats = NO_TABLE
 
     @property
     def var(self) -> Real:
         if "var" in self.__dict__:
             return self.__dict__["var"]
         if self._deferred:
-            from fastfctl._util.labelled import over_labels
-
             return over_labels(lambda law: law.var, self)
-        return self._variance()
+        var = self._cumulants(self._view(self.mean, self._shape, self._single))[0]
+        return var if self._is_array() else float(var)
 
-    def _variance(self) -> Real:
-        return self.mean * (1 - self._shape)
+    def _is_array(self) -> bool:
+        return np.ndim(self.mean) > 0
+
+    def _view(self, mean: Any, shape: Any, single: Any) -> Count:
+        """This kind of law with these numbers, which may be arrays, as kernels and formulas see it."""
+        return Count(self._kind, mean, shape, single, self._table)
 
     def _count(self) -> Count:
-        """The kernels' view of a scalar law."""
-        return Count(self._kind, float(self.mean), float(self._shape), float(self._single), self._table)
+        """The kernels' view of one law."""
+        return self._view(float(self.mean), float(self._shape), float(self._single))
+
+    def _cumulants(self, view: Count) -> tuple[Any, Any]:
+        """The second and the third cumulant of a view of this law, without compiling anything."""
+        return KINDS[self._kind].cumulants(view)
+
+    def _shape_by_mean(self) -> Real:
+        """How the shape follows the mean, which the numbers cannot tell at a mean of zero."""
+        return 0.0
+
+    def _variance_by_mean(self, view: Count) -> Any:
+        """The derivative of the variance of a view of this law by its mean."""
+        second_factorial = self._cumulants(view)[0] + view.mean * (view.mean - 1.0)
+        return 1.0 + 2.0 * KINDS[self._kind].bend_by_mean(view, self._holds_var, second_factorial)
 
 
 def _spread(value: Real, shape: tuple[int, ...]) -> Real:
@@ -64,7 +99,9 @@ def _ratio(top: Real, bottom: Real) -> Real:
 def _table_of(name: str, given: ArrayLike) -> Floats:
     table = probabilities(name, given)
     # Pandas sorts the shares of a sample by size, and leaves out the counts that were not seen.
-    if is_labelled(given) and list(getattr(given, "index", range(len(table)))) != list(range(len(table))):
+    if is_labelled(given) and list(getattr(given, "index", range(len(table)))) != list(
+        range(len(table))
+    ):
         raise ValueError(
             f"{name} is read by position, so its index must be 0, 1, 2, ... in order: "
             "use .reindex(range(largest + 1), fill_value=0), or .to_numpy() to ignore the index; "
@@ -72,7 +109,9 @@ def _table_of(name: str, given: ArrayLike) -> Floats:
         )
     table = table[: np.flatnonzero(table)[-1] + 1]
     if len(table) > MAX_TABLE:
-        raise ValueError(f"{name} has {len(table):,} entries, past the limit of {MAX_TABLE:,}: use ff.fit(mean, var)")
+        raise ValueError(
+            f"{name} has {len(table):,} entries, past the limit of {MAX_TABLE:,}: use ff.fit(mean, var)"
+        )
     return table
 
 
@@ -106,6 +145,9 @@ class Bernoulli(Law):
             mean = real("mean", mean, high=1.0, scale=1.0)
             self.__dict__["mean"] = self.__dict__["_shape"] = mean
 
+    def _shape_by_mean(self) -> Real:
+        return 1.0
+
 
 class Binomial(Law):
     """`n` independent chances of `mean / n` each."""
@@ -123,6 +165,9 @@ class Binomial(Law):
         require(np.logical_not(chance > 1), "mean", mean, "be at most n")
         self.__dict__.update(mean=_spread(mean, shape), n=n, _shape=chance)
 
+    def _shape_by_mean(self) -> Real:
+        return 1.0 / self.n
+
 
 class Geometric(Law):
     """The geometric law on 0, 1, 2, ..., whose variance is mean·(1 + mean)."""
@@ -133,6 +178,9 @@ class Geometric(Law):
         if not self._defers(mean):
             mean = real("mean", mean, scale=1.0)
             self.__dict__.update(mean=mean, _shape=-mean)
+
+    def _shape_by_mean(self) -> Real:
+        return -1.0
 
 
 class NegativeBinomial(Law):
@@ -147,10 +195,17 @@ class NegativeBinomial(Law):
         mean = real("mean", mean, scale=1.0)
         var = real("var", var, scale=1.0 + mean)
         shape = common_shape(mean=mean, var=var)
-        require(np.logical_not(var < mean * (1 - 4 * EPSILON)), "var", var, "be at least the mean (ff.fit allows less)")
+        require(
+            np.logical_not(var < mean * (1 - 4 * EPSILON)),
+            "var",
+            var,
+            "be at least the mean (ff.fit allows less)",
+        )
         # A variance that is short of the mean by rounding is Poisson's.
         excess: Any = (mean - var) * (var > mean)
-        self.__dict__.update(mean=_spread(mean, shape), var=_spread(var, shape), _shape=_ratio(excess, mean))
+        self.__dict__.update(
+            mean=_spread(mean, shape), var=_spread(var, shape), _shape=_ratio(excess, mean)
+        )
 
 
 class Fitted(Law):
@@ -171,13 +226,23 @@ class Fitted(Law):
             from fastfctl._kernels.laws.fitting import below_poisson, least_variance
 
             rule = "be at least f·(1 - f), with f the fraction of the mean: no count varies less"
-            require(np.logical_not(var < least_variance(np, mean) - 4 * EPSILON * mean), "var", var, rule)
+            require(
+                np.logical_not(var < least_variance(np, mean) - 4 * EPSILON * mean),
+                "var",
+                var,
+                rule,
+            )
             with np.errstate(all="ignore"):
                 low_chance, low_single = below_poisson(np, np.asarray(mean), np.asarray(var))
-            chance, single = np.where(chance > 0, low_chance, chance), np.where(chance > 0, low_single, 0.0)
+            chance, single = (
+                np.where(chance > 0, low_chance, chance),
+                np.where(chance > 0, low_single, 0.0),
+            )
             if not shape:
                 chance, single = float(chance), float(single)
-        self.__dict__.update(mean=_spread(mean, shape), var=_spread(var, shape), _shape=chance, _single=single)
+        self.__dict__.update(
+            mean=_spread(mean, shape), var=_spread(var, shape), _shape=chance, _single=single
+        )
 
     def __repr__(self) -> str:
         return super().__repr__().replace("Fitted", "fit", 1)
@@ -203,6 +268,7 @@ class CompoundPoisson(Law):
     """
 
     _arguments = ("rate", "batch")
+    _tables = ("batch",)
     _kind = COMPOUND
     rate: Real
     batch: Floats
@@ -214,15 +280,14 @@ class CompoundPoisson(Law):
             self.__dict__.update(rate=rate, batch=_read_only(table), _table=table)
         self.__dict__["mean"] = self.rate * math.fsum(table * np.arange(len(table)))
 
-    def _variance(self) -> Real:
-        return self.rate * math.fsum(self._table * np.arange(len(self._table)) ** 2)
-
 
 class Empirical(Law):
     """Any finite law: `pmf[k]` is the chance of k arrivals."""
 
     _arguments = ("pmf",)
+    _tables = ("pmf",)
     _kind = TABLE
+    _mean_can_move = False
     pmf: Floats
 
     def __init__(self, pmf: ArrayLike) -> None:
@@ -230,7 +295,10 @@ class Empirical(Law):
         counts = np.arange(len(table))
         mean = math.fsum(table * counts)
         self.__dict__.update(
-            pmf=_read_only(table), _table=table, mean=mean, var=math.fsum(table * (counts - mean) ** 2)
+            pmf=_read_only(table),
+            _table=table,
+            mean=mean,
+            var=math.fsum(table * (counts - mean) ** 2),
         )
 
     @classmethod
@@ -267,22 +335,3 @@ class Empirical(Law):
         """
         frequencies = frequencies_by_count(table)
         return cls(frequencies / math.fsum(frequencies))
-
-
-def as_law(name: str, given: object) -> Law:
-    """The argument as a law of this package, converting a discrete `scipy.stats` one."""
-    if isinstance(given, Law):
-        return given
-    if hasattr(given, "pmf") and hasattr(given, "support"):
-        from fastfctl._models.convert import from_scipy
-
-        return from_scipy(name, given)
-    raise TypeError(f"{name} must be a law such as ff.Poisson(0.3) or a frozen discrete scipy.stats law, got {given!r}")
-
-
-def as_one_law(name: str, given: object, advice: str = "") -> Law:
-    """As `as_law`, for a place that takes no array of laws. `advice` ends the error."""
-    law = as_law(name, given)._plain_if_one()
-    if law._deferred or np.ndim(law.mean):
-        raise ValueError(f"{name} must be one law, not an array of laws{advice}")
-    return law

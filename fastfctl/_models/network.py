@@ -93,7 +93,9 @@ class Network:
             The vehicles from outside the network. Slot 1 of a pattern is this signal's first green slot.
         """
         if not isinstance(name, Hashable):
-            raise TypeError(f"the name of a signal must be text or another hashable value, got {name!r}")
+            raise TypeError(
+                f"the name of a signal must be text or another hashable value, got {name!r}"
+            )
         if name in self._signals:
             raise ValueError(f"the network already has a signal {name!r}")
         green = whole(f"green of signal {name!r}", green, 1, self._cycle, scale=self._cycle)
@@ -102,7 +104,9 @@ class Network:
             arrivals = checked_stream(f"arrivals of signal {name!r}", arrivals, self._cycle)
         self._signals[name] = Signal(green, start, arrivals)
 
-    def add_link(self, source: Hashable, target: Hashable, travel: int = 0, share: float = 1.0) -> None:
+    def add_link(
+        self, source: Hashable, target: Hashable, travel: int = 0, share: float = 1.0
+    ) -> None:
         """Send each vehicle that leaves `source` on to `target` with chance `share`, to arrive `travel` slots later.
 
         What the links of a signal do not take leaves the network.
@@ -117,7 +121,9 @@ class Network:
         taken = self._shares.get(source, 0.0)
         total = taken + share
         if total > 1 + sum_tolerance(given, terms=2):
-            raise ValueError(f"with {link}, the shares that leave signal {source!r} add up to {total:.10g}, above 1")
+            raise ValueError(
+                f"with {link}, the shares that leave signal {source!r} add up to {total:.10g}, above 1"
+            )
         if total > 1 + 1e-9:
             # Shares in a narrow float type would make vehicles out of their rounding.
             share = max(1.0 - taken, 0.0)
@@ -132,7 +138,9 @@ class Network:
         if loop:
             flows = self._circulating(flows)
         for name in order:
-            flows[name] = math.fsum([flows[name], *(link.share * flows[link.source] for link in into[name])])
+            flows[name] = math.fsum(
+                [flows[name], *(link.share * flows[link.source] for link in into[name])]
+            )
         ratios = np.array([flows[name] / signal.green for name, signal in self._signals.items()])
         return dict(zip(self._signals, rounded_load(np, ratios, 0.0).tolist(), strict=True))
 
@@ -203,7 +211,9 @@ class Network:
 
     def _sorted(self, instant: bool = False) -> tuple[list[Hashable], str]:
         """The signals, each after all that feed it, or else a loop in words. `instant` skips links that take time."""
-        sorter: graphlib.TopologicalSorter[Hashable] = graphlib.TopologicalSorter(dict.fromkeys(self._signals, ()))
+        sorter: graphlib.TopologicalSorter[Hashable] = graphlib.TopologicalSorter(
+            dict.fromkeys(self._signals, ())
+        )
         for link in self._links:
             if link.share and not (instant and link.travel):
                 sorter.add(link.target, link.source)
@@ -221,7 +231,11 @@ class Network:
 
     def __copy__(self) -> "Network":
         twin = Network(self._cycle)
-        twin._signals, twin._links, twin._shares = dict(self._signals), list(self._links), dict(self._shares)
+        twin._signals, twin._links, twin._shares = (
+            dict(self._signals),
+            list(self._links),
+            dict(self._shares),
+        )
         return twin
 
     def __repr__(self) -> str:

@@ -10,7 +10,8 @@ import numpy as np
 from fastfctl._kernels.laws.trellis import Trellis, spread
 from fastfctl._kernels.records import Floats
 from fastfctl._models import trellis
-from fastfctl._models.laws import Empirical, Law, as_law, as_one_law
+from fastfctl._models.convert import as_law, as_one_law
+from fastfctl._models.laws import Empirical, Law
 from fastfctl._models.queues import FCTL, Correlated
 from fastfctl._util.validate import MAX_TABLE, probabilities, require, scalar, whole, whole_values
 
@@ -41,10 +42,9 @@ def _slots(name: str, given: Any) -> list[Law]:
 
         given = without_labels(given)
     if isinstance(given, Law) and np.ndim(given.mean) == 1:
-        shared, shape = given._given(), np.shape(given.mean)
+        shape = np.shape(given.mean)
         whole("the number of slots of a pattern", shape[0], 1, MAX_CYCLE)
-        varied = {key: np.broadcast_to(value, shape) for key, value in shared.items() if key != "batch"}
-        given = [type(given)(**shared | {key: row[k] for key, row in varied.items()}) for k in range(shape[0])]
+        given = [given._at(shape, slot) for slot in range(shape[0])]
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise TypeError(f"{name} must give a list with a law for each slot, got {given!r}")
     return [one_law(f"slot {k} of {name}", law) for k, law in enumerate(given, 1)]
@@ -72,11 +72,20 @@ class Pattern(Correlated):
     """
 
     _trellis: Trellis
+    _cycle: int
 
     def __init__(self, components: Iterable[tuple[float, Any]]) -> None:
-        listed = list(components) if isinstance(components, Iterable) and not isinstance(components, str) else None
-        if listed is None or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in listed):
-            raise TypeError(f"components must be a list of (weight, [law for each slot]), got {components!r:.200}")
+        listed = (
+            list(components)
+            if isinstance(components, Iterable) and not isinstance(components, str)
+            else None
+        )
+        if listed is None or not all(
+            isinstance(pair, tuple | list) and len(pair) == 2 for pair in listed
+        ):
+            raise TypeError(
+                f"components must be a list of (weight, [law for each slot]), got {components!r:.200}"
+            )
         if not listed:
             raise ValueError("components must hold at least one (weight, [law for each slot])")
         weights = probabilities("the weights of components", [weight for weight, _ in listed])
@@ -93,7 +102,9 @@ class Pattern(Correlated):
                 )
         whole("the number of slots of a pattern", len(rows[0]), 1, MAX_CYCLE)
         index: dict[tuple[Any, ...], tuple[int, Law]] = {}
-        numbered = [[index.setdefault(law_key(law), (len(index), law))[0] for law in row] for row in rows]
+        numbered = [
+            [index.setdefault(law_key(law), (len(index), law))[0] for law in row] for row in rows
+        ]
         laws = [trellis.slot_law(law) for _, law in index.values()]
         self._hold(trellis.of_components(weights.tolist(), numbered, laws))
         self.__dict__["components"] = tuple(zip(weights.tolist(), map(tuple, rows), strict=True))
@@ -117,9 +128,13 @@ class Pattern(Correlated):
     def components(self) -> tuple[tuple[float, tuple[Law, ...]], ...]:
         """The mixture written out, as given or else with `Empirical` laws. Refused past 100,000 components."""
         held = self._trellis
-        counts = spread(np.eye(1, len(held.law))[0], held.source, held.target, np.ones(len(held.source)))
+        counts = spread(
+            np.eye(1, len(held.law))[0], held.source, held.target, np.ones(len(held.source))
+        )
         if (count := counts[held.layer[-2] :].sum()) > MAX_LISTED:
-            raise ValueError(f"this pattern has {count:.3g} components, past the limit of {MAX_LISTED:,} for a list")
+            raise ValueError(
+                f"this pattern has {count:.3g} components, past the limit of {MAX_LISTED:,} for a list"
+            )
         laws = [Empirical(law.table) for law in trellis.laws_of(held)]
         paths: list[tuple[float, int, tuple[Law, ...]]] = [(1.0, 0, ())]
         for _ in range(self._cycle):
@@ -141,7 +156,9 @@ class Pattern(Correlated):
     def __add__(self, other: Any) -> "Pattern":
         if not isinstance(other, Pattern | Law) and not hasattr(other, "pmf"):
             return NotImplemented
-        return holding(trellis.merge(self._trellis, trellis_of("the added stream", other, self._cycle)))
+        return holding(
+            trellis.merge(self._trellis, trellis_of("the added stream", other, self._cycle))
+        )
 
     def __radd__(self, other: Any) -> "Pattern":
         # `sum` starts from 0.
@@ -155,24 +172,14 @@ class Pattern(Correlated):
         return f"<Pattern of {self._cycle} slots, {self._total_mean:.6g} vehicles a cycle>"
 
     def _check_signal(self, model: FCTL) -> None:
-        variants = {"turning": model.turning, "stall": np.any(model.stall), "red_arrivals": model.red_arrivals}
-        for name, used in variants.items():
-            if used:
-                raise ValueError(f"{name} needs independent slots: it cannot be combined with a Pattern")
+        if variants := model._variants_used():
+            raise ValueError(
+                f"{variants[0]} needs independent slots: it cannot be combined with a Pattern"
+            )
         green: Any = whole_values("green, with a Pattern,", model.green, self._cycle)
         cycle = green + whole_values("red, with a Pattern,", model.red, self._cycle)
         rule = f"be the {self._cycle} slots of the pattern"
         require(np.logical_not(abs(cycle - self._cycle) > 0), "green + red", cycle, rule)
-
-    def _measure(self, model: FCTL, quantity: int, method: object, rtol: float) -> tuple[float, float, int, str]:
-        from fastfctl._solvers.lattice.solution import measure
-
-        return measure(model, quantity, method)
-
-    def _solve(self, model: FCTL, method: object) -> Any:
-        from fastfctl._solvers.lattice.solution import PatternSolution
-
-        return PatternSolution(model, method)
 
 
 def law_key(law: Law) -> tuple[Any, ...]:
@@ -197,7 +204,9 @@ def checked_stream(name: str, given: object, cycle: int) -> Pattern | Law:
     if not isinstance(given, Pattern):
         return one_law(name, given)
     if given.cycle != cycle:
-        raise ValueError(f"{name} must have a cycle of {cycle} slots, got a Pattern of {given.cycle}")
+        raise ValueError(
+            f"{name} must have a cycle of {cycle} slots, got a Pattern of {given.cycle}"
+        )
     return given
 
 

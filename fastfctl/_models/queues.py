@@ -9,8 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._kernels import formulas
-from fastfctl._kernels.records import COLUMNS, MAX_SLOTS, TABLE, Batch, Floats, Form, Variant
-from fastfctl._models.laws import Law, Poisson, as_law, as_one_law
+from fastfctl._kernels.records import (
+    COLUMNS,
+    EXTRA_MEAN,
+    EXTRA_SHAPE,
+    EXTRA_SINGLE,
+    MAX_SLOTS,
+    MEAN,
+    PANJER,
+    RED,
+    SHAPE,
+    SINGLE,
+    TABLE,
+    Batch,
+    Count,
+    Floats,
+    Form,
+    Variant,
+)
+from fastfctl._models.convert import as_law, as_one_law
+from fastfctl._models.laws import Law, Poisson
+from fastfctl._util.labelled import over_labels, plain_if_one
 from fastfctl._util.validate import (
     Real,
     common_shape,
@@ -29,31 +48,37 @@ __all__ = ["FCTL", "BulkQueue", "RandomCycle"]
 _NOBODY = Poisson(0.0)
 _OWN_CYCLES = np.empty((0, 3))
 
+PLAIN = Variant()
+TURNING = Variant(turning=True)
+BULK = Variant(red_replaced=True, bulk=True)
+
+# From this shape down, a variance of 100 times the mean, a negative binomial pgf ends so near to
+# z = 1 that the work on a whole law is no longer small.
+_ROUGH_SHAPE = -100.0
+
 
 class Correlated(Value):
-    """The base of arrivals that depend on each other within a cycle, which have no characteristic form.
+    """The base of arrivals that depend on each other within a cycle, and have no characteristic form."""
 
-    A model with such arrivals hands its measures and its solution to them.
-    """
-
-    _cycle: int
     _total_mean: float
 
     def _check_signal(self, model: "FCTL") -> None:
+        """Raise a `ValueError` if the signal does not fit these arrivals."""
         raise NotImplementedError
 
-    def _measure(self, model: "FCTL", quantity: int, method: object, rtol: float) -> tuple[float, float, int, str]:
-        """The value, its error, the nodes and the method's name, for a stable model."""
-        raise NotImplementedError
 
-    def _solve(self, model: "FCTL", method: object) -> Any:
-        raise NotImplementedError
+class _MeanOnly(Law):
+    """Stands for a cycle's correlated arrivals in a model's columns, where only the load reads it."""
+
+    def __init__(self, mean: float) -> None:
+        self.__dict__["mean"] = mean
 
 
 class Model(Value):
     """The base of the models. Each gives `_slot_law`, `_extra_law`, `_green`, `_red` and, if random, `_cycles`.
 
-    `_green` and `_red` are means. `_red_replaced` says that a red brings the extra arrivals and no others.
+    `_green` and `_red` are means. `_variant` holds the rules that the form leaves out. Without `_has_form`
+    the arrivals are correlated, and the columns give the load alone.
     """
 
     arrivals: Any
@@ -62,9 +87,9 @@ class Model(Value):
     _green: Real
     _red: Real = 0.0
     _stall: Real = 0.0
-    _turning = False
-    _red_replaced = False
-    _correlated = False
+    _variant = PLAIN
+    _has_form = True
+    _timing_can_move = False
     _cycles: Floats = _OWN_CYCLES
     _shape: tuple[int, ...] = ()
 
@@ -75,21 +100,64 @@ class Model(Value):
         A steady state needs less than 1. A load within rounding of 1 is exactly 1.
         """
         if self._deferred:
-            from fastfctl._util.labelled import over_labels
-
             return over_labels(lambda model: model.load, self)
-        mean, shape, _, green, red, stall, extra, extra_shape, _ = self._columns()
-        if self._correlated:
-            extra = self.arrivals._total_mean
+        columns = self._columns()
         with np.errstate(all="ignore"):
-            load = formulas.load(np, np.asarray(mean), green, 0.0 if self._red_replaced else red, stall, extra)
-            load = load + 0.0 * (shape + extra_shape + red)
+            # The product passes on a NaN in the numbers that the load does not depend on.
+            load = formulas.load_of(columns, self._variant) + 0.0 * (
+                columns[SHAPE] + columns[EXTRA_SHAPE] + columns[RED]
+            )
         return load if self._shape else float(load)
+
+    @property
+    def _turning(self) -> bool:
+        return self._variant.turning
+
+    def _is_array(self) -> bool:
+        return self._shape != ()
+
+    def _variants_used(self) -> list[str]:
+        """The names of the keyword arguments that make this other than the textbook model."""
+        given = {name: getattr(self, name) for name in self._defaults}
+        return [
+            name
+            for name, value in given.items()
+            if isinstance(value, Law) or (value is not None and np.any(value > 0))
+        ]
+
+    def _has_smooth_laws(self) -> bool:
+        """Whether the laws are Panjer's and not heavily dispersed, so that φ has one wide peak."""
+        laws = self._slot_law, self._extra_law
+        return all(law._kind == PANJER and np.all(law._shape > _ROUGH_SHAPE) for law in laws)
+
+    def _is_stuck(self) -> bool:
+        """Whether nothing ever leaves one model, so that every delay is infinite."""
+        return bool(self._green * (1.0 - self._stall) == 0)
+
+    def _extra_at(self, columns: Any) -> Count:
+        """The extra arrivals at the points with these columns."""
+        return self._extra_law._view(
+            columns[EXTRA_MEAN], columns[EXTRA_SHAPE], columns[EXTRA_SINGLE]
+        )
+
+    def _arrivals_at(self, columns: Any) -> Count:
+        """The law `arrivals` at the points with these columns."""
+        if self._variant.bulk:
+            return self._extra_at(columns)
+        return self._slot_law._view(columns[MEAN], columns[SHAPE], columns[SINGLE])
 
     def _columns(self) -> tuple[Real, ...]:
         slot, extra = self._slot_law, self._extra_law
         timing = self._green, self._red, self._stall
-        return slot.mean, slot._shape, slot._single, *timing, extra.mean, extra._shape, extra._single
+        return (
+            slot.mean,
+            slot._shape,
+            slot._single,
+            *timing,
+            extra.mean,
+            extra._shape,
+            extra._single,
+        )
 
     def _batch(self, columns: Floats) -> Batch:
         slot, extra = self._slot_law, self._extra_law
@@ -100,7 +168,7 @@ class Model(Value):
             extra._kind,
             extra._table,
             self._cycles,
-            Variant(self._turning, self._red_replaced, isinstance(self, BulkQueue)),
+            self._variant,
         )
 
     def _point(self) -> Batch:
@@ -140,6 +208,7 @@ class FCTL(Model):
 
     _arguments = ("arrivals", "green", "red", "turning", "stall", "red_arrivals")
     _defaults = {"turning": False, "stall": 0.0, "red_arrivals": None}
+    _timing_can_move = True
     green: Real
     red: Real
     turning: bool = False
@@ -158,14 +227,18 @@ class FCTL(Model):
     ) -> None:
         own = self.__dict__
         if isinstance(arrivals, Correlated):
-            own["_correlated"] = True
+            own["_has_form"] = False
+            own["_extra_law"] = _MeanOnly(arrivals._total_mean)
         else:
             own["_slot_law"] = arrivals = as_law("arrivals", arrivals)
         if turning is not False:
-            own["turning"] = own["_turning"] = turning = flag("turning", turning)
+            own["turning"] = turning = flag("turning", turning)
+            own["_variant"] = Variant(turning=turning)
         if red_arrivals is not None:
-            own["red_arrivals"] = own["_extra_law"] = red_arrivals = as_law("red_arrivals", red_arrivals)
-            own["_red_replaced"] = True
+            own["red_arrivals"] = own["_extra_law"] = red_arrivals = as_law(
+                "red_arrivals", red_arrivals
+            )
+            own["_variant"] = self._variant._replace(red_replaced=True)
         if self._defers(arrivals, green, red, turning, stall, red_arrivals):
             return
         own["arrivals"] = arrivals
@@ -174,10 +247,12 @@ class FCTL(Model):
         own["stall"] = own["_stall"] = stall = real("stall", stall, 0.0, 1.0, 1.0)
         mean, red_mean = self._slot_law.mean, self._extra_law.mean
         if not (type(mean) is type(green) is type(red) is type(stall) is type(red_mean) is float):
-            own["_shape"] = common_shape(arrivals=mean, green=green, red=red, stall=stall, red_arrivals=red_mean)
+            own["_shape"] = common_shape(
+                arrivals=mean, green=green, red=red, stall=stall, red_arrivals=red_mean
+            )
         if green == 0.0 if type(green) is float else not np.all(green):
             require(np.logical_or(green, red), "green + red", 0.0, "be positive")
-        if self._correlated:
+        if not self._has_form:
             arrivals._check_signal(self)
 
 
@@ -193,6 +268,7 @@ class RandomCycle(Model):
 
     _arguments = ("arrivals", "cycles", "turning", "stall")
     _defaults = {"turning": False, "stall": 0.0}
+    _tables = ("cycles",)
     cycles: Mapping[tuple[float, float], float]
     turning: bool
     stall: Real
@@ -205,14 +281,24 @@ class RandomCycle(Model):
         turning: bool = False,
         stall: ArrayLike = 0.0,
     ) -> None:
-        arrivals, turning, cycles = as_law("arrivals", arrivals), flag("turning", turning), _checked_cycles(cycles)
+        arrivals, turning, cycles = (
+            as_law("arrivals", arrivals),
+            flag("turning", turning),
+            _checked_cycles(cycles),
+        )
         if self._defers(arrivals, cycles, turning, stall):
             return
-        kinds = np.vstack([_kinds_of(*timing) * [chance, 1, 1] for timing, chance in cycles.items() if chance])
+        kinds = np.vstack(
+            [_kinds_of(*timing) * [chance, 1, 1] for timing, chance in cycles.items() if chance]
+        )
         stall = real("stall", stall, 0.0, 1.0, scale=1.0)
         self.__dict__.update(arrivals=arrivals, cycles=cycles, turning=turning, stall=stall)
-        self.__dict__.update(_slot_law=arrivals, _turning=turning, _stall=stall, _cycles=kinds)
-        self.__dict__.update(_green=math.fsum(kinds[:, 0] * kinds[:, 1]), _red=math.fsum(kinds[:, 0] * kinds[:, 2]))
+        self.__dict__.update(
+            _slot_law=arrivals, _variant=Variant(turning=turning), _stall=stall, _cycles=kinds
+        )
+        self.__dict__.update(
+            _green=math.fsum(kinds[:, 0] * kinds[:, 1]), _red=math.fsum(kinds[:, 0] * kinds[:, 2])
+        )
         self.__dict__["_shape"] = common_shape(arrivals=arrivals.mean, stall=stall)
 
 
@@ -224,7 +310,9 @@ def _kinds_of(green: float, red: float) -> Floats:
 
 
 def _checked_cycles(cycles: object) -> Mapping[tuple[float, float], float]:
-    if not isinstance(cycles, Mapping) or not all(isinstance(key, tuple) and len(key) == 2 for key in cycles):
+    if not isinstance(cycles, Mapping) or not all(
+        isinstance(key, tuple) and len(key) == 2 for key in cycles
+    ):
         raise TypeError(f"cycles must map (green, red) to a probability, got {cycles!r}")
     if not cycles:
         raise ValueError("cycles must hold at least one (green, red) with its probability")
@@ -252,7 +340,7 @@ class BulkQueue(Model):
     """
 
     _arguments = ("arrivals", "capacity")
-    _red_replaced = True
+    _variant = BULK
     capacity: Real | Law
 
     def __init__(self, arrivals: Any, capacity: Any) -> None:
@@ -261,14 +349,18 @@ class BulkQueue(Model):
             capacity = as_one_law("capacity", capacity)
             pmf = _finite_pmf("capacity", capacity)
             sizes = np.flatnonzero(pmf)
-            self.__dict__.update(_cycles=np.column_stack([pmf[sizes], sizes, 0.0 * sizes]), _green=capacity.mean)
+            self.__dict__.update(
+                _cycles=np.column_stack([pmf[sizes], sizes, 0.0 * sizes]), _green=capacity.mean
+            )
         if self._defers(arrivals, capacity):
             return
         if not isinstance(capacity, Law):
             capacity = real("capacity", capacity, 0.0, MAX_SLOTS, scale=1.0)
             self.__dict__["_green"] = capacity = whole_values("capacity", capacity, scale=1.0)
         shape = common_shape(arrivals=arrivals.mean, capacity=self._green)
-        self.__dict__.update(arrivals=arrivals, capacity=capacity, _extra_law=arrivals, _shape=shape)
+        self.__dict__.update(
+            arrivals=arrivals, capacity=capacity, _extra_law=arrivals, _shape=shape
+        )
 
 
 def _finite_pmf(name: str, law: Law) -> Floats:
@@ -277,6 +369,31 @@ def _finite_pmf(name: str, law: Law) -> Floats:
     if law._kind == TABLE or math.isnan(law.mean + law._shape):
         return law._table if law._kind == TABLE else np.ones(1)
     if largest(law._count()) == math.inf:
-        raise ValueError(f"{name} must be a finite law such as ff.Binomial or ff.Empirical, got {law!r}")
+        raise ValueError(
+            f"{name} must be a finite law such as ff.Binomial or ff.Empirical, got {law!r}"
+        )
     whole(f"the largest {name}", largest(law._count()), high=MAX_SLOTS)
     return pmf_of(law._count(), 1.0, 0.0)
+
+
+def require_model(model: object) -> None:
+    """Raise a `TypeError` unless the argument is a model."""
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be an FCTL, a RandomCycle or a BulkQueue, got {model!r}")
+
+
+def check_one_model(name: str, model: object) -> Model:
+    """The argument with plain numbers, if it is a model of one signal without NaN."""
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"{name} must be a model such as ff.FCTL(ff.Poisson(0.3), 20, 30), got {model!r}"
+        )
+    model = plain_if_one(model)
+    if model._deferred or model._shape:
+        raise ValueError(
+            f"{name} must hold numbers, not arrays, to have one distribution: loop over the signals, or use "
+            "ff.queue_quantile, ff.delay_quantile and the other measures, which broadcast"
+        )
+    if math.isnan(sum(model._columns())):
+        raise ValueError(f"{name} has a NaN argument: {model!r}")
+    return model

@@ -11,7 +11,7 @@ from fastfctl._kernels.laws.pmf import convolve, trimmed
 from fastfctl._kernels.laws.trellis import Trellis, classify, spread
 from fastfctl._kernels.records import TABLE, Array, Count, Floats
 from fastfctl._models.laws import Law
-from fastfctl._util import limits
+from fastfctl._util import interruptible
 
 MAX_EDGES = 5_000_000
 # The smallest probability that a table keeps.
@@ -32,7 +32,10 @@ def slot_law(law: Law) -> SlotLaw:
 
 def laws_of(trellis: Trellis) -> list[SlotLaw]:
     bound = trellis.bound.tolist()
-    return [SlotLaw(trellis.tables[bound[k] : bound[k + 1]], mean) for k, mean in enumerate(trellis.means.tolist())]
+    return [
+        SlotLaw(trellis.tables[bound[k] : bound[k + 1]], mean)
+        for k, mean in enumerate(trellis.means.tolist())
+    ]
 
 
 def cycle_of(trellis: Trellis) -> int:
@@ -62,7 +65,9 @@ def check_links(edges: int) -> None:
         )
 
 
-def assemble(slot: Array, law: Array, source: Array, target: Array, flow: Floats, laws: Sequence[SlotLaw]) -> Trellis:
+def assemble(
+    slot: Array, law: Array, source: Array, target: Array, flow: Floats, laws: Sequence[SlotLaw]
+) -> Trellis:
     """The trellis of states in any order, from the probability `flow` that a cycle takes each edge.
 
     State 0 is the start. Parallel edges are added up, and what is never visited is dropped.
@@ -91,7 +96,9 @@ def assemble(slot: Array, law: Array, source: Array, target: Array, flow: Floats
     layer = slot[kept].searchsorted(np.arange(slot[kept[-1]] + 2))
     edge = source.searchsorted(np.arange(size + 1))
     spread(mass, source, target, chance)
-    return Trellis(layer, mass, law, edge, source, target, chance, *_packed([laws[k] for k in used.tolist()]))
+    return Trellis(
+        layer, mass, law, edge, source, target, chance, *_packed([laws[k] for k in used.tolist()])
+    )
 
 
 def _summed(index: Array, weights: Floats, size: int = 0) -> Floats:
@@ -111,7 +118,9 @@ def _distinct(keys: Array) -> tuple[Array, Array]:
     return keys[order[new]], which
 
 
-def of_components(weights: Sequence[float], rows: Sequence[Sequence[int]], laws: Sequence[SlotLaw]) -> Trellis:
+def of_components(
+    weights: Sequence[float], rows: Sequence[Sequence[int]], laws: Sequence[SlotLaw]
+) -> Trellis:
     """The mixture of rows of indices into `laws`. Rows share their states from where they no longer differ."""
     states: dict[tuple[int, int, int], int] = {(0, rows[0][0], -1): 0}
     paths = []
@@ -122,7 +131,9 @@ def of_components(weights: Sequence[float], rows: Sequence[Sequence[int]], laws:
         paths.append([0, *path[:0:-1]])
     visited, keys = np.array(paths), np.array(list(states))
     flow = np.repeat(weights, len(rows[0]))
-    return assemble(keys[:, 0], keys[:, 1], visited[:, :-1].ravel(), visited[:, 1:].ravel(), flow, laws)
+    return assemble(
+        keys[:, 0], keys[:, 1], visited[:, :-1].ravel(), visited[:, 1:].ravel(), flow, laws
+    )
 
 
 def steady(law: Law, cycle: int) -> Trellis:
@@ -144,14 +155,14 @@ def thin(trellis: Trellis, share: float) -> Trellis:
 def _thinned_law(law: SlotLaw, share: float) -> SlotLaw:
     """One slot's law after thinning, open to Ctrl-C however long its table is."""
     count = Count(TABLE, law.mean, 0.0, 0.0, law.table)
-    left = limits.run(lambda _: thinned(count, share), len(law.table) ** 2)
+    left = interruptible.run(lambda _: thinned(count, share), len(law.table) ** 2)
     return SlotLaw(trimmed(left.table, TINY), left.mean)
 
 
 def _summed_law(first: SlotLaw, second: SlotLaw) -> SlotLaw:
     """The law of the sum of two slots, open to Ctrl-C however long their tables are."""
     operations = len(first.table) * len(second.table)
-    table = limits.run(lambda _: convolve(first.table, second.table), operations)
+    table = interruptible.run(lambda _: convolve(first.table, second.table), operations)
     return SlotLaw(trimmed(table, TINY), first.mean + second.mean)
 
 
@@ -161,7 +172,9 @@ def _pairs(first: Array, second: Array) -> tuple[Array, Array]:
     counts = (first[1:] - first[:-1]) * across
     check_links(counts.sum())
     group = np.arange(len(counts)).repeat(counts)
-    row, column = np.divmod(np.arange(len(group)) - (counts.cumsum() - counts)[group], across[group])
+    row, column = np.divmod(
+        np.arange(len(group)) - (counts.cumsum() - counts)[group], across[group]
+    )
     return first[group] + row, second[group] + column
 
 
@@ -227,18 +240,30 @@ def shift(trellis: Trellis, slots: int) -> Trellis:
         towards = spread(alone.copy(), *backwards)
         onwards = spread(alone * trellis.mass, source, target, trellis.chance)
         joint = np.where(slot < cut, trellis.mass * towards, onwards)
-        flow = trellis.chance * np.where(before, trellis.mass[source] * towards[target], onwards[source])
+        flow = trellis.chance * np.where(
+            before, trellis.mass[source] * towards[target], onwards[source]
+        )
         taken, ends, starts = inner & (flow > 0), tails[joint[tails] > 0], firsts[joint[firsts] > 0]
         check_links(edges := edges + int(taken.sum()) + len(ends) * len(starts))
         across = np.outer(joint[ends], joint[starts] / max(joint[state], TINY)).ravel()
         base = copy * size
-        pieces += [(0 * heads, base + heads, joint[heads]), (base + source[taken], base + target[taken], flow[taken])]
+        pieces += [
+            (0 * heads, base + heads, joint[heads]),
+            (base + source[taken], base + target[taken], flow[taken]),
+        ]
         pieces += [(base + ends.repeat(len(starts)), base + np.tile(starts, len(ends)), across)]
     sources, targets, flows = map(np.concatenate, zip(*pieces, strict=True))
     copies, which = _distinct(np.concatenate((sources, targets)))
     origin = copies % size
     moved = np.where(origin == 0, 0, (slot[origin] + slots % cycle - 1) % cycle + 1)
-    return assemble(moved, trellis.law[origin], which[: len(flows)], which[len(flows) :], flows, laws_of(trellis))
+    return assemble(
+        moved,
+        trellis.law[origin],
+        which[: len(flows)],
+        which[len(flows) :],
+        flows,
+        laws_of(trellis),
+    )
 
 
 def prune(trellis: Trellis, most: int, allowed: float) -> tuple[Trellis, float]:
@@ -248,7 +273,9 @@ def prune(trellis: Trellis, most: int, allowed: float) -> tuple[Trellis, float]:
     """
     label, classes, error = np.zeros(len(trellis.law), np.int64), 1, 0.0
     for slot, width in reversed(list(enumerate(widths(trellis).tolist()))):
-        classes, moved = classify(trellis, slot, label, classes, most, allowed) if width > 1 else (1, 0.0)
+        classes, moved = (
+            classify(trellis, slot, label, classes, most, allowed) if width > 1 else (1, 0.0)
+        )
         error += moved
     slots = slots_of(trellis)
     joined, state = _distinct(slots * most + label)
@@ -264,7 +291,9 @@ def prune(trellis: Trellis, most: int, allowed: float) -> tuple[Trellis, float]:
         law[mixed] = len(laws)
         laws.append(_mixture(weight[members] + TINY, [laws[k] for k in member[members].tolist()]))
     flow = trellis.mass[trellis.source] * trellis.chance
-    return assemble(joined // most, law, state[trellis.source], state[trellis.target], flow, laws), error
+    return assemble(
+        joined // most, law, state[trellis.source], state[trellis.target], flow, laws
+    ), error
 
 
 def _mixture(weights: Floats, laws: Sequence[SlotLaw]) -> SlotLaw:
@@ -286,7 +315,9 @@ def departures(arrivals: Trellis, cleared: Floats, busy: Floats) -> Trellis:
     laws = [*laws_of(arrivals), SlotLaw(np.array([0.0, 1.0]), 1.0), SlotLaw(np.ones(1), 0.0)]
     edges = slice(arrivals.edge[arrivals.layer[green]])
     source, target, chance = arrivals.source[edges], arrivals.target[edges], arrivals.chance[edges]
-    sure_one = np.array([len(table) == 2 and table[0] == 0 for table, _ in laws])[arrivals.law[target]]
+    sure_one = np.array([len(table) == 2 and table[0] == 0 for table, _ in laws])[
+        arrivals.law[target]
+    ]
     slot = slots_of(arrivals)
     following = spread(cleared.copy(), source, target, chance * sure_one)[source] * chance
     breaking = following * ~sure_one

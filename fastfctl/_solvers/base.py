@@ -1,62 +1,80 @@
-"""What a method must offer the measures and `solve`."""
+"""The one interface of all solvers."""
 
-from typing import ClassVar, NamedTuple
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from fastfctl._kernels import formulas
-from fastfctl._kernels.records import EXTRA_MEAN, GREEN, MEAN, RED, STALL, Batch, Floats, Form, GeometricTailLaw
+from fastfctl._kernels.records import Floats
+from fastfctl._models.queues import Model
+from fastfctl._solvers.points import Answers, Points
+from fastfctl._solvers.solutions.base import LawOf, Solution
 from fastfctl._util.value import Value
 
-# A solution succeeds when its tail probabilities are right to this share.
-LAW_RTOL = 1e-8
 
+class Solved(NamedTuple):
+    """A solution, and the relative error of its tails beyond what rounding the load costs."""
 
-class Overflow(NamedTuple):
-    """The law of the overflow queue, an estimate of the relative error of its tails, and the method that found it."""
-
-    law: GeometricTailLaw
+    solution: Solution
     error: float
-    method: str
 
 
-def loads_of(columns: Floats, red_replaced: bool) -> Floats:
-    red = 0.0 if red_replaced else columns[RED]
-    with np.errstate(all="ignore"):
-        return formulas.load(np, columns[MEAN], columns[GREEN], red, columns[STALL], columns[EXTRA_MEAN])
+class Solver(Value):
+    """A way to the steady state of some models.
 
+    A solver must give `_supports`, `_moment` and `_solve`, and every measure then works with it.
+    The other methods are shortcuts that it may offer. All names start with an underscore, since
+    `Contour`, `Roots` and `Matrix` are public.
 
-def greens_of(batch: Batch) -> Floats:
-    """Those of its random cycles, or else of its points. A green with a part slot counts as it is."""
-    return batch.cycles[:, 1] if len(batch.cycles) else batch.columns[GREEN]
+    A `quantity` is MEAN_OVERFLOW, VAR_OVERFLOW, PROB_NO_OVERFLOW or MEAN_DELAY. These four are the
+    *moments*, which need no whole distribution.
+    """
 
+    _name: str
+    _has_quantile_kernels = False
 
-def longest_green_of(batch: Batch) -> float:
-    return float(np.fmax.reduce(greens_of(batch), initial=0.0))
+    def _supports(self, model: Model) -> bool:
+        """Whether this solver applies to the model at all."""
+        raise NotImplementedError
 
+    def _moment(self, points: Points, quantity: int, rtol: float) -> Answers:
+        """A moment at stable points without NaN."""
+        raise NotImplementedError
 
-class Method(Value):
-    """A way to solve the characteristic form. It sees stable forms without NaN only, and nothing of turning lanes."""
+    def _solve(self, model: Model) -> Solved:
+        """The whole steady state of one stable model without NaN."""
+        raise NotImplementedError
 
-    _name: ClassVar[str]
+    def _check_laws(self, model: Model, laws: Collection[LawOf]) -> None:
+        """Refuse one model before it is solved, if these laws of it would be too large anyway."""
 
-    def _check_size(self, batch: Batch) -> None:
-        """Raise a `ValueError` if a point is past this method's size limit."""
+    def _slopes(self, points: Points, quantity: int, rtol: float, moments: "Solver") -> Answers:
+        """A mean and its derivatives by the mean arrivals, the green and the red, at stable points.
 
-    def _check_green(self, batch: Batch, limit: int) -> None:
-        if (green := longest_green_of(batch)) > limit:
-            raise ValueError(
-                f'{self!r} meets a green or capacity of {green:,g}, past its limit of {limit:,}: use method="contour"'
-            )
+        The mean itself is asked of `moments`, which is this solver or one that wraps it.
+        """
+        raise ValueError(f"the {self._name} method gives no gradient")
 
-    def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
-        """Answer points from `start` on, for about a tenth of a second at most, and return the first not reached.
+    def _quantiles(self, points: Points, laws: Sequence[LawOf]) -> Floats:
+        """With `_has_quantile_kernels`: a row of quantiles for each law, at stable points.
 
-        `quantity` is MEAN_OVERFLOW, VAR_OVERFLOW or PROB_NO_OVERFLOW. The rows of `answers` are VALUE, ERROR (absolute,
-        and infinite where nothing is known) and NODES. Returning often lets Ctrl-C through.
+        The shares are the points' arguments. NaN leaves a point to `_solve`.
         """
         raise NotImplementedError
 
-    def _overflow(self, form: Form) -> Overflow:
-        """The whole law of a form that can overflow."""
-        raise NotImplementedError
+    # A fast path takes any points, stable or not. What it lists as missed goes the usual way.
+
+    def _has_fast_path(self, model: Model) -> bool:
+        """Whether a moment of this model costs well under a microsecond a point."""
+        return False
+
+    def _fast_moment(self, points: Points, quantity: int, rtol: float) -> Answers | None:
+        """`_moment` by the fast path, if there is one."""
+        return None
+
+    def _fast_slopes(self, points: Points, quantity: int, rtol: float) -> Answers | None:
+        """`_slopes` by the fast path, if there is one."""
+        return None
+
+    def _scalar_moment(self, model: Model, quantity: int, rtol: float) -> float:
+        """A moment of one model by the fast path, at the least cost in Python, or NaN."""
+        return math.nan

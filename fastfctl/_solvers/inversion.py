@@ -26,7 +26,9 @@ def coefficients(values: Array, aliasing: float, count: int) -> Floats:
     return np.fft.irfft(values.conj(), nodes)[:count] * np.exp(aliasing / nodes * np.arange(count))
 
 
-def invert_pgf(pgf: Callable[[Array], Any], k: ArrayLike, *, digits: float = 14, oversampling: int = 4) -> Real:
+def invert_pgf(
+    pgf: Callable[[Array], Any], k: ArrayLike, *, digits: float = 14, oversampling: int = 4
+) -> Real:
     """P(X = k) from any probability generating function: Algorithm 6 of Boon et al. (2016).
 
     The rule takes 2·`oversampling`·n points on a circle, where n is the largest `k`, and serves every `k` by one FFT.
@@ -52,11 +54,15 @@ def invert_pgf(pgf: Callable[[Array], Any], k: ArrayLike, *, digits: float = 14,
     largest = max(int(np.max(counts, initial=0)), 1)
     nodes = 2 * whole("oversampling", oversampling, low=1) * largest
     if nodes > MAX_NODES:
-        raise ValueError(f"k = {largest:,} needs {nodes:,} points, past the limit of {MAX_NODES:,}: lower oversampling")
+        raise ValueError(
+            f"k = {largest:,} needs {nodes:,} points, past the limit of {MAX_NODES:,}: lower oversampling"
+        )
     points = np.exp(half_circle(nodes, aliasing))
     values = np.asarray(pgf(points), complex)
     if values.shape not in (points.shape, ()):
-        raise ValueError(f"pgf must return a value for each point, got shape {values.shape} for {points.shape}")
+        raise ValueError(
+            f"pgf must return a value for each point, got shape {values.shape} for {points.shape}"
+        )
     require(np.isfinite(values), "pgf", values, "be finite inside the unit disk")
     found = coefficients(np.broadcast_to(values, points.shape), aliasing, largest + 1)
     chances = np.clip(found, 0.0, 1.0)[np.asarray(counts, np.int64)]

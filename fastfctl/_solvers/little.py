@@ -1,77 +1,87 @@
-"""The mean delay of each model from its mean overflow, by Little's law."""
+"""The mean delay of a model with independent arrivals from its mean overflow, by Little's law.
 
-from typing import Any
+The closed forms themselves are in `_kernels.formulas`, which the compiled rules share.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfctl._kernels import formulas
-from fastfctl._kernels.formulas import LONE
-from fastfctl._kernels.laws.kinds import KINDS
-from fastfctl._kernels.records import (
-    EXTRA_MEAN,
-    GREEN,
-    MEAN,
-    PANJER,
-    RED,
-    STALL,
-    Count,
-    Floats,
-)
-from fastfctl._models.laws import Law
-from fastfctl._models.queues import BulkQueue, Model
+from fastfctl._kernels.formulas import LONE, CycleKind
+from fastfctl._kernels.records import EXTRA_MEAN, GREEN, MEAN, PANJER, RED, STALL
+from fastfctl._solvers.points import Points
 
 
-def variance(law: Law, columns: Floats) -> Any:
-    """Of the law at each point, from its rows of mean, shape and single."""
-    return KINDS[law._kind].cumulants(Count(law._kind, *columns[:3], law._table))[0]
+class Traffic(NamedTuple):
+    """What the delay depends on besides the queue. Each number may be a `Dual`, for a gradient.
 
-
-def cycle_kinds(model: Model, columns: Floats) -> list[tuple[Any, Any, Any]]:
-    """The weight, the green and the true red of each kind of cycle, at each point."""
-    if len(model._cycles):
-        return [(weight, green, red) for weight, green, red in model._cycles]
-    green, long_share, short_red, long_red = formulas.split_slots(np, columns[GREEN], columns[RED])
-    return [(1.0 - long_share, green, short_red), (long_share, green + 1.0, long_red)]
-
-
-def with_arrivals(
-    model: Model, columns: Floats, overflow: Any, turning_queue: Any, mean: Any, var: Any, green: Any, kinds: list[Any]
-) -> Any:
-    """`overflow` is that of the form, without the mean `turning_queue` that stands in every slot of a turning lane.
-
-    `mean` and `var` are those of the model's `arrivals`. All but the columns may carry derivatives.
+    `mean` and `var` are those of the model's `arrivals`, and `green` is the mean green.
     """
-    if isinstance(model, BulkQueue):
-        return overflow / mean
-    (red, red_square), stall, extra = _red_moments(kinds), columns[STALL], columns[EXTRA_MEAN]
-    if not model._red_replaced:
-        return formulas.mean_delay(overflow, mean, var, stall, green, red, red_square) + turning_queue / mean
-    waits = extra * sum(weight * (length - 1.0) * (length >= 1.0) for weight, _, length in kinds) / 2.0
-    square = variance(model._extra_law, columns[EXTRA_MEAN:]) + extra * extra
-    queued = formulas.queued_slots(overflow, mean, var, stall, red, extra, square, waits)
-    return (queued + (green + red) * turning_queue) / (mean * green + extra)
+
+    mean: Any
+    var: Any
+    green: Any
+    kinds: list[CycleKind]
 
 
-def _red_moments(kinds: list[Any]) -> tuple[Any, Any]:
-    return sum(weight * red for weight, _, red in kinds), sum(weight * red * red for weight, _, red in kinds)
+def cycle_kinds(points: Points) -> list[CycleKind]:
+    """The kinds of cycle at each point, with the true length of their reds."""
+    if len(points.model._cycles):
+        return [CycleKind(*row) for row in points.model._cycles]
+    return formulas.fixed_cycle_kinds(np, points.columns[GREEN], points.columns[RED])
 
 
-def mean_delay(model: Model, columns: Floats, overflow: Any, turning_queue: Any) -> Any:
-    """As `with_arrivals`. With none it is the delay of a lone vehicle, which outlasts a green G with chance stall^G."""
-    law = columns[EXTRA_MEAN:] if isinstance(model, BulkQueue) else columns[MEAN:GREEN]
-    kinds, stall, green = cycle_kinds(model, columns), columns[STALL], columns[GREEN]
-    singly = (model.arrivals._kind == PANJER) & (abs(law[1]) < LONE) & (law[0] == columns[MEAN] + columns[EXTRA_MEAN])
-    lone = columns[MEAN] + columns[EXTRA_MEAN] <= np.where(singly, LONE**2 * np.minimum(green, 1.0), 0.0)
+def mean_delay(points: Points, overflow: Any, always_green: Any) -> Any:
+    """The mean delay in slots. Without arrivals it is the delay that a lone vehicle would meet.
+
+    `overflow` is the mean overflow of the form, and `always_green` the mean of that queue.
+    """
+    model = points.model
+    columns = points.columns
+    law = model._arrivals_at(columns)
+    kinds = cycle_kinds(points)
     with np.errstate(all="ignore"):
-        delay = with_arrivals(
-            model, columns, overflow, turning_queue, law[0], variance(model.arrivals, law), green, kinds
-        )
-        if not lone.any():
+        traffic = Traffic(law.mean, model.arrivals._cumulants(law)[0], columns[GREEN], kinds)
+        delay = delay_of_traffic(points, traffic, overflow, always_green)
+
+        # The formula divides by the arrivals, and underflows when they are next to none. Vehicles
+        # that rare are lone ones, unless they come in batches or with those of another law.
+        all_arrivals = columns[MEAN] + columns[EXTRA_MEAN]
+        come_singly = (law.kind == PANJER) & (abs(law.shape) < LONE) & (law.mean == all_arrivals)
+        rare = LONE**2 * np.minimum(columns[GREEN], 1.0)
+        is_lone = all_arrivals <= np.where(come_singly, rare, 0.0)
+        if not is_lone.any():
             return delay
-        leaves = sum(weight * np.where(slots > 0, -np.expm1(slots * np.log(stall)), 0.0) for weight, slots, _ in kinds)
-        if isinstance(model, BulkQueue):
-            return np.where(lone, sum(weight * (slots == 0) for weight, slots, _ in kinds) / leaves, delay)
-        left = sum(weight * red * stall**slots for weight, slots, red in kinds) / leaves
-        red, red_square = _red_moments(kinds)
-        alone = formulas.mean_delay(LONE * left, LONE, LONE, stall, green, red, red_square)
-        return np.where(lone, np.where(red == 0, 0.0, np.where(leaves == 0, np.inf, alone)), delay)
+        if model._variant.bulk:
+            lone = formulas.lone_missed_services(kinds)
+        else:
+            lone = formulas.lone_vehicle_delay(np, kinds, columns[GREEN], columns[STALL])
+        return np.where(is_lone, lone, delay)
+
+
+def delay_of_traffic(points: Points, traffic: Traffic, overflow: Any, always_green: Any) -> Any:
+    """The slots that a cycle's vehicles spend in the queue, over their number, which is not zero.
+
+    The always-green queue stands in every slot, on top of the form's own.
+    """
+    model = points.model
+    mean, var, green, kinds = traffic
+    if model._variant.bulk:
+        return overflow / mean
+    stall = points.columns[STALL]
+    red, red_square = formulas.red_moments(kinds)
+    if not model._variant.red_replaced:
+        of_form = formulas.mean_delay(overflow, mean, var, stall, green, red, red_square)
+        return of_form + always_green / mean
+
+    # A red's own arrivals come at uniform times in it, so each waits half its other slots.
+    in_red = model._extra_at(points.columns)
+    other_slots = sum(kind.weight * (kind.red - 1.0) * (kind.red >= 1.0) for kind in kinds)
+    red_arrivals = formulas.RedArrivals(
+        mean=in_red.mean,
+        square=model._extra_law._cumulants(in_red)[0] + in_red.mean * in_red.mean,
+        wait=in_red.mean * other_slots / 2.0,
+    )
+    queued = formulas.queued_slots(overflow, mean, var, stall, red, red_arrivals)
+    return (queued + (green + red) * always_green) / (mean * green + in_red.mean)

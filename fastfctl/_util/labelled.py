@@ -3,19 +3,15 @@
 import functools
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fastfctl._models.laws import Law
-from fastfctl._models.queues import Model
 from fastfctl._util.alignment import joined, with_one_level_order
 from fastfctl._util.threads import single_threaded
 from fastfctl._util.value import Value, is_labelled
 
-# Arguments that are one table for all points, and so do not broadcast.
-_TABLES = ("batch", "pmf", "cycles")
-
+AnyValue = TypeVar("AnyValue", bound=Value)
 Outputs = tuple[Any, ...]
 Pointwise = Callable[..., Outputs]
 
@@ -53,11 +49,14 @@ def without_labels(value: Value) -> Any:
     return found[0]
 
 
-def is_one_point(value: Value) -> bool:
-    """Whether every argument of a law or a model is a single number, such as a 0-d DataArray."""
+def plain_if_one(value: AnyValue) -> AnyValue:
+    """The law or the model with plain numbers, if each labelled argument holds just one number."""
+    if not value._deferred:
+        return value
     arrays: list[Any] = []
     _hollowed(value, arrays)
-    return all(getattr(array, "ndim", 0) == 0 for array in arrays)
+    is_one_point = all(getattr(array, "ndim", 0) == 0 for array in arrays)
+    return without_labels(value) if is_one_point else value
 
 
 class _Hole(NamedTuple):
@@ -72,12 +71,15 @@ class _Recipe(NamedTuple):
 def _hollowed(argument: Any, arrays: list[Any]) -> Any:
     """The argument with a hole for each array in it. The arrays are moved to the list."""
     if isinstance(argument, Value):
-        if not _has_points(argument):
+        if not (argument._deferred or argument._is_array()):
             return argument
         given = argument._given()
         if "cycles" in given:
             given["cycles"] = dict(given["cycles"])  # a mapping proxy does not pickle
-        hollow = {name: part if name in _TABLES else _hollowed(part, arrays) for name, part in given.items()}
+        hollow = {
+            name: part if name in argument._tables else _hollowed(part, arrays)
+            for name, part in given.items()
+        }
         return _Recipe(type(argument), hollow)
     if is_labelled(argument) or isinstance(argument, np.ndarray | list | tuple | range):
         arrays.append(argument if is_labelled(argument) else np.asanyarray(argument))
@@ -85,15 +87,11 @@ def _hollowed(argument: Any, arrays: list[Any]) -> Any:
     return argument
 
 
-def _has_points(value: Value) -> bool:
-    if value._deferred:
-        return True
-    return np.ndim(value.mean) > 0 if isinstance(value, Law) else isinstance(value, Model) and value._shape != ()
-
-
 def _filled(hollow: Any, arrays: Sequence[Any]) -> Any:
     if isinstance(hollow, _Recipe):
-        return hollow.kind(**{name: _filled(part, arrays) for name, part in hollow.arguments.items()})
+        return hollow.kind(
+            **{name: _filled(part, arrays) for name, part in hollow.arguments.items()}
+        )
     return arrays[hollow.place] if isinstance(hollow, _Hole) else hollow
 
 
@@ -108,12 +106,16 @@ class _Call:
         self.returns_tuple = isinstance(result, tuple)
         shape = np.broadcast_shapes(*map(np.shape, arrays))
         outputs = map(np.asarray, result if self.returns_tuple else [result])
-        return tuple(each if each.shape == shape else np.broadcast_to(each, shape).copy() for each in outputs)
+        return tuple(
+            each if each.shape == shape else np.broadcast_to(each, shape).copy() for each in outputs
+        )
 
 
 def _is(argument: object, module: str, *names: str) -> bool:
     """`isinstance` that imports nothing: a library that is not loaded has no instances."""
-    return module in sys.modules and isinstance(argument, tuple(getattr(sys.modules[module], name) for name in names))
+    return module in sys.modules and isinstance(
+        argument, tuple(getattr(sys.modules[module], name) for name in names)
+    )
 
 
 def _is_pandas(argument: object) -> bool:
@@ -152,7 +154,9 @@ def over_blocks(call: Pointwise, arrays: Sequence[Any], dtypes: Sequence[Any]) -
     signature = f"{','.join(['()'] * len(arrays))}->{','.join(['()'] * len(dtypes))}"
     meta = tuple(np.empty(0, dtype) for dtype in dtypes)
     task = functools.partial(_block_task, call)
-    outputs = dask.array.apply_gufunc(task, signature, *arrays, meta=meta if meta[1:] else meta[0], allow_rechunk=True)
+    outputs = dask.array.apply_gufunc(
+        task, signature, *arrays, meta=meta if meta[1:] else meta[0], allow_rechunk=True
+    )
     return tuple(outputs) if meta[1:] else (outputs,)
 
 
@@ -169,7 +173,9 @@ def _plain(array: Any) -> Any:
     if array is getattr(sys.modules.get("pandas"), "NA", None):
         return np.array(np.nan)
     if not (type(array).__module__.startswith("pandas") and hasattr(array, "isna")):
-        raise TypeError(f"expected an array, a Series, a DataFrame or a DataArray, got a {type(array).__name__}")
+        raise TypeError(
+            f"expected an array, a Series, a DataFrame or a DataArray, got a {type(array).__name__}"
+        )
     values = np.asarray(array)
     return np.where(np.asarray(array.isna()), np.nan, values) if values.dtype == object else values
 
@@ -186,10 +192,14 @@ def _over_xarray(call: Pointwise, arrays: list[Any]) -> Outputs:
     arrays = with_one_level_order([_without_pandas(array) for array in arrays])
     names = {name for array in arrays for name in getattr(array, "dims", ())}
     if (rank := max(array.ndim for array in arrays)) > len(names):
-        raise ValueError(f"a plain array of {rank} dimensions has more than the labelled ones: make it a DataArray")
+        raise ValueError(
+            f"a plain array of {rank} dimensions has more than the labelled ones: make it a DataArray"
+        )
     join = xarray.get_options()["arithmetic_join"]
     # Dropping every attribute would also drop those of the coordinates, such as their units.
-    first = xarray.apply_ufunc(first_output, *arrays, dask="allowed", join=join, keep_attrs="drop_conflicts")
+    first = xarray.apply_ufunc(
+        first_output, *arrays, dask="allowed", join=join, keep_attrs="drop_conflicts"
+    )
     first.attrs = {}
     if isinstance(first, xarray.DataArray):
         first.name = None
@@ -204,7 +214,9 @@ def _without_pandas(array: Any) -> Any:
     if not _is_pandas(array):
         return array
     if any(axis.name is None for axis in array.axes):
-        raise TypeError("a pandas argument beside an xarray one needs a named index, to serve as its dimension")
+        raise TypeError(
+            "a pandas argument beside an xarray one needs a named index, to serve as its dimension"
+        )
     return xarray.DataArray(_plain(array), coords=array.axes)
 
 
@@ -213,7 +225,9 @@ def _over_pandas(call: Pointwise, arrays: list[Any]) -> Outputs:
     import pandas
 
     if any(_is_lazy(array) for array in arrays):
-        raise TypeError("a pandas argument cannot label a lazy Dask array: wrap both in xarray.DataArray")
+        raise TypeError(
+            "a pandas argument cannot label a lazy Dask array: wrap both in xarray.DataArray"
+        )
     arrays = list(arrays)
     ranks = {place: array.ndim for place, array in enumerate(arrays) if _is_pandas(array)}
     rank = max(ranks.values())
@@ -227,8 +241,12 @@ def _over_pandas(call: Pointwise, arrays: list[Any]) -> Outputs:
     outputs = call(*map(_plain, arrays))
     shape = tuple(map(len, axes))
     if outputs[0].shape != shape:
-        raise ValueError(f"the arguments broadcast to shape {outputs[0].shape}, but their pandas labels have {shape}")
-    return tuple((pandas.Series if rank == 1 else pandas.DataFrame)(output, *axes) for output in outputs)
+        raise ValueError(
+            f"the arguments broadcast to shape {outputs[0].shape}, but their pandas labels have {shape}"
+        )
+    return tuple(
+        (pandas.Series if rank == 1 else pandas.DataFrame)(output, *axes) for output in outputs
+    )
 
 
 def _taken(array: Any, axis: int, rows: Any) -> Any:
@@ -242,9 +260,13 @@ def _over_partitions(call: Pointwise, arrays: list[Any]) -> Outputs:
     import dask.dataframe
 
     if not all(_is(array, "dask.dataframe", "Series") for array in arrays):
-        raise TypeError("beside a Dask Series, every other argument must be a Dask Series or one number")
+        raise TypeError(
+            "beside a Dask Series, every other argument must be a Dask Series or one number"
+        )
     meta = {str(place): dtype for place, dtype in enumerate(_output_types(call, len(arrays)))}
-    frame = dask.dataframe.map_partitions(functools.partial(_partition_task, call), *arrays, meta=meta)
+    frame = dask.dataframe.map_partitions(
+        functools.partial(_partition_task, call), *arrays, meta=meta
+    )
     return tuple(frame[name].rename(None) for name in meta)
 
 
@@ -252,4 +274,6 @@ def _partition_task(call: Pointwise, *partitions: Any) -> Any:
     import pandas
 
     with single_threaded():
-        return pandas.DataFrame({str(place): each for place, each in enumerate(_over_pandas(call, list(partitions)))})
+        return pandas.DataFrame(
+            {str(place): each for place, each in enumerate(_over_pandas(call, list(partitions)))}
+        )

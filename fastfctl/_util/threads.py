@@ -14,10 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfctl._kernels.records import Floats
+from fastfctl._util import interruptible
 from fastfctl._util.cpu_quota import cpu_quota
 from fastfctl._util.validate import Real, whole
 
+# A chunk's columns and answers then take 3 MB, and the fast path under a hundredth of a second.
 MAX_CHUNK = 32_768
+# With this many chunks each, threads that meet slower points still end at about the same time.
+_CHUNKS_A_THREAD = 8
 
 _alone = contextvars.ContextVar("alone", default=False)
 
@@ -30,14 +34,17 @@ class Chunk(NamedTuple):
     start: int
     stop: int
 
-    def gather(self, sources: Sequence[Real], full_shape: tuple[int, ...], rows: Floats) -> None:
-        """Copy this block of each broadcast source into its row."""
+    def gathered(self, sources: Sequence[Real], full_shape: tuple[int, ...]) -> Floats:
+        """This block of each source, broadcast to the full shape, as a row of a new array."""
+        rows = np.empty((len(sources), self.stop - self.start))
         for source, row in zip(sources, rows, strict=True):
             if isinstance(source, float):
                 row.fill(source)
             else:
-                spread = source if source.shape == full_shape else np.broadcast_to(source, full_shape)
-                row.reshape(self.shape)[...] = spread[self.slices]
+                if source.shape != full_shape:
+                    source = np.broadcast_to(source, full_shape)
+                row.reshape(self.shape)[...] = source[self.slices]
+        return rows
 
 
 @contextlib.contextmanager
@@ -56,7 +63,9 @@ def thread_count(threads: int | None) -> int:
         return whole("threads", threads, low=1, high=4096)
     if _alone.get():
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     cores = min(cores, cpu_quota() or cores)
     limit = os.environ.get("NUMBA_NUM_THREADS", "").strip()
     return max(1, min(cores, int(limit))) if limit.isdigit() else cores
@@ -75,43 +84,55 @@ def chunks(shape: tuple[int, ...], size: int) -> Iterator[Chunk]:
     for outer in np.ndindex(*shape[:axis]):
         for low in range(0, shape[axis], step):
             count = min(step, shape[axis] - low)
-            yield Chunk((*outer, slice(low, low + count)), (count, *shape[axis + 1 :]), start, start + count * inner)
+            yield Chunk(
+                (*outer, slice(low, low + count)),
+                (count, *shape[axis + 1 :]),
+                start,
+                start + count * inner,
+            )
             start += count * inner
 
 
 def over_chunks(
-    work: Callable[[Chunk, threading.Event], None], shape: tuple[int, ...], threads: int | None, least: int
+    work: Callable[[Chunk], None],
+    shape: tuple[int, ...],
+    threads: int | None,
+    points_a_thread: float,
 ) -> None:
-    """Call `work` on every chunk of the shape. `least` points are worth a thread of their own.
+    """Call `work` on every chunk of the shape, on at most `threads` threads, this one among them.
 
-    Long work should return early once its event is set, which happens when another thread fails or is interrupted.
+    When one thread fails or is interrupted, the others stop at their next `check_cancelled`.
     """
     total = math.prod(shape)
-    workers = max(1, min(thread_count(threads), total // least))
-    size = MAX_CHUNK if workers == 1 else min(MAX_CHUNK, max(least // 2, math.ceil(total / (8 * workers))))
-    waiting, lock, cancelled = chunks(shape, size), threading.Lock(), threading.Event()
+    workers = int(total // points_a_thread)
+    if workers > 1 or threads is not None:
+        workers = min(workers, thread_count(threads))
+    if workers <= 1:
+        for chunk in chunks(shape, MAX_CHUNK):
+            work(chunk)
+        return
+
+    size = max(int(points_a_thread) // 2, math.ceil(total / (_CHUNKS_A_THREAD * workers)))
+    waiting = chunks(shape, min(size, MAX_CHUNK))
+    lock = threading.Lock()
     failures: list[BaseException] = []
 
     def drain() -> None:
         try:
-            while not cancelled.is_set():
+            while not stop[0]:
                 with lock:
                     chunk = next(waiting, None)
                 if chunk is None:
                     return
-                work(chunk, cancelled)
+                work(chunk)
         except BaseException as failure:
             failures.append(failure)
-            cancelled.set()
+            stop[0] = True
 
-    helpers = [threading.Thread(target=drain, daemon=True) for _ in range(workers - 1)]
-    try:
-        for helper in helpers:
-            helper.start()
+    with interruptible.stoppable() as stop:
+        helpers = [interruptible.start(drain) for _ in range(workers - 1)]
         drain()
         for helper in helpers:
             helper.join()
-    finally:
-        cancelled.set()
     if failures:
         raise failures[0]

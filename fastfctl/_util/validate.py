@@ -42,11 +42,15 @@ def floats(name: str, given: ArrayLike) -> Floats:
     try:
         array = np.asanyarray(given)
     except ValueError as error:
-        raise ValueError(f"{name} must be a number or a rectangular array of numbers: {error}") from None
+        raise ValueError(
+            f"{name} must be a number or a rectangular array of numbers: {error}"
+        ) from None
     if array.dtype.kind not in "fiub":
         items = np.asarray(given, dtype=object) if array.dtype.kind in "OUSc" else array
         for index, item in np.ndenumerate(items):
-            if array.dtype.kind in "mM" or not (isinstance(item, numbers.Real) or type(item).__name__ == "Decimal"):
+            if array.dtype.kind in "mM" or not (
+                isinstance(item, numbers.Real) or type(item).__name__ == "Decimal"
+            ):
                 raise TypeError(f"{name} must be a real number, got {item!r}{_place(index)}")
     try:
         copy = np.array(array, dtype=np.float64, order="C")
@@ -115,7 +119,9 @@ def real(
     if array.size and not (array.min() >= low and array.max() <= high):
         if scale is not None:
             array = _clipped(array, low, high, rounding_of(given), scale)
-        require(~(array < low), name, array, "not be negative" if low == 0 else f"be at least {low:g}")
+        require(
+            ~(array < low), name, array, "not be negative" if low == 0 else f"be at least {low:g}"
+        )
         require(~(array == math.inf) | (high != 1e300), name, array, "be finite")
         require(~(array > high), name, array, f"be at most {high:g}")
     return array if array.ndim else float(array)
@@ -195,7 +201,9 @@ def probabilities(name: str, given: ArrayLike) -> Floats:
     """A list of probabilities that sums to 1 within `sum_tolerance`, scaled to sum to 1."""
     table = floats(name, given)
     if table.ndim != 1 or table.size == 0:
-        raise ValueError(f"{name} must be a list of probabilities, got an array of shape {table.shape}")
+        raise ValueError(
+            f"{name} must be a list of probabilities, got an array of shape {table.shape}"
+        )
     if np.any(table < 0):
         table = np.asarray(real(name, given, high=math.inf, scale=1.0))
     tolerance = sum_tolerance(given, len(table))
@@ -210,7 +218,9 @@ def probabilities(name: str, given: ArrayLike) -> Floats:
 
 def common_shape(**values: Any) -> tuple[int, ...]:
     """The shape that the named arguments broadcast to."""
-    shapes = {name: shape for name, value in values.items() if (shape := getattr(value, "shape", ()))}
+    shapes = {
+        name: shape for name, value in values.items() if (shape := getattr(value, "shape", ()))
+    }
     if len(distinct := set(shapes.values())) < 2:
         return distinct.pop() if distinct else ()
     try:

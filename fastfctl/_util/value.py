@@ -27,13 +27,17 @@ def _own(argument: Any) -> Any:
     """A copy of an argument that its owner could still change."""
     if _has_labels(argument) and hasattr(argument, "copy"):
         return argument.copy()
-    is_mutable = isinstance(argument, list) or (isinstance(argument, np.ndarray) and argument.flags.writeable)
+    is_mutable = isinstance(argument, list) or (
+        isinstance(argument, np.ndarray) and argument.flags.writeable
+    )
     return copy.deepcopy(argument) if is_mutable else argument
 
 
 def _shown(argument: object) -> str:
     if isinstance(argument, np.ndarray):
-        return np.array2string(argument, separator=", ", threshold=8, max_line_width=10_000).replace("\n", "")
+        return np.array2string(
+            argument, separator=", ", threshold=8, max_line_width=10_000
+        ).replace("\n", "")
     if isinstance(argument, float) and argument.is_integer() and abs(argument) < 1e15:
         return str(int(argument))
     if _has_labels(argument):
@@ -46,7 +50,9 @@ def _comparable(argument: object) -> Hashable:
     if isinstance(argument, float | np.ndarray):
         return np.shape(argument), np.add(argument, 0.0).tobytes()
     if isinstance(argument, Mapping):
-        return frozenset((_comparable(np.array(key)), _comparable(value)) for key, value in argument.items())
+        return frozenset(
+            (_comparable(np.array(key)), _comparable(value)) for key, value in argument.items()
+        )
     return argument
 
 
@@ -61,23 +67,35 @@ class Value:
 
     _arguments: ClassVar[tuple[str, ...]] = ()
     _defaults: ClassVar[dict[str, object]] = {}
+    # The arguments that are one table for all points, and so do not broadcast.
+    _tables: ClassVar[tuple[str, ...]] = ()
     _deferred = False
 
     def _defers(self, *arguments: object) -> bool:
         """Keep the arguments unchecked, if one of them is labelled."""
         for argument in arguments:
             if type(argument) not in _NEVER_LABELLED and is_labelled(argument):
-                self.__dict__.update(zip(self._arguments, map(_own, arguments), strict=True), _deferred=True)
+                self.__dict__.update(
+                    zip(self._arguments, map(_own, arguments), strict=True), _deferred=True
+                )
                 return True
         return False
 
-    def _plain_if_one(self) -> Self:
-        """The same value of plain numbers, if its labelled arguments hold one number each."""
-        if not self._deferred:
-            return self
-        from fastfctl._util.labelled import is_one_point, without_labels
+    def _is_array(self) -> bool:
+        """Whether plain arguments make this an array of laws or of models."""
+        return False
 
-        return without_labels(self) if is_one_point(self) else self
+    def _at(self, shape: tuple[int, ...], index: int) -> Self:
+        """One entry of an array of laws or models, by its flat index when broadcast to `shape`."""
+        if not self._is_array():
+            return self
+        arguments = self._given()
+        for name, argument in arguments.items():
+            if isinstance(argument, Value):
+                arguments[name] = argument._at(shape, index)
+            elif isinstance(argument, np.ndarray) and name not in self._tables:
+                arguments[name] = np.broadcast_to(argument, shape).flat[index]
+        return type(self)(**arguments)
 
     def _given(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._arguments}
@@ -94,13 +112,18 @@ class Value:
         return hash(self._identity())
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"{type(self).__name__} is immutable: build a new one to change {name}")
+        raise AttributeError(
+            f"{type(self).__name__} is immutable: build a new one to change {name}"
+        )
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        given = {name: dict(value) if isinstance(value, Mapping) else value for name, value in self._given().items()}
+        given = {
+            name: dict(value) if isinstance(value, Mapping) else value
+            for name, value in self._given().items()
+        }
         return _rebuild, (type(self), given)
 
     def __repr__(self) -> str:

@@ -1,8 +1,6 @@
 """Queues and delays of lane groups, a column for each."""
 
 import functools
-import math
-import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._analysis.approx.webster import webster_delay
+from fastfctl._analysis.measures.driver import Call, evaluate, evaluate_all
 from fastfctl._analysis.measures.means import mean_delay, mean_overflow, prob_no_overflow
-from fastfctl._analysis.measures.quantiles import DELAY, QUEUE, quantiles
-from fastfctl._kernels.distributions import lane_groups
-from fastfctl._kernels.records import COLUMNS, Array, Batch, Floats
+from fastfctl._analysis.measures.peak_period import PeriodDelay, PeriodTooLong, ShareStopped
+from fastfctl._analysis.measures.quantiles import Quantiles
+from fastfctl._kernels.records import Array, Floats
 from fastfctl._models.queues import FCTL
-from fastfctl._util import limits
+from fastfctl._solvers.solutions.base import LawOf
 from fastfctl._util.errors import holding_inaccuracies, warn_inaccurate
-from fastfctl._util.threads import Chunk, over_chunks, thread_count
+from fastfctl._util.threads import thread_count
 from fastfctl._util.validate import choice, require
 from fastfctl._util.value import is_labelled
 from fastfctl.traffic import _hcm
@@ -41,7 +40,11 @@ NAMES = (
     "level_of_service",
 )
 
-_PERCENTILES = {"queue_p50": (QUEUE, 0.5), "queue_p95": (QUEUE, 0.95), "delay_p95": (DELAY, 0.95)}
+_PERCENTILES = {
+    "queue_p50": (LawOf.QUEUE, 0.5),
+    "queue_p95": (LawOf.QUEUE, 0.95),
+    "delay_p95": (LawOf.DELAY, 0.95),
+}
 
 
 def analyze(
@@ -116,7 +119,10 @@ def analyze(
 
         return dict(zip(names, over_labels(compute, *arguments), strict=True))
     values = compute(*arguments)
-    return {name: value if value.ndim else value.item() for name, value in zip(names, values, strict=True)}
+    return {
+        name: value if value.ndim else value.item()
+        for name, value in zip(names, values, strict=True)
+    }
 
 
 def _columns(names: list[str], threads: int | None, *arguments: Any) -> tuple[Array, ...]:
@@ -145,32 +151,17 @@ class _Table:
     def _measured(self, measure: Callable[..., Any]) -> Floats:
         return self._gathered(lambda _, model: measure(model, threads=self.threads))
 
-    def _in_kernel(self, work: Callable[[Batch, FCTL, Array, Array], Floats]) -> Floats:
-        """Gather `work(batch, model, rows, stop)` over chunks of the groups without NaN."""
-        values = np.full(len(self.load), math.nan)
-
-        def over_groups(rows: Array, model: FCTL, stop: Array) -> None:
-            def one_chunk(chunk: Chunk, cancelled: threading.Event) -> None:
-                columns = np.empty((COLUMNS, chunk.stop - chunk.start))
-                chunk.gather(model._columns(), model._shape, columns)
-                sound = np.flatnonzero(~np.isnan(columns).any(axis=0))
-                places = rows[chunk.start + sound]
-                values[places] = work(model._batch(columns.take(sound, axis=1)), model, places, stop)
-                if stop[0]:
-                    cancelled.set()
-
-            over_chunks(one_chunk, model._shape, self.threads, least=64)
-
-        for rows, model in self.models:
-            limits.run(over_groups, math.inf, rows, model)
-        return values
-
     @functools.cached_property
     def _percentiles(self) -> dict[str, Floats]:
         """All that are wanted at once, since they share the overflow law."""
-        wanted = {key: ask for key, ask in _PERCENTILES.items() if any(name.startswith(key) for name in self.names)}
-        asked = list(wanted.values())
-        values = self._gathered(lambda _, model: quantiles(model, asked, threads=self.threads), len(asked))
+        wanted = {
+            key: ask
+            for key, ask in _PERCENTILES.items()
+            if any(name.startswith(key) for name in self.names)
+        }
+        laws, shares = zip(*wanted.values(), strict=True)
+        call = Call(Quantiles(laws), threads=self.threads)
+        values = self._gathered(lambda _, model: evaluate_all(call, model, *shares), len(laws))
         return dict(zip(wanted, values, strict=True))
 
     @property
@@ -207,34 +198,38 @@ class _Table:
 
     @property
     def share_stopped(self) -> Floats:
-        def work(batch: Batch, model: FCTL, rows: Array, stop: Array) -> Floats:
-            lane_groups.shares_stopped(batch, shares := np.empty(len(rows)))
-            return shares
-
-        return np.where(self.load >= 1, 1.0, self._in_kernel(work))
+        call = Call(ShareStopped(), threads=self.threads)
+        return self._gathered(lambda _, model: evaluate(call, model))
 
     @property
     def period_delay_s(self) -> Floats:
         groups = self.groups
+        call = Call(PeriodDelay(), threads=self.threads)
 
-        def work(batch: Batch, model: FCTL, rows: Array, stop: Array) -> Floats:
-            delays = groups.period[rows] / groups.cycle[rows]
-            if (refused := lane_groups.period_delays(batch, delays, limits.MAX_OPERATIONS, stop)) >= 0:
+        def in_slots(rows: Array, model: FCTL) -> Any:
+            try:
+                return evaluate(call, model, groups.period[rows] / groups.cycle[rows])
+            except PeriodTooLong as refusal:
+                holds = (np.arange(len(self.load)) != rows[refusal.index]).reshape(groups.shape)
                 rule = "be shorter, or the flow lower, to keep the queue within the size limit of period_delay_s"
-                holds = np.arange(len(self.load)) != rows[refused]
-                require(holds.reshape(groups.shape), "period", groups.period.reshape(groups.shape), rule)
-            return delays
+                require(holds, "period", groups.period.reshape(groups.shape), rule)
+                raise
 
-        return self._in_kernel(work) * groups.slot
+        return self._gathered(in_slots) * groups.slot
 
     @property
     def webster_delay_s(self) -> Floats:
         groups = self.groups
-        return webster_delay(groups.mean, groups.green / groups.slot, groups.cycle / groups.slot) * groups.slot
+        return (
+            webster_delay(groups.mean, groups.green / groups.slot, groups.cycle / groups.slot)
+            * groups.slot
+        )
 
     @functools.cached_property
     def hcm_delay_s(self) -> Floats:
-        return _hcm.control_delay(self.load, self.capacity, self.groups.green, self.groups.cycle, self.groups.period)
+        return _hcm.control_delay(
+            self.load, self.capacity, self.groups.green, self.groups.cycle, self.groups.period
+        )
 
     @property
     def level_of_service(self) -> Array:

@@ -47,14 +47,25 @@ class LaneGroups:
             "period": _positive("period", period),
         }
         self.shape = common_shape(**given)
-        flow, saturation_flow, green, cycle, lanes, dispersion, turning, period = np.broadcast_arrays(*given.values())
+        flow, saturation_flow, green, cycle, lanes, dispersion, turning, period = (
+            np.broadcast_arrays(*given.values())
+        )
         longest_green = cycle * (1 + max(map(rounding_of, timing)))
         require(~(green > longest_green), "green", green, "be at most the cycle")
         green = np.where(green > cycle, cycle, green)
         with np.errstate(all="ignore"):
-            slot, mean, capacity = 3600 / saturation_flow, flow / saturation_flow, saturation_flow * (green / cycle)
+            slot, mean, capacity = (
+                3600 / saturation_flow,
+                flow / saturation_flow,
+                saturation_flow * (green / cycle),
+            )
             load = flow / capacity + 0 * (dispersion + turning)
-            require(~((turning != 0) & (turning != 1) & (turning == turning)), "turning", turning, "be True or False")
+            require(
+                ~((turning != 0) & (turning != 1) & (turning == turning)),
+                "turning",
+                turning,
+                "be True or False",
+            )
             rule = f"hold at most {MAX_SLOTS:,.0f} departures at the saturation flow"
             require(~(cycle / slot > MAX_SLOTS), "cycle", cycle, rule)
             rule = (
@@ -62,13 +73,21 @@ class LaneGroups:
                 "since no count of the arrivals in a slot varies less"
             )
             require(
-                ~(dispersion * mean < least_variance(np, mean) - 4 * EPSILON * mean), "dispersion", dispersion, rule
+                ~(dispersion * mean < least_variance(np, mean) - 4 * EPSILON * mean),
+                "dispersion",
+                dispersion,
+                rule,
             )
             # The models decide which groups are at capacity, so that all columns agree on it.
             model_load = formulas.load(np, mean, green / slot, (cycle - green) / slot, 0.0, 0.0)
         self.load = np.where((model_load == 1) & ~np.isnan(load), 1.0, load).ravel()
         self.mean = np.where(np.isnan(load), math.nan, mean).ravel()
-        self.slot, self.capacity, self.green, self.cycle = slot.ravel(), capacity.ravel(), green.ravel(), cycle.ravel()
+        self.slot, self.capacity, self.green, self.cycle = (
+            slot.ravel(),
+            capacity.ravel(),
+            green.ravel(),
+            cycle.ravel(),
+        )
         self.lanes, self.period = lanes.ravel(), period.ravel()
         self._dispersion, self._turning = dispersion.ravel(), turning.ravel() == 1
 
@@ -84,4 +103,7 @@ class LaneGroups:
                 )
                 var = np.maximum(dispersion * mean, least_variance(np, mean))
                 law = Poisson(mean) if np.all(dispersion == 1) else fit(mean, var)
-                yield rows, FCTL(law, green / slot, (self.cycle[rows] - green) / slot, turning=turning)
+                yield (
+                    rows,
+                    FCTL(law, green / slot, (self.cycle[rows] - green) / slot, turning=turning),
+                )

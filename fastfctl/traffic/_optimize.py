@@ -117,7 +117,9 @@ def optimize(
     require_one_index("lane groups", *columns)
     flows = floats("flow", flow)
     if flows.ndim != 1 or not len(flows):
-        raise ValueError(f"flow must be a list with a number for each lane group, got shape {flows.shape}")
+        raise ValueError(
+            f"flow must be a list with a number for each lane group, got shape {flows.shape}"
+        )
     names, phases = _numbered(phase, len(flows))
     require_small(len(names), len(flows))
     lanes = _lanes(phases, flows, saturation_flow, dispersion, turning, weights)
@@ -137,8 +139,12 @@ def optimize(
             by_webster = float(whole("cycle", checked_cycle("cycle", cycle)))
             best = by_webster, exact_greens(junction, by_webster, spare_green(junction, by_webster))
         found = _timing(junction, lanes, names, *best)
-        webster = _timing(junction, lanes, names, by_webster, greens_by_rule(junction, by_webster, "webster"))
-    return OptimalTiming(**vars(found), webster=webster, delay_saved_s=webster.mean_delay_s - found.mean_delay_s)
+        webster = _timing(
+            junction, lanes, names, by_webster, greens_by_rule(junction, by_webster, "webster")
+        )
+    return OptimalTiming(
+        **vars(found), webster=webster, delay_saved_s=webster.mean_delay_s - found.mean_delay_s
+    )
 
 
 def _numbered(phase: Any, count: int) -> tuple[list[Hashable], list[int]]:
@@ -151,27 +157,48 @@ def _numbered(phase: Any, count: int) -> tuple[list[Hashable], list[int]]:
     if len(labels) != count:
         raise ValueError(f"phase must have a name for each lane group ({count}), got {len(labels)}")
     for index, label in enumerate(labels):
-        if not isinstance(label, Hashable) or label is None or type(label).__name__ == "NAType" or label != label:
-            raise ValueError(f"phase must name one phase for each lane group, got {label!r} at index {index}")
+        if (
+            not isinstance(label, Hashable)
+            or label is None
+            or type(label).__name__ == "NAType"
+            or label != label
+        ):
+            raise ValueError(
+                f"phase must name one phase for each lane group, got {label!r} at index {index}"
+            )
     numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
     return list(numbers), [numbers[label] for label in labels]
 
 
 def _lanes(
-    phases: list[int], flow: Floats, saturation_flow: Any, dispersion: Any, turning: Any, weights: Any
+    phases: list[int],
+    flow: Floats,
+    saturation_flow: Any,
+    dispersion: Any,
+    turning: Any,
+    weights: Any,
 ) -> list[Lane]:
     each = len(phases), "lane group"
     flow = one_each("flow", flow, *each, scale=saturation_flow)
     saturation = one_each("saturation_flow", saturation_flow, *each, low=1.0)
-    dispersion, turning = one_each("dispersion", dispersion, *each), one_each("turning", turning, *each)
+    dispersion, turning = (
+        one_each("dispersion", dispersion, *each),
+        one_each("turning", turning, *each),
+    )
     # The checks and units of `analyze`, at a signal that is always green.
     groups = LaneGroups(flow, saturation, 1.0, 1.0, 1.0, dispersion, turning, 1.0)
     laws = map(fit, groups.mean, dispersion * groups.mean)
-    columns = checked_weights("weights", weights, *each), groups.slot.tolist(), (turning == 1).tolist()
+    columns = (
+        checked_weights("weights", weights, *each),
+        groups.slot.tolist(),
+        (turning == 1).tolist(),
+    )
     return list(map(Lane, phases, laws, *columns))
 
 
-def _timing(junction: Junction, lanes: list[Lane], names: list[Hashable], cycle: float, greens: Floats) -> Timing:
+def _timing(
+    junction: Junction, lanes: list[Lane], names: list[Hashable], cycle: float, greens: Floats
+) -> Timing:
     green = greens[[lane.phase for lane in lanes]]
     models = [
         FCTL(lane.law, own / lane.slot, (cycle - own) / lane.slot, turning=lane.turning)
@@ -180,7 +207,10 @@ def _timing(junction: Junction, lanes: list[Lane], names: list[Hashable], cycle:
     columns = {
         "green": green.astype(int),
         "load": np.array([model.load for model in models]),
-        "mean_delay_s": np.array([mean_delay(model) for model in models]) * [lane.slot for lane in lanes],
+        "mean_delay_s": np.array([mean_delay(model) for model in models])
+        * [lane.slot for lane in lanes],
     }
     by_name = dict(zip(names, greens.astype(int).tolist(), strict=True))
-    return Timing(int(cycle), int(junction.lost_time), by_name, junction.value(greens, cycle), columns)
+    return Timing(
+        int(cycle), int(junction.lost_time), by_name, junction.value(greens, cycle), columns
+    )

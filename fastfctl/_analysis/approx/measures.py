@@ -8,7 +8,8 @@ import numpy as np
 
 from fastfctl._analysis.approx.walk import integral, plain, prob_zero
 from fastfctl._analysis.approx.webster import webster_delay
-from fastfctl._kernels.records import COMPOUND, TABLE, Floats
+from fastfctl._kernels.formulas import LONE
+from fastfctl._kernels.records import Floats
 from fastfctl._models.laws import Law
 from fastfctl._models.queues import FCTL
 from fastfctl._util.validate import Real, choice
@@ -19,19 +20,20 @@ ROOT_TWO = math.sqrt(2)
 def hedge(mean: Any, var: Any, green: Any, cycle: Any) -> Floats:
     """The β of green = μ·cycle + β·σ·√cycle (2.2), which is infinite without arrivals."""
     with np.errstate(all="ignore"):
-        return np.where(mean == 0, math.inf, (green - mean * cycle) / (np.sqrt(var) * np.sqrt(cycle)))
+        return np.where(
+            mean == 0, math.inf, (green - mean * cycle) / (np.sqrt(var) * np.sqrt(cycle))
+        )
 
 
 def cumulant_ratios(law: Law) -> tuple[Real, Real]:
     """The second and third cumulants over the mean, with their limits for a law without arrivals."""
-    counts = np.arange(float(len(law._table)))
-    if law._kind in (TABLE, COMPOUND):
-        size = law._table @ counts
-        centred = counts - size if law._kind == TABLE else counts
-        return (law._table @ centred**2 / size, law._table @ centred**3 / size) if size else (1.0, 1.0)
-    single_share = law._single / np.where(law.mean == 0, 1.0, law.mean)
-    many, one = (1 - single_share) * (1 - law._shape), single_share * (1 - law._single)
-    return many + one, many * (1 - 2 * law._shape) + one * (1 - 2 * law._single)
+    mean = np.where(law.mean == 0, LONE, law.mean)
+    second, third = law._cumulants(law._view(mean, law._shape, law._single))
+    # A table that is surely zero has no limit of its own, and takes Poisson's.
+    has_no_limit = (law.mean == 0) & (second == 0)
+    return np.where(has_no_limit, 1.0, second / mean)[()], np.where(
+        has_no_limit, 1.0, third / mean
+    )[()]
 
 
 def theta(law: Law) -> Real:
@@ -41,7 +43,9 @@ def theta(law: Law) -> Real:
 
 
 def _beta(model: FCTL) -> Floats:
-    return np.maximum(hedge(model.arrivals.mean, model.arrivals.var, model.green, model.green + model.red), 0.0)
+    return np.maximum(
+        hedge(model.arrivals.mean, model.arrivals.var, model.green, model.green + model.red), 0.0
+    )
 
 
 def _gaussian_overflow(model: FCTL) -> Floats:
@@ -54,7 +58,9 @@ def _refined_overflow(model: FCTL) -> Floats:
     scale = np.sqrt(law.var * cycle) + beta * cumulant_ratios(law)[0] / 2
     # By (2.2), the 1 + βσ/(μ√c) of (2.13) is one over the load.
     first = ROOT_TWO * scale * integral(0, 0, beta * np.sqrt(model.load / 2))
-    return np.where(law.mean == 0, 0.0, (first + theta(law) * beta * integral(1, 0, beta / ROOT_TWO)) / math.pi)
+    return np.where(
+        law.mean == 0, 0.0, (first + theta(law) * beta * integral(1, 0, beta / ROOT_TWO)) / math.pi
+    )
 
 
 _OVERFLOWS = {"gaussian": _gaussian_overflow, "refined": _refined_overflow}
@@ -74,19 +80,18 @@ def _delay(model: FCTL, formula: str) -> Floats:
 def _approximate(model: FCTL, formula: Callable[[FCTL], Floats], unstable: float) -> Real:
     """The formula where the load is below 1, the limit where it is not, and NaN where an argument is."""
     if not isinstance(model, FCTL):
-        raise TypeError(f"model must be an ff.FCTL, the only model that the approximations cover, got {model!r}")
+        raise TypeError(
+            f"model must be an ff.FCTL, the only model that the approximations cover, got {model!r}"
+        )
     if model._deferred:
         from fastfctl._util.labelled import over_labels
 
         return over_labels(lambda plain_model: _approximate(plain_model, formula, unstable), model)
-    for variant, present in (
-        ("a Pattern", model._correlated),
-        ("turning", model.turning),
-        ("stall", np.any(model.stall > 0)),
-        ("red_arrivals", model.red_arrivals is not None),
-    ):
-        if present:
-            raise ValueError(f"the approximations do not cover a model with {variant}: use the exact measures")
+    variants = model._variants_used() if model._has_form else ["a Pattern"]
+    if variants:
+        raise ValueError(
+            f"the approximations do not cover a model with {variants[0]}: use the exact measures"
+        )
     load = np.asarray(model.load)
     with np.errstate(all="ignore"):
         return plain(np.where(load < 1, formula(model), np.where(load >= 1, unstable, math.nan)))

@@ -50,7 +50,9 @@ def _sum_over_steps(term: Callable[[Floats, Floats], Floats], b: Floats) -> Floa
     count = math.ceil(_LAST_EXPONENT / b.min() ** 2) + 1
     steps = np.arange(1.0, count + 1)[:, None]
     blocks = np.array_split(b, math.ceil(b.size / 4096))
-    return np.concatenate([(term(steps, block) * np.exp((1 - steps) * block**2)).sum(0) for block in blocks])
+    return np.concatenate(
+        [(term(steps, block) * np.exp((1 - steps) * block**2)).sum(0) for block in blocks]
+    )
 
 
 def _erfcx(x: Floats) -> Floats:
@@ -69,7 +71,9 @@ _STEP_TERMS: dict[tuple[int, int], Callable[[Floats, Floats], Floats]] = {
 }
 
 
-def _by_series(b: ArrayLike, near: Callable[[Floats], Floats], far: Callable[[Floats], Floats]) -> Floats:
+def _by_series(
+    b: ArrayLike, near: Callable[[Floats], Floats], far: Callable[[Floats], Floats]
+) -> Floats:
     b = np.minimum(b, _FAR)
     values = np.full(np.shape(b), math.nan)
     with np.errstate(divide="ignore", over="ignore", under="ignore"):
@@ -99,10 +103,14 @@ def prob_zero(b: ArrayLike) -> Floats:
     """P(M = 0) at β = b·√2: by (2.8), and by Spitzer's identity ln P = -Σ P(S_k > 0)/k."""
 
     def near(b: Floats) -> Floats:
-        return 2 * b * np.exp(polynomial.polyval(b, polynomial.polyint(_zeta_series(0.5))) / _ROOT_PI)
+        return (
+            2 * b * np.exp(polynomial.polyval(b, polynomial.polyint(_zeta_series(0.5))) / _ROOT_PI)
+        )
 
     def far(b: Floats) -> Floats:
-        return np.exp(-np.exp(-b * b) * _sum_over_steps(lambda k, b: _erfcx(b * np.sqrt(k)) / (2 * k), b))
+        return np.exp(
+            -np.exp(-b * b) * _sum_over_steps(lambda k, b: _erfcx(b * np.sqrt(k)) / (2 * k), b)
+        )
 
     return _by_series(b, near, far)
 
@@ -147,7 +155,9 @@ def walk_mean(beta: ArrayLike) -> Real:
     >>> round(walk_mean(1.0), 6)
     0.126373
     """
-    return plain(math.sqrt(2) / math.pi * integral(0, 0, real("beta", beta, high=math.inf) / math.sqrt(2)))
+    return plain(
+        math.sqrt(2) / math.pi * integral(0, 0, real("beta", beta, high=math.inf) / math.sqrt(2))
+    )
 
 
 def walk_prob_zero(beta: ArrayLike) -> Real:

@@ -20,4 +20,6 @@ def webster_delay(mean: ArrayLike, green: ArrayLike, cycle: ArrayLike) -> Floats
         uniform = cycle * (1 - share) ** 2 / (2 * (1 - mean))
         random = load / (2 * share * (1 - load))
         correction = 0.65 * np.cbrt(cycle / share**2) * load ** (4 / 3 + 5 * share)
-        return np.where((load >= 1) | ((share == 0) & (mean == 0)), np.inf, uniform + random - correction)
+        return np.where(
+            (load >= 1) | ((share == 0) & (mean == 0)), np.inf, uniform + random - correction
+        )

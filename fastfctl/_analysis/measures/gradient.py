@@ -1,18 +1,15 @@
 """The mean overflow or the mean delay with its analytic derivatives."""
 
 import math
-import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from fastfctl._analysis.measures import means
-from fastfctl._analysis.measures.results import require_model, warn_missed
-from fastfctl._kernels.records import COLUMNS, MEAN_DELAY, MEAN_OVERFLOW, TABLE
-from fastfctl._models.queues import FCTL, Model
-from fastfctl._solvers.contour import corrected
-from fastfctl._util.threads import Chunk, over_chunks
+from fastfctl._analysis.measures.driver import Call, evaluate_all
+from fastfctl._kernels.records import MEAN_DELAY, MEAN_OVERFLOW
+from fastfctl._models.queues import Model, require_model
+from fastfctl._solvers.base import Solver
+from fastfctl._solvers.points import Answers, Points
 from fastfctl._util.validate import scalar
 
 __all__ = ["gradient"]
@@ -27,7 +24,9 @@ class Gradient(NamedTuple):
     d_red: Any
 
 
-def gradient(measure: Callable[..., Any], model: Model, *, rtol: float = 1e-12, threads: int | None = None) -> Gradient:
+def gradient(
+    measure: Callable[..., Any], model: Model, *, rtol: float = 1e-12, threads: int | None = None
+) -> Gradient:
     """A measure with its derivatives, taken under the contour integral.
 
     Parameters
@@ -56,34 +55,33 @@ def gradient(measure: Callable[..., Any], model: Model, *, rtol: float = 1e-12, 
         named = getattr(measure, "__name__", repr(measure))
         raise ValueError(f"measure must be ff.mean_overflow or ff.mean_delay, got {named}")
     require_model(model)
-    if model._correlated:
-        raise ValueError("a Pattern has no gradient: it has no single mean, and its green and red are whole")
-    rtol, quantity = scalar("rtol", rtol), MEAN_DELAY if measure is means.mean_delay else MEAN_OVERFLOW
-    if model._deferred:
-        from fastfctl._util.labelled import over_labels
+    if not model._has_form:
+        raise ValueError(
+            "a Pattern has no gradient: it has no single mean, and its green and red are whole"
+        )
+    quantity = MEAN_DELAY if measure is means.mean_delay else MEAN_OVERFLOW
+    call = Call(_Slopes(quantity, scalar("rtol", rtol)), threads=threads)
+    found = Gradient(*evaluate_all(call, model))
+    # A product with NaN keeps the shape and the labels.
+    if not model.arrivals._mean_can_move:
+        found = found._replace(d_mean=found.d_mean * math.nan)
+    if not model._timing_can_move:
+        found = found._replace(d_green=found.d_green * math.nan, d_red=found.d_red * math.nan)
+    return found
 
-        return Gradient(*over_labels(lambda plain: tuple(gradient(measure, plain, rtol=rtol, threads=threads)), model))
 
-    fields, missed = np.empty((4, math.prod(model._shape))), []
-    sources, is_everyday = model._columns(), corrected.covers(model) and not model._turning
+class _Slopes(means.Moment):
+    """A mean, and its derivatives by the mean arrivals, the green and the red."""
 
-    def work(chunk: Chunk, cancelled: threading.Event) -> None:
-        columns, found = np.empty((COLUMNS, chunk.stop - chunk.start)), fields[:, chunk.start : chunk.stop]
-        chunk.gather(sources, model._shape, columns)
-        left = corrected.gradient(model, columns, quantity, rtol, found) if is_everyday else np.arange(found.shape[1])
-        if len(left):
-            from fastfctl._solvers.contour.derivatives import of_any_model
+    advice = ""
 
-            points, columns = chunk.start + left, columns.take(left, axis=1)
-            found[:, left], inaccurate = of_any_model(model, points, columns, quantity, rtol, cancelled)
-            if inaccurate.any():
-                missed.append((points[inaccurate][0], int(inaccurate.sum())))
+    def __init__(self, quantity: int, rtol: float) -> None:
+        super().__init__(quantity, rtol)
+        self.overloaded = (math.inf, math.inf, -math.inf, math.inf)
+        self.goal += ", or 1e-7 in a derivative"
 
-    over_chunks(work, model._shape, threads, least=4096 if is_everyday else 64)
-    if missed:
-        warn_missed(missed, model._shape, f"rtol={rtol:g}, or 1e-7 in a derivative", "contour", advice="")
-    if model.arrivals._kind == TABLE:
-        fields[1] = math.nan
-    if not isinstance(model, FCTL):
-        fields[2:] = math.nan
-    return Gradient(*(fields.reshape(4, *model._shape) if model._shape else fields[:, 0].tolist()))
+    def by_fast_path(self, solver: Solver, points: Points) -> Answers | None:
+        return solver._fast_slopes(points, self.quantity, self.rtol)
+
+    def answer(self, solver: Solver, points: Points) -> Answers:
+        return solver._slopes(points, self.quantity, self.rtol, solver)

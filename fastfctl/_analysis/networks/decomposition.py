@@ -12,7 +12,6 @@ from fastfctl._models.network import Link, Network, Signal
 from fastfctl._models.pattern import holding, law_key, trellis_of
 from fastfctl._models.queues import FCTL
 from fastfctl._solvers.solutions.base import Solution
-from fastfctl._solvers.solutions.output import departures_of
 
 # A slot with this few states is not worth pruning.
 _FEW = 6
@@ -37,7 +36,9 @@ class NetworkSolution(Mapping[Hashable, Solution]):
         step moved the law of one cycle's arrivals in total variation. It is at most 1.
     """
 
-    def __init__(self, solutions: dict[Hashable, Solution], pruning_error: dict[Hashable, float]) -> None:
+    def __init__(
+        self, solutions: dict[Hashable, Solution], pruning_error: dict[Hashable, float]
+    ) -> None:
         self._solutions, self.pruning_error = solutions, pruning_error
 
     def __getitem__(self, name: Hashable) -> Solution:
@@ -81,11 +82,16 @@ def lag_of(link: Link, starts: Mapping[Hashable, int], cycle: int) -> int:
     return (starts[link.source] + link.travel - starts[link.target]) % cycle
 
 
-def model_of(signal: Signal, feeds: Sequence[tuple[Stream, int, float]], cycle: int, most: int) -> tuple[FCTL, float]:
+def model_of(
+    signal: Signal, feeds: Sequence[tuple[Stream, int, float]], cycle: int, most: int
+) -> tuple[FCTL, float]:
     """One signal alone, and the pruning error of its arrivals. Each feed is some departures, their lag and share."""
     if not feeds:
         return FCTL(signal.arrivals or Poisson(0.0), signal.green, cycle - signal.green), 0.0
-    streams = [Stream(trellis.shift(trellis.thin(sent.trellis, share), lag), sent.error) for sent, lag, share in feeds]
+    streams = [
+        Stream(trellis.shift(trellis.thin(sent.trellis, share), lag), sent.error)
+        for sent, lag, share in feeds
+    ]
     if signal.arrivals is not None:
         streams.append(Stream(trellis_of("arrivals", signal.arrivals, cycle), 0.0))
     arrivals = streams[0]
@@ -97,12 +103,12 @@ def model_of(signal: Signal, feeds: Sequence[tuple[Stream, int, float]], cycle: 
 
 
 def departures(solution: Solution, error: float, most: int) -> Stream:
-    return _pruned(Stream(departures_of(solution, solution.model), error), most)
+    return _pruned(Stream(solution._departures(), error), most)
 
 
 def solve_signal(name: Hashable, model: FCTL, method: Any) -> Solution:
     """`ff.solve`, with the signal's name in what it raises."""
-    plain = "auto" if not model._correlated and method == "lattice" else method
+    plain = "auto" if model._has_form and method == "lattice" else method
     try:
         return fastfctl.solve(model, method=plain)
     except ValueError as error:
@@ -112,7 +118,9 @@ def solve_signal(name: Hashable, model: FCTL, method: Any) -> Solution:
 def solving_order(network: Network) -> list[Hashable]:
     order, loop = network._sorted()
     if loop:
-        raise ValueError(f"the links {loop} form a loop, which the decomposition cannot solve: use ff.simulate")
+        raise ValueError(
+            f"the links {loop} form a loop, which the decomposition cannot solve: use ff.simulate"
+        )
     network._check_stable()
     return order
 
@@ -132,10 +140,15 @@ def decompose(network: Network, method: Any, most: int) -> NetworkSolution:
                 sent[upstream] = departures(upstream, errors[link.source], most)
             feeds.append((sent[upstream], lag_of(link, starts, cycle), link.share))
         model, errors[name] = model_of(signals[name], feeds, cycle, most)
-        key = (signals[name].green, law_key(model.arrivals)) if isinstance(model.arrivals, Law) else model
+        key = (
+            (signals[name].green, law_key(model.arrivals))
+            if isinstance(model.arrivals, Law)
+            else model
+        )
         if key not in alike:
             alike[key] = solve_signal(name, model, method)
         solutions[name] = alike[key]
     return NetworkSolution(
-        {name: solutions[name] for name in signals}, {name: min(errors[name], 1.0) for name in signals}
+        {name: solutions[name] for name in signals},
+        {name: min(errors[name], 1.0) for name in signals},
     )

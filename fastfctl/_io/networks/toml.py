@@ -68,14 +68,22 @@ class _Entry:
     def number(self, key: str, low: float, high: float, default: float | None = None) -> float:
         value = self._get(key, default)
         if type(value) not in (int, float):
-            raise ValueError(f"{key} of {self.place} must be a number, without quotes or a unit, got {_shown(value)}")
+            raise ValueError(
+                f"{key} of {self.place} must be a number, without quotes or a unit, got {_shown(value)}"
+            )
         if not low <= value <= high:
-            raise ValueError(f"{key} of {self.place} must be from {low:.10g} to {high:.10g}, got {_shown(value)}")
+            raise ValueError(
+                f"{key} of {self.place} must be from {low:.10g} to {high:.10g}, got {_shown(value)}"
+            )
         return float(value)
 
     def name(self, key: str) -> str:
         value = self._get(key)
-        text = " ".join(str(value).split()) if type(value) is str or (type(value) is int and abs(value) < 1e18) else ""
+        text = (
+            " ".join(str(value).split())
+            if type(value) is str or (type(value) is int and abs(value) < 1e18)
+            else ""
+        )
         if not text or any(unicodedata.category(letter) == "Cc" for letter in text):
             raise ValueError(f"{key} of {self.place} must be a name in quotes, got {_shown(value)}")
         return unicodedata.normalize("NFC", text)
@@ -83,8 +91,12 @@ class _Entry:
     def entries(self, key: str, keys: tuple[str, ...]) -> list["_Entry"]:
         tables = self.table.get(key, [])
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-            raise ValueError(f"each {key} must be a table under its own heading [[{key}]], in double brackets")
-        return [_Entry(table, f"{key} number {count}", keys) for count, table in enumerate(tables, 1)]
+            raise ValueError(
+                f"each {key} must be a table under its own heading [[{key}]], in double brackets"
+            )
+        return [
+            _Entry(table, f"{key} number {count}", keys) for count, table in enumerate(tables, 1)
+        ]
 
 
 class _Clock:
@@ -97,7 +109,9 @@ class _Clock:
     def slots(self, what: str, seconds: float, least: int = 0) -> int:
         count = math.floor(seconds / self.slot + 0.5 + 1e-9)
         if count < least:
-            raise ValueError(f"{what} is {seconds:g} s, too short for one vehicle, which needs {self.slot:.3g} s")
+            raise ValueError(
+                f"{what} is {seconds:g} s, too short for one vehicle, which needs {self.slot:.3g} s"
+            )
         if not math.isclose(count * self.slot, seconds, rel_tol=1e-9):
             self.roundings.append(Rounding(what, seconds, count * self.slot))
         return count
@@ -108,7 +122,9 @@ def read_network(data: bytes, encoding: str | None = None) -> Description:
     document, notes = _parsed(data, encoding)
     if type(version := document.get("version")) not in (int, float) or version != VERSION:
         found = "has none" if version is None else f"has version = {_shown(version)}"
-        raise ValueError(f"this fastfctl reads network files that start with version = {VERSION}, and the file {found}")
+        raise ValueError(
+            f"this fastfctl reads network files that start with version = {VERSION}, and the file {found}"
+        )
     top = _Entry(document, "the file", _TOP)
     clock = _Clock(3600 / top.number("saturation_flow", 10, 100_000))
     cycle = top.number("cycle", 0, MAX_CYCLE * clock.slot)
@@ -123,14 +139,18 @@ def read_network(data: bytes, encoding: str | None = None) -> Description:
     for entry in top.entries("link", _LINK):
         source, target = entry.name("from"), entry.name("to")
         entry.place = f"the link from {source!r} to {target!r}"
-        travel = clock.slots(f"travel of {entry.place}", entry.number("travel", 0, MAX_TRAVEL * clock.slot))
+        travel = clock.slots(
+            f"travel of {entry.place}", entry.number("travel", 0, MAX_TRAVEL * clock.slot)
+        )
         network.add_link(source, target, travel, entry.number("share", 0, 1, default=1.0))
     return Description(network, clock.slot, list(junctions.values()), clock.roundings, notes)
 
 
 def _parsed(data: bytes, encoding: str | None) -> tuple[dict[str, Any], list[str]]:
     if len(data) > MAX_BYTES:
-        raise ValueError(f"the file is past the limit of {MAX_BYTES:,} bytes: build so large a network with ff.Network")
+        raise ValueError(
+            f"the file is past the limit of {MAX_BYTES:,} bytes: build so large a network with ff.Network"
+        )
     text, notes = decoded(data, encoding)
     text = re.sub("\r+\n?", "\n", text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\0"))
     try:
@@ -147,9 +167,13 @@ def _add_signal(network: Network, entry: _Entry, clock: _Clock, cycle: float) ->
     name = entry.name("name")
     entry.place = f"signal {name!r}"
     green = clock.slots(f"green of {entry.place}", entry.number("green", 0, cycle), least=1)
-    start = clock.slots(f"start of {entry.place}", entry.number("start", -cycle, cycle, default=0.0) % cycle)
+    start = clock.slots(
+        f"start of {entry.place}", entry.number("start", -cycle, cycle, default=0.0) % cycle
+    )
     mean = entry.number("flow", 0, 1_000_000, default=0.0) * clock.slot / 3600
     least = float(least_variance(np, mean)) / mean if mean else 0.0
     dispersion = entry.number("dispersion", least - 1e-12 if least else 0.0, 50, default=1.0)
-    network.add_signal(name, green, start, fit(mean, mean * max(dispersion, least)) if mean else None)
+    network.add_signal(
+        name, green, start, fit(mean, mean * max(dispersion, least)) if mean else None
+    )
     return name

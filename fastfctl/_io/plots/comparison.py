@@ -23,7 +23,13 @@ def draw(figure: Any, greens: Floats, reference: Floats, found: Sequence[Trials]
             if len(greens) == 1:
                 axes.barh(trials.method, np.where(ran, values, 0), color=colour)
             else:
-                style = {"color": colour, "markersize": 3.5, "markeredgewidth": 0, "alpha": 0.7, "label": trials.method}
+                style = {
+                    "color": colour,
+                    "markersize": 3.5,
+                    "markeredgewidth": 0,
+                    "alpha": 0.7,
+                    "label": trials.method,
+                }
                 axes.plot(greens[ran], values[ran], _MARKERS[place % len(_MARKERS)], **style)
     if len(greens) == 1:
         times.set(xlabel=_TIME, xscale="log")
@@ -34,6 +40,15 @@ def draw(figure: Any, greens: Floats, reference: Floats, found: Sequence[Trials]
     times.set(ylabel=_TIME, yscale="log")
     digits.set(ylabel=_DIGITS, ylim=(-0.5, 16.5))
     for axes in (times, digits):
-        axes.set(xlabel="green or capacity (slots)", xscale="log" if greens.max() > 30 * greens.min() else "linear")
+        axes.set(
+            xlabel="green or capacity (slots)",
+            xscale="log" if greens.max() > 30 * greens.min() else "linear",
+        )
         axes.grid(alpha=0.25)
-    figure.legend(*times.get_legend_handles_labels(), loc="outside upper center", ncols=5, markerscale=2, frameon=False)
+    figure.legend(
+        *times.get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=5,
+        markerscale=2,
+        frameon=False,
+    )

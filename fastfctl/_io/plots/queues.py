@@ -52,14 +52,22 @@ def queue_cycle(
     """
     solution, (scale, unit) = _solved(solution), _time_unit(slot)
     if not isinstance(solution.model, FCTL):
-        raise ValueError(f"only an FCTL has a fixed cycle to draw, got {solution.model!r}: see queue_law")
+        raise ValueError(
+            f"only an FCTL has a fixed cycle to draw, got {solution.model!r}: see queue_law"
+        )
     if band is not None and not (np.shape(band) == (2,) and 0 < band[0] < band[1] < 1):
         raise ValueError(f"band must be two rising chances between 0 and 1, got {band!r}")
     green, last = float(solution.model.green), solution._last_slot()
     cycle = green + float(solution.model.red)
-    slots = np.union1d(np.linspace(0, last, _STEPS).round(), np.minimum([math.floor(green), math.ceil(green)], last))
+    slots = np.union1d(
+        np.linspace(0, last, _STEPS).round(),
+        np.minimum([math.floor(green), math.ceil(green)], last),
+    )
     # The cycle ends as it began, also where it ends in a part slot.
-    times, queues = scale * np.r_[slots[slots < cycle], cycle], [solution.queue(k) for k in [*slots[slots < cycle], 0]]
+    times, queues = (
+        scale * np.r_[slots[slots < cycle], cycle],
+        [solution.queue(k) for k in [*slots[slots < cycle], 0]],
+    )
     ax = _axes(ax, f"Time since the start of green ({unit})", "Queue (vehicles)")
     if not ax.has_data():
         for start, stop, color in ((0, green, "tab:green"), (green, cycle, "tab:red")):
@@ -69,20 +77,35 @@ def queue_cycle(
     if band is not None:
         low, high = np.transpose([queue.ppf(band) for queue in queues])
         label = None if "label" in style else f"{100 * band[0]:g}% to {100 * band[1]:g}% of cycles"
-        ax.fill_between(times, low, high, color=line.get_color(), alpha=0.2, linewidth=0, label=label)
+        ax.fill_between(
+            times, low, high, color=line.get_color(), alpha=0.2, linewidth=0, label=label
+        )
     ax.margins(x=0, y=0.1)
     ax.legend()
     return _from_zero(ax)
 
 
-def queue_law(solution: Solution | Model, k: int | None = 0, *, ax: Any = None, **style: Any) -> Any:
+def queue_law(
+    solution: Solution | Model, k: int | None = 0, *, ax: Any = None, **style: Any
+) -> Any:
     """The law of the queue `k` slots after the start of green, or for None at a random slot."""
-    when = "at a random slot" if k is None else "at the start of green" if k == 0 else f"after {k} slots"
+    when = (
+        "at a random slot"
+        if k is None
+        else "at the start of green"
+        if k == 0
+        else f"after {k} slots"
+    )
     return _law(_solved(solution).queue(k), 1.0, f"Queue {when} (vehicles)", ax, style)
 
 
 def delay_law(
-    solution: Solution | Model, m: int | None = None, *, slot: float | None = None, ax: Any = None, **style: Any
+    solution: Solution | Model,
+    m: int | None = None,
+    *,
+    slot: float | None = None,
+    ax: Any = None,
+    **style: Any,
 ) -> Any:
     """The law of the delay of any vehicle, or of one that arrives in slot `m`. `slot` gives an axis in seconds."""
     scale, unit = _time_unit(slot)
@@ -90,7 +113,9 @@ def delay_law(
     return _law(_solved(solution).delay(m), scale, f"Delay{whose} ({unit})", ax, style)
 
 
-def effective_green(solution: Solution | Model, *, slot: float | None = None, ax: Any = None, **style: Any) -> Any:
+def effective_green(
+    solution: Solution | Model, *, slot: float | None = None, ax: Any = None, **style: Any
+) -> Any:
     """The law of the green time that is used by queued vehicles. `slot` gives an axis in seconds."""
     scale, unit = _time_unit(slot)
     return _law(_solved(solution).effective_green, scale, f"Effective green ({unit})", ax, style)
@@ -119,12 +144,18 @@ def heat_map(result: Any, measure: str | None = None, *, ax: Any = None, **style
             raise ValueError(f"measure must be one of {names}, got {measure!r}")
         result = result[measure or names[0]]
     if not isinstance(result, xarray.DataArray):
-        raise TypeError(f"result must be what ff.sweep returns, or one of its variables, got a {type(result).__name__}")
+        raise TypeError(
+            f"result must be what ff.sweep returns, or one of its variables, got a {type(result).__name__}"
+        )
     result = result.squeeze() if result.ndim > 2 else result
     if result.ndim != 2:
-        raise ValueError(f"a heat map needs two axes, got {dict(result.sizes)}: choose from others with .sel()")
+        raise ValueError(
+            f"a heat map needs two axes, got {dict(result.sizes)}: choose from others with .sel()"
+        )
     if result.size > MAX_CELLS:
-        raise ValueError(f"{result.size:,} points are past the limit of {MAX_CELLS:,} for a heat map: use .thin()")
+        raise ValueError(
+            f"{result.size:,} points are past the limit of {MAX_CELLS:,} for a heat map: use .thin()"
+        )
     result = result.sortby([name for name in result.dims if name in result.coords]).compute()
     values = np.ma.masked_invalid(result.values.T)
     if values.count() and not {"norm", "vmin", "vmax"} & set(style):
@@ -169,13 +200,22 @@ def corridor(solutions: Any, *, q: float = 0.95, ax: Any = None) -> Any:
     """
     solutions = solutions.solve() if hasattr(solutions, "solve") else solutions
     if not isinstance(solutions, Mapping):
-        raise TypeError(f"solutions must be a network, or map names to solutions, got a {type(solutions).__name__}")
+        raise TypeError(
+            f"solutions must be a network, or map names to solutions, got a {type(solutions).__name__}"
+        )
     q, solved = scalar("q", q, high=1.0), [_solved(solution) for solution in solutions.values()]
     places = np.arange(len(solved))
     ax = _axes(ax, "Signal", "Queue (vehicles)")
-    ax.bar(places - 0.2, [each.queue(0).mean() for each in solved], 0.4, label="mean, start of green")
+    ax.bar(
+        places - 0.2, [each.queue(0).mean() for each in solved], 0.4, label="mean, start of green"
+    )
     ax.bar(places + 0.2, [each.overflow.mean() for each in solved], 0.4, label="mean, end of green")
-    ax.plot(places - 0.2, [each.queue(0).ppf(q) for each in solved], "kv", label=f"{100 * q:g}%, start of green")
+    ax.plot(
+        places - 0.2,
+        [each.queue(0).ppf(q) for each in solved],
+        "kv",
+        label=f"{100 * q:g}%, start of green",
+    )
     shown = slice(None, None, 1 + len(solved) // 40)
     names = [literal(name) for name in solutions][shown]
     ax.set_xticks(places[shown], names, rotation=90 if sum(map(len, names)) > 50 else 0)
@@ -191,7 +231,9 @@ def _law(law: Distribution, scale: float, label: str, ax: Any, style: dict[str, 
     ax = _axes(ax, label, "Probability")
     heights = -np.diff(law.sf(edges - 1)) / width
     style = with_safe_label(style)
-    (line,) = ax.plot(scale * (np.repeat(edges, 2) - 0.5), np.r_[0, np.repeat(heights, 2), 0], **style)
+    (line,) = ax.plot(
+        scale * (np.repeat(edges, 2) - 0.5), np.r_[0, np.repeat(heights, 2), 0], **style
+    )
     ax.fill_between(*line.get_data(), color=line.get_color(), alpha=0.2, linewidth=0)
     if ax.get_xscale() == "linear":
         ax.locator_params("x", integer=True)
@@ -203,7 +245,9 @@ def _law(law: Distribution, scale: float, label: str, ax: Any, style: dict[str, 
 def _from_zero(ax: Any) -> Any:
     """Start the vertical axis at zero, and leave its top free for what is drawn later."""
     ax.lines[-1].sticky_edges.y.append(0)
-    ax.update_datalim([(0, 0), (0, 0 if ax.dataLim.ymax > 0 else 1)])  # an empty range would be centred on zero
+    ax.update_datalim(
+        [(0, 0), (0, 0 if ax.dataLim.ymax > 0 else 1)]
+    )  # an empty range would be centred on zero
     ax.autoscale_view()
     return ax
 

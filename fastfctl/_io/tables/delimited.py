@@ -81,7 +81,9 @@ def _rows(plain: bytes, delimiter: str, padded: bool, check: QuoteCheck | None =
             line = reader.line_num + 1
     except csv.Error:
         longest = f"{csv.field_size_limit():,} characters"
-        raise ValueError(f"line {line} has a cell past the limit of {longest}, or a quote that is not closed") from None
+        raise ValueError(
+            f"line {line} has a cell past the limit of {longest}, or a quote that is not closed"
+        ) from None
 
 
 def decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
@@ -94,12 +96,18 @@ def decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if known:
-            raise ValueError(f"line {line} is not {known} text: give the file's --encoding") from None
+            raise ValueError(
+                f"line {line} is not {known} text: give the file's --encoding"
+            ) from None
     # Digits are the same in every code page, so a wrong guess can only garble a name.
     note = f"line {line} is not UTF-8, so it is read as Windows-1252; if names look wrong, give its --encoding"
     mixed, valid = data.decode(errors="surrogateescape"), data.decode(errors="ignore")
-    if len(valid) - len(valid.encode("ascii", "ignore")) > len(mixed) - len(valid):  # UTF-8 but for some stray bytes
-        return mixed.translate({0xDC00 + byte: letter for byte, letter in _WINDOWS_1252.items()}), [note]
+    if len(valid) - len(valid.encode("ascii", "ignore")) > len(mixed) - len(
+        valid
+    ):  # UTF-8 but for some stray bytes
+        return mixed.translate({0xDC00 + byte: letter for byte, letter in _WINDOWS_1252.items()}), [
+            note
+        ]
     return data.decode("latin-1").translate(_WINDOWS_1252), [note]
 
 
@@ -116,4 +124,6 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 # Python's own codec refuses the five bytes that Windows passes through.
-_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)}
+_WINDOWS_1252 = {
+    byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)
+}

@@ -35,23 +35,48 @@ class Field(NamedTuple):
     def resembles(self, column: str) -> bool:
         """Whether a name is the field's, or its topic, but for one more word or a remark in brackets."""
         words = re.findall(r"[^\W_]+", re.split(r"[(\[]", column)[0])
-        return squashed(self.topic or self.name) in (squashed("".join(words)), squashed("".join(words[:-1])))
+        return squashed(self.topic or self.name) in (
+            squashed("".join(words)),
+            squashed("".join(words[:-1])),
+        )
 
 
 _VEHICLES = ("veh", "vehs", "vehicles", "v", "pcu", "pce", "pc")
 _HOUR = ("h", "hr", "hour", "per h", "per hr", "per hour", "ph", "h-1")
-VEHICLES_AN_HOUR = (*(f"{what}/{hour}" for what in _VEHICLES for hour in _HOUR), "vphg", "veh/hg", "per hour")
+VEHICLES_AN_HOUR = (
+    *(f"{what}/{hour}" for what in _VEHICLES for hour in _HOUR),
+    "vphg",
+    "veh/hg",
+    "per hour",
+)
 SECONDS = ("s", "sec", "secs", "second", "seconds")
 
 FLOW = Field(
     "flow",
-    ("volume", "vol", "demand", "flow rate", "traffic flow", "traffic volume", "hourly volume", "arrival rate"),
+    (
+        "volume",
+        "vol",
+        "demand",
+        "flow rate",
+        "traffic flow",
+        "traffic volume",
+        "hourly volume",
+        "arrival rate",
+    ),
     VEHICLES_AN_HOUR,
     usual=(0, 50_000),
 )
 SATURATION_FLOW = Field(
     "saturation_flow",
-    ("sat flow", "satd flow", "sat", "saturation", "saturation flow rate", "sat flow rate", "saturation rate"),
+    (
+        "sat flow",
+        "satd flow",
+        "sat",
+        "saturation",
+        "saturation flow rate",
+        "sat flow rate",
+        "saturation rate",
+    ),
     VEHICLES_AN_HOUR,
     positive=True,
     usual=(100, 20_000),
@@ -73,12 +98,22 @@ LANES = Field(
     usual=(1, 99),
 )
 DISPERSION = Field(
-    "dispersion", ("index of dispersion", "dispersion index", "dispersion var/mean"), default=1.0, usual=(0, 99)
+    "dispersion",
+    ("index of dispersion", "dispersion index", "dispersion var/mean"),
+    default=1.0,
+    usual=(0, 99),
 )
-TURNING = Field("turning", ("turning y/n", "turning yes/no", "turning 0/1"), default=0.0, yes_or_no=True)
+TURNING = Field(
+    "turning", ("turning y/n", "turning yes/no", "turning 0/1"), default=0.0, yes_or_no=True
+)
 # A bare "period" is too often a label, such as AM or 2, to be read as seconds.
 PERIOD = Field(
-    "period_s", ("period sec", "period seconds", "analysis period"), SECONDS, 900.0, positive=True, topic="period"
+    "period_s",
+    ("period sec", "period seconds", "analysis period"),
+    SECONDS,
+    900.0,
+    positive=True,
+    topic="period",
 )
 
 _SIGNS = str.maketrans({"%": "percent", "#": "number"})
@@ -87,7 +122,9 @@ _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\s*")
 
 def squashed(text: object) -> str:
     """The letters and digits alone, in one case."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(text)).casefold().translate(_SIGNS)))
+    return "".join(
+        filter(str.isalnum, unicodedata.normalize("NFKC", str(text)).casefold().translate(_SIGNS))
+    )
 
 
 class HeaderSearch:
@@ -111,7 +148,11 @@ class HeaderSearch:
         return not missing
 
     def matches(self, field: Field, cells: Sequence[object]) -> list[int]:
-        return [place for place, cell in enumerate(cells) if self._spellings.get(squashed(cell)) is field]
+        return [
+            place
+            for place, cell in enumerate(cells)
+            if self._spellings.get(squashed(cell)) is field
+        ]
 
     def places(self, cells: Sequence[object]) -> dict[str, int]:
         """The position of each field that the header has. A field's own name wins over an alias."""
@@ -121,7 +162,9 @@ class HeaderSearch:
             own = [place for place in matches if squashed(cells[place]) == squashed(field.name)]
             if len(matches := own or matches) > 1:
                 rivals = " and ".join(f"{place + 1} ({cells[place]!r})" for place in matches[:2])
-                raise ValueError(f"columns {rivals} could both be {field.name}: rename or remove one")
+                raise ValueError(
+                    f"columns {rivals} could both be {field.name}: rename or remove one"
+                )
             if matches:
                 places[field.name] = matches[0]
             elif complaint := self._wrong_unit(field, cells):
@@ -136,9 +179,13 @@ class HeaderSearch:
         for field in missing:
             if complaint := self._wrong_unit(field, cells):
                 return ValueError(complaint)
-        shown = ", ".join(repr(str(cell)[:30]) for cell in cells[:12]) + (", ..." if len(cells) > 12 else "")
+        shown = ", ".join(repr(str(cell)[:30]) for cell in cells[:12]) + (
+            ", ..." if len(cells) > 12 else ""
+        )
         names = ", ".join(field.name for field in missing)
-        return ValueError(f"no column for {names}: the nearest thing to a header is line {line}, with {shown}")
+        return ValueError(
+            f"no column for {names}: the nearest thing to a header is line {line}, with {shown}"
+        )
 
     def _missing(self, cells: Sequence[object]) -> list[Field]:
         found = {self._spellings.get(squashed(cell)) for cell in cells}
@@ -146,6 +193,8 @@ class HeaderSearch:
 
     def _wrong_unit(self, field: Field, cells: Sequence[object]) -> str:
         for cell in cells if field.units else ():
-            if (parts := _BRACKETED.fullmatch(str(cell))) and self._spellings.get(squashed(parts[1])) is field:
+            if (parts := _BRACKETED.fullmatch(str(cell))) and self._spellings.get(
+                squashed(parts[1])
+            ) is field:
                 return field.unit_complaint(cell, parts[2])
         return ""

@@ -10,4 +10,6 @@ MAX_HEADER_LINE = 100
 
 def within(count: int, limit: int, things: str) -> None:
     if count > limit:
-        raise ValueError(f"the table is past the limit of {limit:,} {things}: split it into several files")
+        raise ValueError(
+            f"the table is past the limit of {limit:,} {things}: split it into several files"
+        )

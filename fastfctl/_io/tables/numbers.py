@@ -10,7 +10,9 @@ from fastfctl._io.tables.fields import Field
 # What a cell would be worth with each decimal mark. A mark that cannot explain the cell is absent.
 Readings = dict[str, float]
 
-_YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1", "1.0"), 1.0) | dict.fromkeys(("no", "n", "false", "0", "0.0"), 0.0)
+_YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1", "1.0"), 1.0) | dict.fromkeys(
+    ("no", "n", "false", "0", "0.0"), 0.0
+)
 _PATTERNS = {
     mark: re.compile(
         rf"([+-]?(?:[1-9]\d{{0,2}}(?P<group>[{other} '’])\d{{3}}(?:(?P=group)\d{{3}})*|\d*))"
@@ -62,20 +64,31 @@ def decimal_mark(cells: Iterable[tuple[Readings, Field]], delimiter: str | None)
     return signs.pop() if len(signs) == 1 else None
 
 
-def value_of(cell: object, found: Readings, field: Field, mark: str | None, forced: bool) -> tuple[float, str]:
+def value_of(
+    cell: object, found: Readings, field: Field, mark: str | None, forced: bool
+) -> tuple[float, str]:
     """A cell's value and "", or NaN and what is wrong with it. A `forced` mark admits no other."""
     if isinstance(cell, str) and not cell.strip():
-        return (math.nan, f"{field.name} is empty") if field.default is None else (field.default, "")
+        return (
+            (math.nan, f"{field.name} is empty") if field.default is None else (field.default, "")
+        )
     marks = list(found)
     if is_ambiguous(found) or (forced and found):
         marks = [mark] if mark else usual_marks(found, field)
         if len(marks) != 1:
             either = f"{found['.']:g} or {found[',']:g}"
-            return math.nan, f"{field.name} {cell!r} could be {either}: give --decimal point or --decimal comma"
+            return (
+                math.nan,
+                f"{field.name} {cell!r} could be {either}: give --decimal point or --decimal comma",
+            )
         if marks[0] not in found:
             return math.nan, f"{field.name} {cell!r} does not have {mark!r} as its decimal mark"
     rule = _broken_rule(found[marks[0]] if marks else math.nan, field)
-    return (math.nan, f"{field.name} must {rule}, got {str(cell)[:40]!r}") if rule else (found[marks[0]] + 0.0, "")
+    return (
+        (math.nan, f"{field.name} must {rule}, got {str(cell)[:40]!r}")
+        if rule
+        else (found[marks[0]] + 0.0, "")
+    )
 
 
 def _broken_rule(value: float, field: Field) -> str:

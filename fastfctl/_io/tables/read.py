@@ -47,11 +47,17 @@ class Table:
     def __init__(self, sheet: Sheet, search: HeaderSearch, decimal: str | None) -> None:
         places = search.places(sheet.header)
         cells, self.lines = _columns_of(sheet)
-        measured = {field: places[field.name] for field in search.fields if field.units and field.name in places}
+        measured = {
+            field: places[field.name]
+            for field in search.fields
+            if field.units and field.name in places
+        }
         if self.lines and _are_units([column[0] for column in cells], sheet.header, measured):
             for column in (*cells, self.lines):  # a row of units belongs to the header
                 del column[0]
-        names = [str(name).strip() for name in sheet.header] + [""] * (len(cells) - len(sheet.header))
+        names = [str(name).strip() for name in sheet.header] + [""] * (
+            len(cells) - len(sheet.header)
+        )
         self.problems = [""] * len(self.lines)
         self.notes = sheet.notes
         self.columns = [Column(name, column) for name, column in zip(names, cells, strict=True)]
@@ -59,12 +65,20 @@ class Table:
             self._mark_overlong_rows(len(sheet.header))
         self.numbers: dict[str, np.ndarray] = {}
         self._read_numbers(search.fields, places, sheet.delimiter, decimal)
-        self.columns = [column for column in self.columns if column.name or not is_blank(column.cells)]
+        self.columns = [
+            column for column in self.columns if column.name or not is_blank(column.cells)
+        ]
         for field in search.fields:
             if field.name not in places:
                 self._note_lookalikes(field)
-            elif rivals := [names[place] for place in search.matches(field, names) if place != places[field.name]]:
-                self.notes.append(f"{field.name} is read from column {names[places[field.name]]!r}, not {rivals[0]!r}")
+            elif rivals := [
+                names[place]
+                for place in search.matches(field, names)
+                if place != places[field.name]
+            ]:
+                self.notes.append(
+                    f"{field.name} is read from column {names[places[field.name]]!r}, not {rivals[0]!r}"
+                )
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -80,50 +94,86 @@ class Table:
 
     def cells(self, *names: str) -> Sequence[Any] | None:
         """The column with one of these names, in any case and spacing."""
-        return next((own.cells for name in names for own in self.columns if squashed(own.name) == squashed(name)), None)
+        return next(
+            (
+                own.cells
+                for name in names
+                for own in self.columns
+                if squashed(own.name) == squashed(name)
+            ),
+            None,
+        )
 
     def beside(self, results: Mapping[str, Any]) -> list[Column]:
         """The table's columns and then the results. A result keeps its name, and a column that had it yields."""
         taken = {*results, *(column.name for column in self.columns)}
         carried = [
-            column._replace(name=unique_name(f"{column.name}_input", taken)) if column.name in results else column
+            column._replace(name=unique_name(f"{column.name}_input", taken))
+            if column.name in results
+            else column
             for column in self.columns
         ]
         return [*carried, *itertools.starmap(Column, results.items())]
 
     def _mark_overlong_rows(self, width: int) -> None:
-        rows = {row for column in self.columns[width:] for row, cell in enumerate(column.cells) if cell.strip()}
-        self.mark(rows, f"the row has more cells than the header's {width}: put quotes round a cell with a delimiter")
+        rows = {
+            row
+            for column in self.columns[width:]
+            for row, cell in enumerate(column.cells)
+            if cell.strip()
+        }
+        self.mark(
+            rows,
+            f"the row has more cells than the header's {width}: put quotes round a cell with a delimiter",
+        )
 
     def _note_lookalikes(self, field: Field) -> None:
         """A missing column takes its default, which must not pass unnoticed beside one that was meant for it."""
         for name, cells, _ in self.columns:
-            if field.resembles(name) and any(numbers.readings(cell, field) for cell in cells[:_BLOCK]):
+            if field.resembles(name) and any(
+                numbers.readings(cell, field) for cell in cells[:_BLOCK]
+            ):
                 unit = f", in {field.units[0]}" if field.units else ""
-                self.notes.append(f"column {name!r} is only carried through: to use it, call it {field.name}{unit}")
+                self.notes.append(
+                    f"column {name!r} is only carried through: to use it, call it {field.name}{unit}"
+                )
 
     def _read_numbers(
-        self, fields: Sequence[Field], places: dict[str, int], delimiter: str | None, decimal: str | None
+        self,
+        fields: Sequence[Field],
+        places: dict[str, int],
+        delimiter: str | None,
+        decimal: str | None,
     ) -> None:
         """Each distinct cell is parsed once. The decimal mark is one decision for the whole table."""
         found = {
-            field: {cell: numbers.readings(cell, field) for cell in set(self.columns[places[field.name]].cells)}
+            field: {
+                cell: numbers.readings(cell, field)
+                for cell in set(self.columns[places[field.name]].cells)
+            }
             for field in fields
             if field.name in places
         }
-        evidence = ((readings, field) for field, cells in found.items() for readings in cells.values())
+        evidence = (
+            (readings, field) for field, cells in found.items() for readings in cells.values()
+        )
         mark = decimal or numbers.decimal_mark(evidence, delimiter)
         for field in fields:
             if field not in found:
                 self.numbers[field.name] = np.full(len(self), field.default)
                 continue
             cells = found.pop(field)
-            values = {cell: numbers.value_of(cell, cells[cell], field, mark, bool(decimal)) for cell in cells}
+            values = {
+                cell: numbers.value_of(cell, cells[cell], field, mark, bool(decimal))
+                for cell in cells
+            }
             self._read_column(field, places[field.name], values)
 
     def _read_column(self, field: Field, place: int, values: dict[Any, tuple[float, str]]) -> None:
         name, cells, _ = self.columns[place]
-        self.numbers[field.name] = column = np.array([values[cell][0] for cell in cells], dtype=float)
+        self.numbers[field.name] = column = np.array(
+            [values[cell][0] for cell in cells], dtype=float
+        )
         for row in np.flatnonzero(np.isnan(column)):
             self.mark([row], values[cells[row]][1])
         if not field.yes_or_no:
@@ -137,7 +187,9 @@ def _are_units(row: list[Any], header: list[Any], places: dict[Field, int]) -> b
     cells = {field: row[place] for field, place in places.items()}
     if any(numbers.readings(cell, field) for field, cell in cells.items()):
         return False
-    if not any(field.has_unit(cell) or squashed(cell).startswith("veh") for field, cell in cells.items()):
+    if not any(
+        field.has_unit(cell) or squashed(cell).startswith("veh") for field, cell in cells.items()
+    ):
         return False
     for field, cell in cells.items():
         if squashed(cell) and not field.has_unit(cell):
@@ -149,7 +201,9 @@ def _plainly(cell: Any, value: float) -> Any:
     """A number's cell as typed, unless a reader of plain CSV would take it for something else."""
     if not isinstance(cell, str) or math.isnan(value) or not cell.strip():
         return cell
-    return cell if _PLAIN.fullmatch(cell) and float(cell) == value else repr(value).removesuffix(".0")
+    return (
+        cell if _PLAIN.fullmatch(cell) and float(cell) == value else repr(value).removesuffix(".0")
+    )
 
 
 def _filled(rows: Rows) -> Rows:
@@ -195,7 +249,9 @@ def read_table(
             if data.startswith(start):
                 raise ValueError(f"this is {what}: save it as plain CSV or xlsx")
         zipped = data.startswith(b"PK\x03\x04")
-        found = read_workbook(data, search, sheet) if zipped else read_delimited(data, search, encoding)
+        found = (
+            read_workbook(data, search, sheet) if zipped else read_delimited(data, search, encoding)
+        )
         del data
         return Table(found, search, decimal)
     except ValueError as error:

@@ -34,16 +34,26 @@ def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
 
     with _damage_reported():
         sheets = book(False).worksheets
-    chosen = [sheet for sheet in sheets if name is None or sheet.title.casefold() == name.casefold()]
+    chosen = [
+        sheet for sheet in sheets if name is None or sheet.title.casefold() == name.casefold()
+    ]
     if name is not None and not chosen:
-        raise ValueError(f"there is no sheet {name!r}, only {', '.join(repr(sheet.title) for sheet in sheets)}")
+        raise ValueError(
+            f"there is no sheet {name!r}, only {', '.join(repr(sheet.title) for sheet in sheets)}"
+        )
     contents = {sheet.title: _rows(book, sheet.title) for sheet in chosen}
-    tables = [(title, header, rows) for title, rows in contents.items() if (header := take_header(rows, search))]
+    tables = [
+        (title, header, rows)
+        for title, rows in contents.items()
+        if (header := take_header(rows, search))
+    ]
     if not tables:
         raise search.failure()
     title, header, rows = tables[0]
     others = ", ".join(repr(table[0]) for table in tables[1:])
-    return Sheet(header, rows, None, [f"read sheet {title!r}; give --sheet for {others}"] if others else [])
+    return Sheet(
+        header, rows, None, [f"read sheet {title!r}; give --sheet for {others}"] if others else []
+    )
 
 
 def _load(data: bytes, formulas: bool) -> Any:
@@ -81,11 +91,16 @@ def _rows(book: Callable[[bool], Any], title: str) -> Rows:
         yield from sheet.iter_rows()
 
     absent = optional("openpyxl.cell.read_only", "tables").EMPTY_CELL
-    written, reached = cells_by_row(True), 0  # a second pass, which goes only as far as it is needed
+    written, reached = (
+        cells_by_row(True),
+        0,
+    )  # a second pass, which goes only as far as it is needed
     with _damage_reported():
         for line, row in enumerate(cells_by_row(False), start=1):
             cells = [_content(cell) for cell in row]
-            if any(cell.value is None and cell.data_type == "n" and cell is not absent for cell in row):
+            if any(
+                cell.value is None and cell.data_type == "n" and cell is not absent for cell in row
+            ):
                 twins, reached = next(itertools.islice(written, line - reached - 1, None)), line
                 for place, (cell, twin) in enumerate(zip(row, twins, strict=True)):
                     if cell.value is None and cell.data_type == "n" and twin.data_type == "f":
@@ -116,4 +131,6 @@ def _damage_reported() -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:
-        raise ValueError(f"this is not an xlsx workbook, or it is damaged ({error}): save it as xlsx or CSV") from None
+        raise ValueError(
+            f"this is not an xlsx workbook, or it is damaged ({error}): save it as xlsx or CSV"
+        ) from None

@@ -50,7 +50,9 @@ def named_format(path: str) -> str | None:
 
 def output_format(path: str, chosen: str | None = None) -> str:
     """The chosen format, or else the one that the name implies. Its library is loaded, so that a lack shows early."""
-    name = chosen or ("csv" if Path(path).suffix.lower() in _NEUTRAL_SUFFIXES else named_format(path))
+    name = chosen or (
+        "csv" if Path(path).suffix.lower() in _NEUTRAL_SUFFIXES else named_format(path)
+    )
     if name is None:
         raise ValueError(f"{path}: the name should end in .{', .'.join(FORMATS)}; or give --format")
     if name in _LIBRARIES:
@@ -60,10 +62,14 @@ def output_format(path: str, chosen: str | None = None) -> str:
 
 def check_rows(count: int, format: str) -> None:
     if format == "xlsx" and count > MAX_XLSX_ROWS:
-        raise ValueError(f"{count:,} rows are past the xlsx limit of {MAX_XLSX_ROWS:,}: write CSV or Parquet")
+        raise ValueError(
+            f"{count:,} rows are past the xlsx limit of {MAX_XLSX_ROWS:,}: write CSV or Parquet"
+        )
 
 
-def write_table(blocks: Iterable[Block], path: str, format: str, *, escape_formulas: bool = False) -> None:
+def write_table(
+    blocks: Iterable[Block], path: str, format: str, *, escape_formulas: bool = False
+) -> None:
     """Write one or more blocks of the same columns, one below the other, to a file or to standard output for "-"."""
     with atomic_output(path) as file:
         if format in BINARY_FORMATS and file.isatty():
@@ -92,7 +98,10 @@ def unique_name(name: str, taken: set[str]) -> str:
 
 def _keys(block: Block) -> list[str]:
     taken: set[str] = set()
-    return [unique_name(column.name or f"column_{place}", taken) for place, column in enumerate(block, start=1)]
+    return [
+        unique_name(column.name or f"column_{place}", taken)
+        for place, column in enumerate(block, start=1)
+    ]
 
 
 def _small(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -100,7 +109,10 @@ def _small(blocks: Iterable[Block]) -> Iterator[Block]:
     for block in blocks:
         for start in range(0, max(len(block[0].cells), 1), _BLOCK):
             part = slice(start, start + _BLOCK)
-            yield [Column(name, cells[part], None if read is None else read[part]) for name, cells, read in block]
+            yield [
+                Column(name, cells[part], None if read is None else read[part])
+                for name, cells, read in block
+            ]
 
 
 def _is_float_array(cells: Any) -> bool:
@@ -111,7 +123,10 @@ def _values(column: Column) -> list[Any]:
     """Python objects, with None for NaN."""
     if column.numbers is not None:
         read = _values(Column("", column.numbers))
-        return [cell if number is None else number for cell, number in zip(column.cells, read, strict=True)]
+        return [
+            cell if number is None else number
+            for cell, number in zip(column.cells, read, strict=True)
+        ]
     if _is_float_array(column.cells):
         return [None if number != number else number for number in column.cells.tolist()]
     return column.cells.tolist() if isinstance(column.cells, np.ndarray) else list(column.cells)
@@ -128,17 +143,25 @@ def _text(cell: Any) -> str:
 def _texts(cells: Any) -> list[str]:
     if _is_float_array(cells):  # a sweep's axes and a table's percentiles repeat a few values
         distinct, places = np.unique(cells, return_inverse=True)
-        return np.array([_text(number) for number in distinct.tolist()], dtype=object)[places].tolist()
+        return np.array([_text(number) for number in distinct.tolist()], dtype=object)[
+            places
+        ].tolist()
     return [cell if type(cell) is str else _text(cell) for cell in cells]
 
 
-def _write_text(blocks: Iterable[Block], file: BinaryIO, delimiter: str, escape_formulas: bool) -> None:
+def _write_text(
+    blocks: Iterable[Block], file: BinaryIO, delimiter: str, escape_formulas: bool
+) -> None:
     for count, block in enumerate(blocks):
-        rows: Iterable[Sequence[str]] = zip(*(_texts(column.cells) for column in block), strict=True)
+        rows: Iterable[Sequence[str]] = zip(
+            *(_texts(column.cells) for column in block), strict=True
+        )
         if count == 0:
             rows = itertools.chain([[column.name for column in block]], rows)
         if escape_formulas:
-            rows = ([f"'{cell}" if looks_like_formula(cell) else cell for cell in row] for row in rows)
+            rows = (
+                [f"'{cell}" if looks_like_formula(cell) else cell for cell in row] for row in rows
+            )
         if file.isatty():
             rows = ([visible(cell) for cell in row] for row in rows)
         lines = _Lines()
@@ -158,8 +181,13 @@ def _write_json(blocks: Iterable[Block], file: BinaryIO) -> None:
     before = "["
     for block in blocks:
         keys = _keys(block)
-        columns = [[None if cell in (math.inf, -math.inf) else cell for cell in _values(column)] for column in block]
-        if rows := [encode(dict(zip(keys, row, strict=True))) for row in zip(*columns, strict=True)]:
+        columns = [
+            [None if cell in (math.inf, -math.inf) else cell for cell in _values(column)]
+            for column in block
+        ]
+        if rows := [
+            encode(dict(zip(keys, row, strict=True))) for row in zip(*columns, strict=True)
+        ]:
             file.write((before + "\n" + ",\n".join(rows)).encode())
             before = ","
     file.write(b"[]\n" if before == "[" else b"\n]\n")
@@ -178,7 +206,9 @@ def _write_xlsx(blocks: Iterable[Block], file: BinaryIO) -> None:
             return value
         stored = escaped(value)
         if len(stored) > MAX_XLSX_TEXT:  # openpyxl would cut it short
-            raise ValueError(f"a cell is past the xlsx limit of {MAX_XLSX_TEXT:,} characters: write CSV or Parquet")
+            raise ValueError(
+                f"a cell is past the xlsx limit of {MAX_XLSX_TEXT:,} characters: write CSV or Parquet"
+            )
         cell = openpyxl.cell.WriteOnlyCell(sheet, stored)
         cell.data_type = "s"  # never a formula or an error code
         return cell if value else None
@@ -213,7 +243,9 @@ def _write_parquet(blocks: Iterable[Block], file: BinaryIO) -> None:
             return arrow.array([None if cell == "" else cell for cell in cells], from_pandas=True)
         return arrow.array(_texts(cells), arrow.string())
 
-    tables = (arrow.table([array_of(column) for column in block], names=_keys(block)) for block in blocks)
+    tables = (
+        arrow.table([array_of(column) for column in block], names=_keys(block)) for block in blocks
+    )
     first = next(tables)
     with parquet.ParquetWriter(file, first.schema) as writer:
         for table in itertools.chain([first], tables):

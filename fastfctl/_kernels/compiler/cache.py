@@ -111,7 +111,10 @@ class _CacheFiles:
         self.last_asked: object = None
 
     def _path(self, key: object) -> Path:
-        return self.folder / f"{self.prefix}{self.stamp}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
+        return (
+            self.folder
+            / f"{self.prefix}{self.stamp}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
+        )
 
     def load(self, key: object) -> object:
         self.last_asked = key

@@ -30,7 +30,10 @@ def switch(choose: Callable[[Any], Any], kernels: Sequence[Any]) -> Callable[...
     def signatures(typing_context: Any, argument_types: Sequence[Any]) -> list[Any]:
         # Without literals, for each of which Numba would compile the kernels anew.
         plain_types = tuple(map(types.unliteral, argument_types))
-        return [typing_context.resolve_function_type(types.Dispatcher(kernel), plain_types, {}) for kernel in kernels]
+        return [
+            typing_context.resolve_function_type(types.Dispatcher(kernel), plain_types, {})
+            for kernel in kernels
+        ]
 
     def typer_for(typing_context: Any) -> Callable[..., Any]:
         def return_type(*argument_types: Any) -> Any:
@@ -53,7 +56,9 @@ def switch(choose: Callable[[Any], Any], kernels: Sequence[Any]) -> Callable[...
             typed_values = zip(values, signature.args, own.args, strict=True)
             arguments = [context.cast(builder, *typed) for typed in typed_values]
             found = context.get_function(types.Dispatcher(kernels[number]), own)(builder, arguments)
-            builder.store(context.cast(builder, found, own.return_type, signature.return_type), result)
+            builder.store(
+                context.cast(builder, found, own.return_type, signature.return_type), result
+            )
             builder.branch(end)
         builder.position_at_end(end)
         return builder.load(result)

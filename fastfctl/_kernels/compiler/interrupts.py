@@ -20,8 +20,12 @@ class _Boxing(PythonAPI):
 
     def from_native_return(self, typ: Any, val: Any, env_manager: Any) -> Any:
         builder = self.builder
-        self._held = held = [cgutils.alloca_once_value(builder, self.get_null_object()) for _ in range(3)]
-        result = cgutils.alloca_once_value(builder, super().from_native_return(typ, val, env_manager))
+        self._held = held = [
+            cgutils.alloca_once_value(builder, self.get_null_object()) for _ in range(3)
+        ]
+        result = cgutils.alloca_once_value(
+            builder, super().from_native_return(typ, val, env_manager)
+        )
         self._held = None
         with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, builder.load(held[0]))):
             self.decref(builder.load(result))

@@ -60,7 +60,9 @@ def form_at(batch: Batch, point: int) -> Form:
         if batch.variant.red_replaced:
             for row in range(len(cycles)):
                 cycles[row, 2] = 0.0
-    arrivals = Count(batch.kind, columns[MEAN, point], columns[SHAPE, point], columns[SINGLE, point], batch.table)
+    arrivals = Count(
+        batch.kind, columns[MEAN, point], columns[SHAPE, point], columns[SINGLE, point], batch.table
+    )
     extra = Count(
         batch.extra_kind,
         columns[EXTRA_MEAN, point],
@@ -90,7 +92,9 @@ def longest_green(form: Form) -> int:
 def green_step_moments(form: Form) -> tuple[float, float]:
     """1 - b and σ², where b and σ² are the mean and the variance of B."""
     mean, stall = form.arrivals.mean, form.stall
-    return (1.0 - max(mean, stall)) - min(mean, stall), cumulants(form.arrivals)[0] + stall * (1.0 - stall)
+    return (1.0 - max(mean, stall)) - min(mean, stall), cumulants(form.arrivals)[0] + stall * (
+        1.0 - stall
+    )
 
 
 @kernel

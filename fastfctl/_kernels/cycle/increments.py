@@ -22,7 +22,9 @@ def slot_cumulants(form: Form) -> tuple[float, float, float, float]:
     mean, stall = form.arrivals.mean, form.stall
     slack, second = green_step_moments(form)
     rounded = (
-        slack + (0.0 if form.arrivals.kind == PANJER else mean) + (0.5 if 0.0 < stall < 0.5 and mean < 0.5 else 0.0)
+        slack
+        + (0.0 if form.arrivals.kind == PANJER else mean)
+        + (0.5 if 0.0 < stall < 0.5 and mean < 0.5 else 0.0)
     )
     third = cumulants(form.arrivals)[1] + stall * (1.0 - stall) * (1.0 - 2.0 * stall)
     return slack, 0.5 * EPSILON * rounded, second, third
@@ -38,7 +40,10 @@ def step_cumulants(form: Form) -> tuple[float, float, float, float]:
     drift = carry = 0.0
     for row in range(len(cycles)):
         # Compensated, since a random capacity has hundreds of rows whose falls cancel.
-        term = cycles[row, 0] * (cycles[row, 1] * slack - cycles[row, 2] * mean - form.extra.mean) - carry
+        term = (
+            cycles[row, 0] * (cycles[row, 1] * slack - cycles[row, 2] * mean - form.extra.mean)
+            - carry
+        )
         carry = (drift + term) - drift - term
         drift += term
     step_second, step_third = cumulants(form.extra)
@@ -75,14 +80,18 @@ def reaches(form: Form, floor: float) -> tuple[float, float]:
 @kernel
 def in_red(form: Form, red: float, floor: float) -> Floats:
     """The law of the arrivals in a red."""
-    return trimmed(convolve(pmf_of(form.arrivals, red, floor), pmf_of(form.extra, 1.0, floor)), floor)
+    return trimmed(
+        convolve(pmf_of(form.arrivals, red, floor), pmf_of(form.extra, 1.0, floor)), floor
+    )
 
 
 @kernel
 def in_green(form: Form, slots: float, floor: float) -> Floats:
     """The coefficients of B^slots: the arrivals and the stalls of busy green slots."""
     stalls = stall_law(form)
-    law = trimmed(convolve(pmf_of(form.arrivals, slots, floor), pmf_of(stalls, slots, floor)), floor)
+    law = trimmed(
+        convolve(pmf_of(form.arrivals, slots, floor), pmf_of(stalls, slots, floor)), floor
+    )
     # A slot's law is applied g times, so its sum must be right to the last place: a long tail is added first.
     mass = total(GeometricTailLaw(law, math.inf))
     for k in range(len(law)):

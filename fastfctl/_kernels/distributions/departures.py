@@ -48,7 +48,9 @@ def period_of(cycles: Floats) -> float:
     if longest - shortest >= 1.0 - 1e-14 * longest:
         return 0.0
     green, red = mean_green_and_red(cycles)
-    return np.rint(longest) if abs(green + red - np.rint(longest)) <= 1e-14 * longest else green + red
+    return (
+        np.rint(longest) if abs(green + red - np.rint(longest)) <= 1e-14 * longest else green + red
+    )
 
 
 @kernel
@@ -70,7 +72,9 @@ def _grown(table: Floats, rows: int, columns: int, ratio: float) -> Floats:
 
 
 @kernel
-def enter(book: Book, positions: GeometricTailLaw, wait: int, own: Floats, weight: float, floor: float) -> Book:
+def enter(
+    book: Book, positions: GeometricTailLaw, wait: int, own: Floats, weight: float, floor: float
+) -> Book:
     """Follow the vehicles of one slot, `wait` slots before the end of their cycle's green. Position 0 passes at once.
 
     The rows (chance, green, ...) of `own` give the green slots that are still to come in that cycle.
@@ -80,7 +84,9 @@ def enter(book: Book, positions: GeometricTailLaw, wait: int, own: Floats, weigh
     end, cycle = wait + book.longest, 0
     for row in range(len(own)):
         leaving[0, book.longest - 1] += weight * own[row, 0] * head[0]
-    while cycle == 0 or (book.period > 0.0 and (len(head) > 1 or (ratio < book.ratio and head[0] > floor))):
+    while cycle == 0 or (
+        book.period > 0.0 and (len(head) > 1 or (ratio < book.ratio and head[0] > floor))
+    ):
         size = 1
         for row in range(len(greens)):
             size = max(size, len(head) - skip - int(greens[row, 1]))
@@ -123,7 +129,9 @@ def _with_tails(book: Book) -> tuple[Floats, float]:
             carried = staying * carried + (book.waiting[wait, cycle] if cycle < rows else 0.0)
             if carried > 0.0:
                 add_into(leaving[cycle, wait:], carried, departures, 0.0, ZERO)
-    return leaving, balancing_rate(chances, np.ones(len(cycles)), falls, 0.0) if staying > 0.0 else math.inf
+    return leaving, balancing_rate(
+        chances, np.ones(len(cycles)), falls, 0.0
+    ) if staying > 0.0 else math.inf
 
 
 @kernel
@@ -137,7 +145,9 @@ def closed(book: Book) -> PeriodicTailLaw:
         below = int(np.floor(start))
         for place, share in ((below, below + 1.0 - start), (below + 1, start - below)):
             add_into(head[max(place, 0) :], share, leaving[cycle], 0.0, max(-place, 0))
-    return tabulated(head, leaving[last], last * book.period - book.longest + 1.0, book.period, decay)
+    return tabulated(
+        head, leaving[last], last * book.period - book.longest + 1.0, book.period, decay
+    )
 
 
 @kernel

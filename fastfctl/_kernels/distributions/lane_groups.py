@@ -45,4 +45,8 @@ def shares_stopped(batch: Batch, shares: Floats) -> None:
         (green, red), mean = mean_green_and_red(form.cycles), form.arrivals.mean
         spare = green / (green + red) - mean
         held = mean_held_up(form, batch.variant) if spare > 0.0 else 0.0
-        shares[index] = 1.0 if spare <= 0.0 else 1.0 - spare / (1.0 - mean + held) * (1.0 - held / (mean or 1.0))
+        shares[index] = (
+            1.0
+            if spare <= 0.0
+            else 1.0 - spare / (1.0 - mean + held) * (1.0 - held / (mean or 1.0))
+        )

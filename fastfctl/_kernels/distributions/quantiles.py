@@ -36,7 +36,11 @@ class Laws(NamedTuple):
 @kernel
 def overflow_laws(batch: Batch, shares: Floats, rtol: float, stop: Array) -> Laws:
     """The overflow laws, good for quantiles up to `shares`, of the points where that is below 1."""
-    heads, ends, decays = np.zeros(64 * len(shares)), np.zeros(len(shares) + 1, np.int64), np.zeros(len(shares))
+    heads, ends, decays = (
+        np.zeros(64 * len(shares)),
+        np.zeros(len(shares) + 1, np.int64),
+        np.zeros(len(shares)),
+    )
     for index in range(len(shares)):
         ends[index + 1], decays[index], tail = ends[index], math.nan, 1.0 - shares[index]
         if stop[0] or not tail > 0.0:
@@ -78,7 +82,9 @@ def _tailed_quantile(law: GeometricTailLaw, share: float) -> float:
             below += head[value]
             if below >= share:
                 return float(value)
-        return last + max(np.ceil(-math.log1p(-min((share - below) / beyond, 1.0)) / law.decay) - 1.0, 0.0)
+        return last + max(
+            np.ceil(-math.log1p(-min((share - below) / beyond, 1.0)) / law.decay) - 1.0, 0.0
+        )
     # The last term is the rounding of a cdf near 1.
     allowed = (1.0 - share) * (1.0 + TIE) + EPSILON / 4
     if beyond > allowed:
@@ -98,7 +104,9 @@ def queue_quantiles(batch: Batch, laws: Laws, shares: Floats, stop: Array) -> No
             continue
         lane, floor = lane_at(batch, index), _SUM_FLOOR * (1.0 - share)
         if sizes(lane, floor)[1] <= _MAX_HEAD:
-            shares[index] = _tailed_quantile(start_of_green(_law_at(laws, index), lane, floor), share)
+            shares[index] = _tailed_quantile(
+                start_of_green(_law_at(laws, index), lane, floor), share
+            )
 
 
 @kernel
@@ -108,7 +116,11 @@ def delay_quantiles(batch: Batch, laws: Laws, shares: Floats, stop: Array) -> No
         share, shares[index] = shares[index], math.nan
         if not (0.0 < share < 1.0 and laws.decays[index] > 0.0) or stop[0]:
             continue
-        lane, overflow, floor = lane_at(batch, index), _law_at(laws, index), _SUM_FLOOR * (1.0 - share)
+        lane, overflow, floor = (
+            lane_at(batch, index),
+            _law_at(laws, index),
+            _SUM_FLOOR * (1.0 - share),
+        )
         if delay_cost(lane, len(overflow.head), floor) <= _MAX_OPERATIONS:
             law = delay_law(lane, overflow, ANY_SLOT, floor, stop)
             if law.decay > 0.0:

@@ -20,9 +20,16 @@ def _in_whole_slots(cycles: Floats) -> Floats:
     whole, count, mass = np.zeros((2 * len(cycles), 3)), 0, 0.0
     for row in range(len(cycles)):
         green, red = cycles[row, 1], np.floor(cycles[row, 2])
-        for length, chance in ((red, red + 1.0 - cycles[row, 2]), (red + 1.0, cycles[row, 2] - red)):
+        for length, chance in (
+            (red, red + 1.0 - cycles[row, 2]),
+            (red + 1.0, cycles[row, 2] - red),
+        ):
             if chance > 0.0 and green + length > 0.0:
-                whole[count, 0], whole[count, 1], whole[count, 2] = cycles[row, 0] * chance, green, length
+                whole[count, 0], whole[count, 1], whole[count, 2] = (
+                    cycles[row, 0] * chance,
+                    green,
+                    length,
+                )
                 mass += whole[count, 0]
                 count += 1
     for row in range(count):
@@ -81,13 +88,17 @@ def closed_by_age(book: Book, floor: float, stop: Array) -> PeriodicTailLaw:
         for age in range(turn):
             left += delays[end + age] + ring[age, 0] / -math.expm1(-book.decay)
         geometric_turns += width == 1
-        if geometric_turns > 3 and (left <= floor or _repeats(delays, end, turn, period, math.exp(-decay))):
+        if geometric_turns > 3 and (
+            left <= floor or _repeats(delays, end, turn, period, math.exp(-decay))
+        ):
             # The block gets the mass that is known to be left, which its last period gives only roughly.
             block, last_period = np.zeros(period), 0.0
             for delay in range(end - period, end):
                 last_period += delays[delay]
             if last_period > 0.0:
-                add_into(block, -math.expm1(-decay) * left / last_period, delays[:end], 0.0, end - period)
+                add_into(
+                    block, -math.expm1(-decay) * left / last_period, delays[:end], 0.0, end - period
+                )
             return tabulated(delays[:end], block, float(end), float(period), decay)
         if stop[0]:
             break

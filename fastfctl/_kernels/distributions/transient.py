@@ -46,7 +46,11 @@ def with_rare_arrivals(lane: Lane, rate: float) -> Lane:
     """The lane with Poisson arrivals of `rate` a slot in place of its own."""
     table, stall = lane.form.arrivals.table, lane.form.stall
     rare, none = Count(PANJER, rate, 0.0, 0.0, table), Count(PANJER, 0.0, 0.0, 0.0, table)
-    form = Form(none, stall, rare, lane.form.cycles) if lane.variant.bulk else Form(rare, stall, none, lane.cycles)
+    form = (
+        Form(none, stall, rare, lane.form.cycles)
+        if lane.variant.bulk
+        else Form(rare, stall, none, lane.cycles)
+    )
     return Lane(form, lane.cycles, without_red_arrivals(lane.variant))
 
 
@@ -64,7 +68,12 @@ def after_cycle(queue: Queue, lane: Lane, floor: float, stop: Array) -> tuple[Qu
     add_into(start.head[queue.least - hidden :], 1.0, queue.pmf, 0.0, ZERO)
 
     joining, fresh = green_slot(lane.form, lane.variant, floor)
-    law, queued, in_green, start_mean = GeometricTailLaw(np.zeros(1), math.inf), 0.0, 0.0, hidden + mean_of(start)
+    law, queued, in_green, start_mean = (
+        GeometricTailLaw(np.zeros(1), math.inf),
+        0.0,
+        0.0,
+        hidden + mean_of(start),
+    )
     least = floor * min(max(arrivals_in_cycle(lane), 1e-100), 1.0)
     for left in range(longest, -1, -1):
         for row in range(len(cycles)):
@@ -100,7 +109,11 @@ def wait_to_leave(queue: Queue, lane: Lane, ahead: int, floor: float) -> float:
     capacity = GeometricTailLaw(np.zeros(1), math.inf)
     for row in range(len(lane.cycles)):
         green = lane.cycles[row, 1]
-        departures = pmf_of(Count(PANJER, go, go, 0.0, table), green, floor) if go < 1.0 else constant(int(green))
+        departures = (
+            pmf_of(Count(PANJER, go, go, 0.0, table), green, floor)
+            if go < 1.0
+            else constant(int(green))
+        )
         capacity = mixed(capacity, 1.0, GeometricTailLaw(departures, math.inf), lane.cycles[row, 0])
     chances, reached, longer = capacity.head, at_least(capacity.head), at_least(queue.pmf)
     vehicles = queue.least + len(queue.pmf) - 1
@@ -141,7 +154,9 @@ def delay_from_empty(lane: Lane, cycles: float, floor: float, stop: Array) -> fl
             waited = queued + (cycles - cycle) * in_cycle + wait_to_leave(queue, lane, ZERO, floor)
             break
         if abs(cycle - cycles) < 1.0:
-            waited += (1.0 - abs(cycle - cycles)) * (queued + wait_to_leave(queue, lane, ZERO, floor))
+            waited += (1.0 - abs(cycle - cycles)) * (
+                queued + wait_to_leave(queue, lane, ZERO, floor)
+            )
     return waited / (cycles * arrivals)
 
 
@@ -153,13 +168,20 @@ def transient_sizes(lane: Lane, cycles: float, floor: float) -> tuple[float, flo
     mean, stall = lane.form.arrivals.mean, lane.form.stall
     drift, variance = arrivals_in_cycle(lane) - green * (1.0 - stall), green * stall * (1.0 - stall)
     for row in range(len(lane.cycles)):
-        change = (lane.cycles[row, 2] - red) * mean - (lane.cycles[row, 1] - green) * (1.0 - stall - mean)
+        change = (lane.cycles[row, 2] - red) * mean - (lane.cycles[row, 1] - green) * (
+            1.0 - stall - mean
+        )
         variance += lane.cycles[row, 0] * change * change
     spread = (
-        mean_and_reach(lane.form.arrivals, slots * cycles, floor)[1] + mean_and_reach(lane.form.extra, cycles, floor)[1]
+        mean_and_reach(lane.form.arrivals, slots * cycles, floor)[1]
+        + mean_and_reach(lane.form.extra, cycles, floor)[1]
     )
     spread += math.sqrt(-2.0 * math.log(floor) * variance * cycles)
     # A stable walk gets no further than the largest of spread·√share + drift·cycles·share.
     width = 2.0 * spread if drift >= 0.0 else min(spread, spread * spread / (-4.0 * drift * cycles))
     width += growth + min(slots, max(drift, 0.0) * cycles)
-    return width, width + max(drift, 0.0) * cycles, width * (green * terms + len(lane.cycles) * growth) + 1e3 * green
+    return (
+        width,
+        width + max(drift, 0.0) * cycles,
+        width * (green * terms + len(lane.cycles) * growth) + 1e3 * green,
+    )

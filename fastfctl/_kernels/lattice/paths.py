@@ -53,7 +53,13 @@ def clearing_chances(trellis: Trellis, green: int, chances: Floats, stop: Array)
 
     `chances[n, state]` is that of n arrivals. The paths stream by, and each recomputes only its changed slots.
     """
-    layer, edge, source, target, chance = trellis.layer, trellis.edge, trellis.source, trellis.target, trellis.chance
+    layer, edge, source, target, chance = (
+        trellis.layer,
+        trellis.edge,
+        trellis.source,
+        trellis.target,
+        trellis.chance,
+    )
     sums, entering = np.zeros((green, layer[green])), np.zeros(layer[green + 1])
     for e in range(edge[1]):
         entering[target[e]] = chance[e]
@@ -68,7 +74,9 @@ def clearing_chances(trellis: Trellis, green: int, chances: Floats, stop: Array)
                     for state in range(layer[slot + 1], layer[slot + 2]):
                         entering[state] = 0.0
                     for e in range(edge[layer[slot]], edge[layer[slot + 1]]):
-                        entering[target[e]] += entering[source[e]] * chances[come, source[e]] * chance[e]
+                        entering[target[e]] += (
+                            entering[source[e]] * chances[come, source[e]] * chance[e]
+                        )
                 for state in range(layer[slots], layer[slots + 1]):
                     # Kahan's sum, since there are millions of terms.
                     term = entering[state] * chances[0, state] - lost[state]

@@ -58,9 +58,19 @@ def cycle_rows(trellis: Trellis, green: int, floor: float, stop: Array) -> Float
         top, size = rows - 1, max(needed, green + 1 if slot == 1 else 1)
         later = np.zeros((first - layer[slot - 1]) * rows * size)
         for e in range(trellis.edge[layer[slot - 1]], trellis.edge[first]):
-            to, origin = (trellis.source[e] - layer[slot - 1]) * rows, (trellis.target[e] - first) * rows
+            to, origin = (
+                (trellis.source[e] - layer[slot - 1]) * rows,
+                (trellis.target[e] - first) * rows,
+            )
             for row in range(rows):
-                _add(later, (to + row) * size, trellis.chance[e], before, (origin + row) * wide, min(size, wide))
+                _add(
+                    later,
+                    (to + row) * size,
+                    trellis.chance[e],
+                    before,
+                    (origin + row) * wide,
+                    min(size, wide),
+                )
         if stop[0]:
             break
     return later.reshape((len(later) // size, size))
@@ -96,7 +106,10 @@ def push(
         for e in range(trellis.edge[layer[slot - 1]], trellis.edge[first]):
             origin = now[trellis.source[e] - layer[slot - 1]]
             _add(before[trellis.target[e] - first], ZERO, trellis.chance[e], origin, ZERO, size)
-        now, needed = np.zeros((width, min(size + _longest_table(trellis, slot, floor) - 1, limit))), 1
+        now, needed = (
+            np.zeros((width, min(size + _longest_table(trellis, slot, floor) - 1, limit))),
+            1,
+        )
         for state in range(width):
             table = trimmed(table_at(trellis, first + state), floor)
             _step(now[state], before[state], table, lit)

@@ -21,7 +21,7 @@ from fastfctl._kernels.compiler.simd.vectors import where
 from fastfctl._kernels.laws import table
 from fastfctl._kernels.laws.factor import Tilt
 from fastfctl._kernels.laws.pmf import normalised, table_mean
-from fastfctl._kernels.records import Count, Floats
+from fastfctl._kernels.records import FALSE, Count, Floats
 
 # Batches of one size give |Y| as many peaks as that size.
 MODULUS_FALLS = False
@@ -127,7 +127,7 @@ def crowding(law: Count) -> tuple[float, float, float]:
 @kernel
 def log_pgf(law: Count, z: complex, w: complex) -> tuple[complex, complex, float]:
     """ln Y at z = 1 + w, its derivative in z, and its rounding error in units of ε."""
-    batch = table.polynomial_at(law.table, z, w, np.False_)
+    batch = table.polynomial_at(law.table, z, w, FALSE)
     rate = law.mean / table_mean(law.table)
     noise = batch.less_one_terms + size(batch.slope) * min(size(w), size(z))
     return rate * batch.less_one, rate * batch.slope, rate * noise
@@ -156,7 +156,9 @@ def tilt(factor: Any, entries: Any, s: Any, z: Exponential, centred: Any) -> Til
         entry.tilted_weight = entry.weight * growth.value
         entry.offset = entry.count
         rest.value += entry.weight * where(centred, growth.tail, growth.minus_one)
-        rest_slope.value += entry.weight * entry.count * where(centred, growth.minus_one, growth.value)
+        rest_slope.value += (
+            entry.weight * entry.count * where(centred, growth.minus_one, growth.value)
+        )
     anchor = where(centred, factor.mean, 0.0)
     return Tilt(anchor, rest.value, rest_slope.value, *table.variance_and_reach(factor, entries))
 

@@ -84,7 +84,9 @@ def _convolve_strides(buffer: Any, start: Any, end: Any, shift: Any, pmf: Any) -
 
 
 @kernel
-def _convolved(law: GeometricTailLaw, skip: int, pmf: Floats, fresh: Floats, floor: float) -> GeometricTailLaw:
+def _convolved(
+    law: GeometricTailLaw, skip: int, pmf: Floats, fresh: Floats, floor: float
+) -> GeometricTailLaw:
     """The law's entries from `skip` on convolved with `pmf`, plus its first entry times `fresh`."""
     head, ratio = law.head, math.exp(-law.decay) if law.decay < math.inf else 0.0
     size = max(max(len(head) - skip, 1) + len(pmf) - 1, len(fresh) + 1)
@@ -173,7 +175,9 @@ def balancing_rate(weights: Floats, lengths: Floats, falls: Floats, deficit: flo
     rate = math.inf
     for i in range(len(weights)):
         if weights[i] > 0.0 and lengths[i] > 0.0:
-            rate = min(rate, (falls[i] + math.log(whole_weight) - math.log(weights[i])) / lengths[i])
+            rate = min(
+                rate, (falls[i] + math.log(whole_weight) - math.log(weights[i])) / lengths[i]
+            )
     for _ in range(200 if rate < math.inf else 0):
         excess, slope = -deficit, 0.0
         for i in range(len(weights)):

@@ -163,7 +163,9 @@ def log_radius(law: Count) -> float:
 
 
 @kernel
-def log_trials(trials: float, success: float, z: complex, w: complex) -> tuple[complex, complex, float]:
+def log_trials(
+    trials: float, success: float, z: complex, w: complex
+) -> tuple[complex, complex, float]:
     """trials·ln(1 + success·w), its derivative in z, and its rounding error in units of ε."""
     base = 1.0 + success * w
     rounding = size(success * w)
@@ -327,7 +329,9 @@ def tilt(factor: Any, entries: Any, s: Any, z: Exponential, centred: Any) -> Til
     from_none = 0.0, log_ratio * (mean * z.minus_one), law.mean
 
     trials = rint(mean / shape)
-    of_trial = elementary.log1p((shape - 1.0) * z.minus_one / z.value, shape + (1.0 - shape) / z.value)
+    of_trial = elementary.log1p(
+        (shape - 1.0) * z.minus_one / z.value, shape + (1.0 - shape) / z.value
+    )
     from_all = trials, trials * of_trial.value, -law.mean
 
     anchor, rest, rest_slope = where(centred, from_mean, where(law.sign < 0.0, from_all, from_none))

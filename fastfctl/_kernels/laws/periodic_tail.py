@@ -46,7 +46,9 @@ def _table(pmf: Floats, scale: float) -> Floats:
 
 
 @kernel
-def tabulated(head: Floats, block: Floats, start: float, period: float, decay: float) -> PeriodicTailLaw:
+def tabulated(
+    head: Floats, block: Floats, start: float, period: float, decay: float
+) -> PeriodicTailLaw:
     """The law with these weights, scaled to sum to 1."""
     mass = 0.0
     for k in range(len(block) - 1, -1, -1):
@@ -54,7 +56,9 @@ def tabulated(head: Floats, block: Floats, start: float, period: float, decay: f
     mass /= -math.expm1(-decay)
     for k in range(len(head) - 1, -1, -1):
         mass += head[k]
-    return PeriodicTailLaw(_table(head, 1.0 / mass), _table(block, 1.0 / mass), start, period, min(decay, SUDDEN))
+    return PeriodicTailLaw(
+        _table(head, 1.0 / mass), _table(block, 1.0 / mass), start, period, min(decay, SUDDEN)
+    )
 
 
 @kernel
@@ -75,10 +79,15 @@ def _summed(law: PeriodicTailLaw, row: int, value: float) -> float:
     """One row of the tables over all copies: those wholly below or above the value are geometric series."""
     size, reach = law.block.shape[1] - 2, min(value, 1e200) - law.start
     passed = max(np.floor((reach - size) / law.period) + 1.0, 0.0)
-    near = min(max(np.ceil((reach + 1.0) / law.period) - passed, 0.0), np.ceil((size + 1.0) / law.period) + 1.0)
+    near = min(
+        max(np.ceil((reach + 1.0) / law.period) - passed, 0.0),
+        np.ceil((size + 1.0) / law.period) + 1.0,
+    )
     found = _between(law.head, row, value)
     for j in range(int(near)):
-        found += math.exp(-(passed + j) * law.decay) * _between(law.block, row, reach - (passed + j) * law.period)
+        found += math.exp(-(passed + j) * law.decay) * _between(
+            law.block, row, reach - (passed + j) * law.period
+        )
     if row == CDF:
         found += law.block[CDF, -1] * math.expm1(-passed * law.decay) / math.expm1(-law.decay)
     elif row == SF:
@@ -134,4 +143,6 @@ def quantile(law: PeriodicTailLaw, share: float) -> float:
 def evaluate(law: PeriodicTailLaw, function: int, values: Floats) -> None:
     """Replace each value by the law's PMF, CDF, SF or PPF there."""
     for i in range(len(values)):
-        values[i] = quantile(law, values[i]) if function == PPF else probability(law, function, values[i])
+        values[i] = (
+            quantile(law, values[i]) if function == PPF else probability(law, function, values[i])
+        )

@@ -256,7 +256,9 @@ def tilt(factor: Any, entries: Any, s: Any, z: Exponential, centred: Any) -> Til
         entry.tilted_weight = weight * growth.value
         total.value += weight * growth.value
         total_less_one.value += weight * where(centred, growth.tail, growth.minus_one)
-        moment.value += weight * distance * where(centred & ~is_scaled, growth.minus_one, growth.value)
+        moment.value += (
+            weight * distance * where(centred & ~is_scaled, growth.minus_one, growth.value)
+        )
 
     from_total = total.value - 1.0, total.value
     from_difference = total_less_one.value, 1.0 + total_less_one.value

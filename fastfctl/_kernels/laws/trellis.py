@@ -65,7 +65,9 @@ def _profiles(trellis: Trellis, slot: int, label: Array, classes: int) -> Floats
 
 
 @kernel
-def classify(trellis: Trellis, slot: int, label: Array, classes: int, most: int, allowed: float) -> tuple[int, float]:
+def classify(
+    trellis: Trellis, slot: int, label: Array, classes: int, most: int, allowed: float
+) -> tuple[int, float]:
     """Label a slot's states with at most `most` classes of like futures, given the `classes` of the next slot.
 
     The distance d of two states is the total variation between their laws plus that between their next classes. The
@@ -94,7 +96,10 @@ def classify(trellis: Trellis, slot: int, label: Array, classes: int, most: int,
             distance, overlap[state] = 2.0 - overlap[state], 0.0
             if distance < nearest[state]:
                 # Equal futures that were reached by different sums differ by rounding.
-                nearest[state], label[first + state] = (distance if distance > 4e-15 else 0.0), count
+                nearest[state], label[first + state] = (
+                    (distance if distance > 4e-15 else 0.0),
+                    count,
+                )
             cost = trellis.mass[first + state] * nearest[state]
             total += cost
             if cost > worst:

@@ -78,7 +78,12 @@ def survive(survivors: Floats, slot: Floats, floor: float, start: int, stop: int
             length = survivors.shape[1]
             while length > 2 and survivors[t - 1, length - 1] == 0.0:
                 length -= 1
-            queue = served(GeometricTailLaw(survivors[t - 1, :length], math.inf), slot, np.zeros(1), floor * SCALE)
+            queue = served(
+                GeometricTailLaw(survivors[t - 1, :length], math.inf),
+                slot,
+                np.zeros(1),
+                floor * SCALE,
+            )
         add_into(survivors[t, 1:], 1.0 if t > 0 else SCALE, queue.head, 0.0, ONE)
 
 

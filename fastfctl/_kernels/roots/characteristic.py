@@ -69,7 +69,11 @@ def log_phi(form: Form, s: complex) -> tuple[complex, complex, float]:
         less_one, spread = 1.0 + 0j, size(total)
     elif size(less_one) >= 0.5:
         spread = size(total)
-    return pivot + logarithm(total, less_one), divide(total_slope, total), (total_noise + spread) / size(total)
+    return (
+        pivot + logarithm(total, less_one),
+        divide(total_slope, total),
+        (total_noise + spread) / size(total),
+    )
 
 
 @kernel

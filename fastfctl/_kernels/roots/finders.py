@@ -32,7 +32,10 @@ def _taylor(form: Form, patience: int) -> Array:
     for row in range(len(form.cycles)):
         cycle = max(cycle, green + form.cycles[row, 2])
     order = max(100, 50 + int(cycle))
-    if green > _LONGEST_TAYLOR or reaches(form, EPSILON)[0] * math.sqrt(len(form.cycles)) > _LONGEST_TAYLOR:
+    if (
+        green > _LONGEST_TAYLOR
+        or reaches(form, EPSILON)[0] * math.sqrt(len(form.cycles)) > _LONGEST_TAYLOR
+    ):
         return np.zeros(0, np.complex128)
     table = step_law(form, EPSILON * EPSILON)[: order + 1]
     mean = 0.0
@@ -42,7 +45,9 @@ def _taylor(form: Form, patience: int) -> Array:
         return np.zeros(0, np.complex128)
     cycles = np.zeros((1, 3))
     cycles[0, 0], cycles[0, 1] = 1.0, green
-    polynomial = Form(Count(PANJER, 0.0, 0.0, 0.0, table[:1]), 0.0, Count(TABLE, mean, 0.0, 0.0, table), cycles)
+    polynomial = Form(
+        Count(PANJER, 0.0, 0.0, 0.0, table[:1]), 0.0, Count(TABLE, mean, 0.0, 0.0, table), cycles
+    )
     return completed(polynomial, np.zeros(0, np.complex128), patience).logs
 
 
@@ -115,7 +120,9 @@ def _lambert(form: Form) -> Zeros:
                 change = step * (z + change * (1.0 / n))
             s, z, w = s + step, z + change, w + change
         logs[k] = complex(s.real, math.pi) if angle == math.pi else s
-        errors[k] = EPSILON * size(s) * (2.0 / size(slope) + 0.5) + size(step) ** 3 / size(slope) ** 2
+        errors[k] = (
+            EPSILON * size(s) * (2.0 / size(slope) + 0.5) + size(step) ** 3 / size(slope) ** 2
+        )
     return Zeros(logs, errors, 0)
 
 

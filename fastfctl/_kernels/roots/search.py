@@ -38,7 +38,9 @@ class Zeros(NamedTuple):
 
 @kernel
 def no_zeros(form: Form) -> Zeros:
-    return Zeros(np.zeros(0, np.complex128), np.zeros(0), longest_green(form) - least(form.extra)[0] - 1)
+    return Zeros(
+        np.zeros(0, np.complex128), np.zeros(0), longest_green(form) - least(form.extra)[0] - 1
+    )
 
 
 @kernel
@@ -56,12 +58,18 @@ def stride(slope: complex, curvature: complex) -> complex:
 
 
 @kernel
-def _unexplained(value: complex, slope: complex, s: complex, degree: int, points: Array, known: int) -> complex:
+def _unexplained(
+    value: complex, slope: complex, s: complex, degree: int, points: Array, known: int
+) -> complex:
     """z·f'/f for f = z^degree·(1 - φ) with 1 and the known zeros divided out (Maehly's deflation)."""
     z, w = exponentials(s)
     pulled = divide(1.0 + 0j, w)
     for j in range(known):
-        real, imag, mirrored = z.real - points[j].real, z.imag - points[j].imag, z.imag + points[j].imag
+        real, imag, mirrored = (
+            z.real - points[j].real,
+            z.imag - points[j].imag,
+            z.imag + points[j].imag,
+        )
         near = 1.0 / (real * real + imag * imag)
         far = 1.0 / (real * real + mirrored * mirrored) if points[j].imag != 0.0 else 0.0
         pulled += complex(real * (near + far), -imag * near - mirrored * far)
@@ -71,7 +79,9 @@ def _unexplained(value: complex, slope: complex, s: complex, degree: int, points
 
 
 @kernel
-def _newton(form: Form, s: complex, degree: int, points: Array, known: int) -> tuple[complex, complex, float, int]:
+def _newton(
+    form: Form, s: complex, degree: int, points: Array, known: int
+) -> tuple[complex, complex, float, int]:
     """The zero that Newton's steps reach within the disk, the slope of ln φ there, its error, and the steps taken.
 
     The error is infinite where they reach none.
@@ -91,7 +101,9 @@ def _newton(form: Form, s: complex, degree: int, points: Array, known: int) -> t
         if not length < math.inf:
             return s, slope, math.inf, taken
         s += step * min(1.0, 2.0 / length)
-        s = complex(min(s.real, 0.0), abs(s.imag - 2.0 * math.pi * np.rint(s.imag / (2.0 * math.pi))))
+        s = complex(
+            min(s.real, 0.0), abs(s.imag - 2.0 * math.pi * np.rint(s.imag / (2.0 * math.pi)))
+        )
         if length <= 4.0 * error:
             if math.pi - s.imag <= 8.0 * error:
                 s = complex(s.real, math.pi)
@@ -100,7 +112,9 @@ def _newton(form: Form, s: complex, degree: int, points: Array, known: int) -> t
 
 
 @kernel
-def _is_new(s: complex, error: float, logs: Array, errors: Floats, count: int, missing: int) -> bool:
+def _is_new(
+    s: complex, error: float, logs: Array, errors: Floats, count: int, missing: int
+) -> bool:
     if not (s.imag > max(8.0 * error, 1e-12) and copies(s) <= missing):
         return False
     overlaps = 0
@@ -110,7 +124,9 @@ def _is_new(s: complex, error: float, logs: Array, errors: Floats, count: int, m
 
 
 @kernel
-def _restart(form: Form, attempt: int, degree: int, points: Array, known: int, missing: int) -> complex:
+def _restart(
+    form: Form, attempt: int, degree: int, points: Array, known: int, missing: int
+) -> complex:
     """A point on a new ray at which the missing zeros begin to pull: there z·f'/f climbs from 0 to their number."""
     angle = math.pi * ((0.6180339887498949 * attempt) % 1.0)
     level = missing * (0.05 + 0.9 * ((0.5 + 0.4142135623730951 * attempt) % 1.0))
@@ -139,9 +155,18 @@ def completed(form: Form, guesses: Array, patience: int) -> Zeros:
     """
     missing = no_zeros(form).missing
     degree, count = missing + 1, ZERO
-    logs, points, errors = np.empty(missing, np.complex128), np.empty(missing, np.complex128), np.empty(missing)
+    logs, points, errors = (
+        np.empty(missing, np.complex128),
+        np.empty(missing, np.complex128),
+        np.empty(missing),
+    )
     drift, _, variance, _ = step_cumulants(form)
-    last, last_slope, curvature, last_stride = 0j, complex(-drift), complex(variance), 2j * math.pi / degree
+    last, last_slope, curvature, last_stride = (
+        0j,
+        complex(-drift),
+        complex(variance),
+        2j * math.pi / degree,
+    )
     evaluation = 100.0 * len(form.cycles) + 4.0 * (len(form.arrivals.table) + len(form.extra.table))
     guessed = failures = attempts = ZERO
     work = 0.0
@@ -161,7 +186,9 @@ def completed(form: Form, guesses: Array, patience: int) -> Zeros:
             attempts += 1
             start = _restart(form, attempts, degree, points, count, missing)
             work += 22.0 * (evaluation + 3.0 * count)
-        s, slope, error, taken = _newton(form, complex(min(start.real, 0.0), start.imag), degree, points, known)
+        s, slope, error, taken = _newton(
+            form, complex(min(start.real, 0.0), start.imag), degree, points, known
+        )
         work += taken * (evaluation + 3.0 * known)
         if not _is_new(s, error, logs, errors, count, missing):
             failures += 1

@@ -95,7 +95,11 @@ def _log_lowest_ratio(form: Form) -> tuple[float, float]:
             keep = form.cycles[row, 2] - whole
             part = log_pgf(form.arrivals, complex(1.0 - keep), complex(-keep))[0].real
             term = math.log(form.cycles[row, 0]) + whole * slot + part
-            total = total * math.exp(peak - term) + 1.0 if term > peak else total + math.exp(term - peak)
+            total = (
+                total * math.exp(peak - term) + 1.0
+                if term > peak
+                else total + math.exp(term - peak)
+            )
             peak = max(peak, term)
     forced = lowest[0] * (slot + math.log1p(-form.stall))
     return peak + math.log(total) + lowest[1] + forced, abs(peak) + abs(lowest[1]) + abs(forced)
@@ -122,12 +126,17 @@ def measure_from(form: Form, quantity: int, share: float, error: float) -> tuple
             error += rounding * (wait + 0.5 * fall)
         else:
             value += sign * (wait * wait + skew / (3.0 * fall) - 0.5 * var - fall * fall / 12.0)
-            error += rounding * (2.0 * wait * wait + abs(skew) / (3.0 * fall) + fall * fall / 6.0) + EPSILON * var
+            error += (
+                rounding * (2.0 * wait * wait + abs(skew) / (3.0 * fall) + fall * fall / 6.0)
+                + EPSILON * var
+            )
     return max(value, 0.0), error
 
 
 @kernel
-def measure_points(batch: Batch, quantity: int, finder: int, recover: bool, answers: Floats, start: int) -> int:
+def measure_points(
+    batch: Batch, quantity: int, finder: int, recover: bool, answers: Floats, start: int
+) -> int:
     """Answer points from `start` on, for a while, and return the first not reached. The nodes are the zeros found."""
     point, work = start, 0
     while point < batch.columns.shape[1] and work < _TURN:
@@ -143,7 +152,11 @@ def measure_points(batch: Batch, quantity: int, finder: int, recover: bool, answ
                 work = _TURN
         answers[VALUE, point], answers[ERROR, point], answers[NODES, point] = value, error, found
         point += 1
-        work += 1 + found * (len(form.cycles) + found // 500 + (len(form.arrivals.table) + len(form.extra.table)) // 25)
+        work += 1 + found * (
+            len(form.cycles)
+            + found // 500
+            + (len(form.arrivals.table) + len(form.extra.table)) // 25
+        )
     return point
 
 
@@ -151,7 +164,11 @@ def measure_points(batch: Batch, quantity: int, finder: int, recover: bool, answ
 def transform_parts(form: Form, nodes: Array) -> tuple[Array, Array, Floats]:
     """At each z = e^node: 1 - u, the logarithm of (δ/a)·(1 - u)/(1 - φ), and the error that these bring to ln X."""
     count, degree = len(nodes), no_zeros(form).missing + 1
-    gaps, logs, errors = np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count)
+    gaps, logs, errors = (
+        np.empty(count, np.complex128),
+        np.empty(count, np.complex128),
+        np.empty(count),
+    )
     scale = step_cumulants(form)[0] / slot_cumulants(form)[0]
     for j in range(count):
         less_one, _, slot_noise = _less_clearing(form.arrivals, form.stall, nodes[j])
@@ -162,7 +179,9 @@ def transform_parts(form: Form, nodes: Array) -> tuple[Array, Array, Floats]:
         gaps[j], logs[j] = -less_one, logarithm(ratio, 1.0 + 0j) - (value if large else 0j)
         share = (1.0 if large else size(power)) / size(power_less_one)
         errors[j] = EPSILON * (
-            4.0 + noise * share + slot_noise * (degree + 1.0 / size(less_one)) * size(1.0 + less_one)
+            4.0
+            + noise * share
+            + slot_noise * (degree + 1.0 / size(less_one)) * size(1.0 + less_one)
         )
     return gaps, logs, errors
 

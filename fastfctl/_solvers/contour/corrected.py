@@ -1,4 +1,8 @@
-"""Runs the fast contour kernels, which serve Panjer laws at a fixed cycle or capacity."""
+"""Runs the corrected rule, the contour method's fast path for Panjer laws at a fixed cycle.
+
+Its kernel comes in variants, each compiled with only the factors of φ that it needs
+(`_kernels.contour.corrected.variants`). A point that it does not answer gets an infinite error.
+"""
 
 import functools
 from collections.abc import Callable
@@ -6,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fastfctl._kernels.contour.corrected.variants import UNANSWERED, build_of
+from fastfctl._kernels.contour.corrected import batch as kernels
+from fastfctl._kernels.contour.corrected.variants import UNANSWERED, variant_of
 from fastfctl._kernels.records import (
     ERROR,
-    EXTRA_MEAN,
     GREEN,
     MEAN,
     MEAN_DELAY,
@@ -17,64 +21,102 @@ from fastfctl._kernels.records import (
     PANJER,
     RED,
     VALUE,
-    Array,
     Floats,
 )
-from fastfctl._models.queues import BulkQueue, Model
+from fastfctl._models.queues import BULK, PLAIN, TURNING, Model
+from fastfctl._solvers.points import NO_POINTS, Answers, Points
 
-# The delay divides by the mean. Below this one its derivative by the mean cancels, unless the variance is held fixed.
+# The delay divides by the mean. Below this one, about √ε, its derivative by the mean has lost half
+# its digits to cancellation, unless the variance is held fixed.
 LEAST_MEAN = 1e-8
+
+_METHODS = ("contour",)
 
 
 def covers(model: Model) -> bool:
-    if model._correlated or len(model._cycles) or (type(model._stall) is float and model._stall):
+    """Whether the rule solves this model's form. An array of stalls is judged point by point."""
+    if model._variant not in (PLAIN, BULK, TURNING) or len(model._cycles):
         return False
-    return model.arrivals._kind == PANJER and (not model._red_replaced or isinstance(model, BulkQueue))
+    if type(model._stall) is float and model._stall:
+        return False
+    return model.arrivals._kind == PANJER
+
+
+def _run_variants(launch: Callable[[int], float], points: Points) -> bool:
+    """Launch each variant of the kernel that the points need. Returns whether they answered all.
+
+    The first point's variant goes first. Each launch returns a mask of those that all points need.
+    """
+    model = points.model
+    first_point = points.columns[:, 0].tolist()
+    law = model._arrivals_at(first_point)
+    timing = first_point[GREEN], first_point[RED]
+    variant = int(variant_of(law.shape, law.single, *timing, model._variant.bulk))
+    needed = 0
+    done = 0
+    while True:
+        needed |= int(launch(variant))
+        done |= 1 << variant
+        waiting = needed & ~done & ~UNANSWERED
+        if not waiting:
+            return not needed & UNANSWERED
+        variant = waiting.bit_length() - 1
+
+
+def fill(points: Points, quantity: int, rtol: float, rows: Floats) -> bool:
+    """Fill the rows VALUE, ERROR and NODES with a moment. Returns whether all errors are finite."""
+    as_delay = quantity == MEAN_DELAY
+    integral = MEAN_OVERFLOW if as_delay else quantity
+
+    def launch(variant: int) -> float:
+        return kernels.batch_kernel(variant, integral)(points.columns, rtol, as_delay, rows)
+
+    return _run_variants(launch, points)
+
+
+def moment(points: Points, quantity: int, rtol: float) -> Answers:
+    """A moment at any points of a model that is its own form."""
+    rows = np.empty((3, points.size))
+    answered_all = fill(points, quantity, rtol, rows)
+    missed = NO_POINTS if answered_all else np.flatnonzero(rows[ERROR] == np.inf)
+    return Answers.from_rows(rows, missed, _METHODS)
+
+
+def slopes(points: Points, quantity: int, rtol: float) -> Answers:
+    """A mean and its three derivatives at any points of a model that is its own form."""
+    from fastfctl._kernels.contour.corrected.gradient import gradient_kernel
+
+    model = points.model
+    holds_var = model.arrivals._holds_var
+    as_delay = quantity == MEAN_DELAY
+    # The value, its error, and its derivatives by the mean, the green and the red.
+    rows = np.empty((5, points.size))
+
+    def launch(variant: int) -> float:
+        return gradient_kernel(variant)(points.columns, rtol, as_delay, holds_var, rows)
+
+    _run_variants(launch, points)
+    is_missed = rows[ERROR] == np.inf
+    if as_delay and not (model._variant.bulk or holds_var):
+        is_missed |= points.columns[MEAN] < LEAST_MEAN
+    rows[ERROR] = rows[VALUE]
+    return Answers.without_errors(rows[ERROR:], np.flatnonzero(is_missed), _METHODS)
 
 
 @functools.cache
-def _kernel(maker: str, build: float, integral: int) -> Any:
-    from fastfctl._kernels.contour.corrected import batch
-
-    return getattr(batch, maker)(int(build), integral)
-
-
-def _run_builds(launch: Callable[[int], float], bulk: bool, columns: Floats) -> bool:
-    """Launch the kernel of each build that the points need. Returns whether they answered all."""
-    first, law = columns[:, 0].tolist(), EXTRA_MEAN if bulk else MEAN
-    build, mask, done = int(build_of(first[law + 1], first[law + 2], first[GREEN], first[RED], bulk)), 0, 0
-    while True:
-        mask |= int(launch(build))
-        done |= 1 << build
-        if not (waiting := mask & ~done & ~UNANSWERED):
-            return not mask & UNANSWERED
-        build = waiting.bit_length() - 1
+def _point_kernel(variant: float, integral: int) -> Any:
+    """Cached by the float that `variant_of` gives, which saves a conversion in each call."""
+    return kernels.point_kernel(int(variant), integral)
 
 
-def run(bulk: bool, columns: Floats, integral: int, as_delay: bool, rtol: float, answers: Floats) -> bool:
-    """Fill the rows VALUE, ERROR and NODES. Returns whether every error is finite."""
-    return _run_builds(
-        lambda build: _kernel("batch_kernel", build, integral)(columns, rtol, as_delay, answers), bulk, columns
-    )
-
-
-def gradient(model: Any, columns: Floats, quantity: int, rtol: float, found: Floats) -> Array:
-    """Fill the rows of the value and its three derivatives. Returns the points that are left unanswered."""
-    from fastfctl._kernels.contour.corrected.gradient import gradient_kernel
-
-    answers = np.empty((5, columns.shape[1]))
-    arguments = columns, rtol, quantity == MEAN_DELAY, model.arrivals._holds_var, answers
-    _run_builds(lambda build: gradient_kernel(build)(*arguments), model._red_replaced, columns)
-    found[0], found[1:] = answers[VALUE], answers[ERROR + 1 :]
-    left = answers[ERROR] == np.inf
-    if quantity == MEAN_DELAY and not (model._red_replaced or model.arrivals._holds_var):
-        left |= columns[MEAN] < LEAST_MEAN
-    return np.flatnonzero(left)
-
-
-def one(model: Any, quantity: int, rtol: float) -> float:
-    """A measure of a scalar model that is covered and does not turn, at the least cost in Python, or NaN."""
-    law, green, red, as_delay = model.arrivals, model._green, model._red, quantity == MEAN_DELAY
-    build = build_of(law._shape, law._single, green, red, model._red_replaced)
-    kernel = _kernel("point_kernel", build, MEAN_OVERFLOW if as_delay else quantity)
-    return kernel(law.mean, law._shape, law._single, green, red, rtol, as_delay)
+def scalar_moment(model: Model, quantity: int, rtol: float) -> float:
+    """A moment of one model that is its own form, or NaN."""
+    law = model.arrivals
+    shape = law._shape
+    single = law._single
+    green = model._green
+    red = model._red
+    as_delay = quantity == MEAN_DELAY
+    variant = variant_of(shape, single, green, red, model._variant.bulk)
+    kernel = _point_kernel(variant, MEAN_OVERFLOW if as_delay else quantity)
+    return kernel(law.mean, shape, single, green, red, rtol, as_delay)

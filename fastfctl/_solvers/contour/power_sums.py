@@ -14,7 +14,7 @@ from fastfctl._kernels.contour.phi.real_axis import pole, saddle, tilt
 from fastfctl._kernels.cycle.form import longest_green
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import PROB_NO_OVERFLOW, Floats, Form, GeometricTailLaw
-from fastfctl._solvers.base import Overflow
+from fastfctl._solvers.method import Overflow
 from fastfctl._solvers.roots import empty_probabilities, product_formula
 
 _MOST_TERMS = 2**27
@@ -25,7 +25,9 @@ def chances_of(form: Form, s: float, nodes: int | None) -> tuple[Floats, int]:
     green, factors = longest_green(form), product_of(form)
     near = saddle(factors)
     s, far = s or min(near.s, 2.0 / green), pole(factors, near).s
-    nodes = nodes or min(2 * green + math.ceil(40.0 / min(s, max(far - s, 1e-9))), _MOST_TERMS // (green + 50))
+    nodes = nodes or min(
+        2 * green + math.ceil(40.0 / min(s, max(far - s, 1e-9))), _MOST_TERMS // (green + 50)
+    )
     sums, coefficients = np.zeros(green), np.ones(green)
     power_sums(factors, tilt(factors, s), nodes, sums)
     # Newton's identities, without the zero at z = 1.
@@ -44,6 +46,8 @@ def measure_of(form: Form, chances: Floats, quantity: int) -> float:
 def judged_law(form: Form, chances: Floats, exact: Overflow) -> Overflow:
     """The law from these q_k, with its distance from the default rule's in its error."""
     law = empty_probabilities.law_from(form, chances, NEGLIGIBLE)
-    reference = product_formula.Estimate(exact.law, GeometricTailLaw(np.zeros(1), math.inf), 0.0, 0.0, NEGLIGIBLE)
+    reference = product_formula.Estimate(
+        exact.law, GeometricTailLaw(np.zeros(1), math.inf), 0.0, 0.0, NEGLIGIBLE
+    )
     error = exact.error + reference.judging(law).tail_error()
     return Overflow(law, error if error >= 0 else math.inf, exact.method)

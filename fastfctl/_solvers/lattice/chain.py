@@ -14,7 +14,7 @@ from fastfctl._kernels.matrix.ladder_heights import boundary_law, ladder
 from fastfctl._kernels.matrix.mg1 import rise
 from fastfctl._kernels.records import EPSILON, Floats, GeometricTailLaw
 from fastfctl._models.trellis import TINY, cycle_of, widths
-from fastfctl._util import limits
+from fastfctl._util import interruptible
 
 MAX_OPERATIONS = 2e11
 MAX_CELLS = 2**25
@@ -44,8 +44,13 @@ def _operations(trellis: Trellis, green: int) -> float:
     heaviest = np.maximum.reduceat(trellis.means[trellis.law], starts).sum()
     reach = green + heaviest + 15 * math.sqrt(heaviest) + np.diff(trellis.bound).max() / 3
     rows = np.maximum(green + 1 - np.arange(cycle), 1)
-    operations = reach * float(rows @ np.add.reduceat(terms[trellis.law] + np.diff(trellis.edge), starts))
-    if operations > MAX_OPERATIONS or reach * max(cycle, (rows * widths(trellis)[1:]).max()) > MAX_CELLS:
+    operations = reach * float(
+        rows @ np.add.reduceat(terms[trellis.law] + np.diff(trellis.edge), starts)
+    )
+    if (
+        operations > MAX_OPERATIONS
+        or reach * max(cycle, (rows * widths(trellis)[1:]).max()) > MAX_CELLS
+    ):
         raise ValueError(
             f"a pattern with up to {widths(trellis).max():,} states a slot, at a green of {green} in a cycle of "
             f"{cycle}, is past the size limit of {MAX_OPERATIONS:.0e} operations or {MAX_CELLS:,} numbers at a time: "
@@ -64,7 +69,7 @@ class Chain:
     def __init__(self, trellis: Trellis, green: int, arrivals: float, floor: float) -> None:
         self.trellis, self.green, self.floor = trellis, green, floor
         self._operations = _operations(trellis, green)
-        rows = limits.run(recursion.cycle_rows, self._operations, trellis, green, floor)
+        rows = interruptible.run(recursion.cycle_rows, self._operations, trellis, green, floor)
         self.total, self.rows = rows[green], rows[:green]
         self._limit = green + rows.shape[1]
         descent, folded, error = self._ladder()
@@ -73,13 +78,17 @@ class Chain:
         self._rising[0] = 0.0
         # 1 - rising(1), from the slope of the Wiener-Hopf factors at 1, where a subtraction would lose it.
         self._gap = (green - arrivals) / float(folded[:green] @ np.arange(green, 0, -1))
-        self.error = 4 * error + EPSILON * (40 + 2 * cycle_of(trellis) + 3 * green / (green - arrivals))
+        self.error = 4 * error + EPSILON * (
+            40 + 2 * cycle_of(trellis) + 3 * green / (green - arrivals)
+        )
         self.settle(boundary_law(self.rows, descent))
 
     def _ladder(self) -> tuple[Floats, Floats, float]:
         """The descent, the folded law of the arrivals, and their relative error."""
         cost, descent = len(self.total) * self.green, np.zeros(self.green)
-        folded, change, rounds = limits.run(ladder, _ROUNDS * cost, self.total, descent, _ROUNDS)
+        folded, change, rounds = interruptible.run(
+            ladder, _ROUNDS * cost, self.total, descent, _ROUNDS
+        )
         # What is left of a geometric series whose terms fell from 1 to `change` in these rounds.
         error = change * (1 + rounds / max(-math.log(change + 1e-17), 1e-3))
         if error > 5e-14:
@@ -87,7 +96,7 @@ class Chain:
             from fastfctl._solvers.matrix.first_passage import first_passage
 
             landing, missed, _ = first_passage(self.total, self.green, "cyclic", 100)
-            polished, change, _ = limits.run(ladder, 50 * cost, self.total, landing, 50)
+            polished, change, _ = interruptible.run(ladder, 50 * cost, self.total, landing, 50)
             if missed + change < error:
                 return landing, polished, missed + change
         return descent, folded, error
@@ -98,13 +107,18 @@ class Chain:
         first, steps = part_of(entering), np.arange(len(entering))
         scale = 1.0 / (float(short.sum()) + first.weight / self._gap)
         self.short, self.entering = scale * short, scale * entering
-        climb, square = float(self._rising @ steps) / self._gap, float(self._rising @ steps**2) / self._gap
-        self.excess = Part(scale * first.weight / self._gap, first.mean + climb, first.var + square + climb**2)
+        climb, square = (
+            float(self._rising @ steps) / self._gap,
+            float(self._rising @ steps**2) / self._gap,
+        )
+        self.excess = Part(
+            scale * first.weight / self._gap, first.mean + climb, first.var + square + climb**2
+        )
         self.from_short, self.cleared = self.push(self.short)
 
     def push(self, start: Floats, ranked: bool = False) -> tuple[Floats, Floats]:
         arguments = self.trellis, self.green, start, self._limit, ranked, self.floor
-        return limits.run(recursion.push, self._operations, *arguments)
+        return interruptible.run(recursion.push, self._operations, *arguments)
 
     @property
     def at_green(self) -> Floats:
@@ -128,10 +142,17 @@ class Chain:
         while done < min(MAX_HEAD, _MAX_TERMS / order):
             law = np.concatenate((law, np.zeros(size + order - len(law))))
             rise(law, self._rising, done, size)
-            done, size, window = size, size + min(size, _STRETCH // order + order), law[size - order : size]
+            done, size, window = (
+                size,
+                size + min(size, _STRETCH // order + order),
+                law[size - order : size],
+            )
             if window.max() <= self.floor * -math.expm1(-decay):
                 return GeometricTailLaw(np.append(trimmed(law[:done], TINY), 0.0), decay), True
-            if window.min() > 0 and np.ptp(np.log(window) + decay * steps) < 1e-12 + order * EPSILON:
+            if (
+                window.min() > 0
+                and np.ptp(np.log(window) + decay * steps) < 1e-12 + order * EPSILON
+            ):
                 return GeometricTailLaw(law[: done - order + 1], decay), True
         rest = max(self.excess.weight - law[:done].sum(), 0.0)
         return GeometricTailLaw(np.append(law[:done], rest * -math.expm1(-decay)), decay), False
@@ -150,15 +171,29 @@ class Chain:
         """The mean and variance of the overflow, and its chance to be zero."""
         green, excess = self.green, self.excess
         added = part_of(self.from_long[green])
-        parts = part_of(self.from_short[green]), Part(excess.weight, excess.mean + added.mean, excess.var + added.var)
+        parts = (
+            part_of(self.from_short[green]),
+            Part(excess.weight, excess.mean + added.mean, excess.var + added.var),
+        )
         mean = sum(part.weight * part.mean for part in parts)
         var = sum(part.weight * (part.var + (part.mean - mean) ** 2) for part in parts)
-        return mean, var, min(float(self.from_short[green, 0] + self.entering[0] * self.from_long[green, 0]), 1.0)
+        return (
+            mean,
+            var,
+            min(
+                float(self.from_short[green, 0] + self.entering[0] * self.from_long[green, 0]), 1.0
+            ),
+        )
 
     def queued_slots(self) -> float:
         """The mean sum of the queue over the slots of a cycle, which by Little's law is the delay of its arrivals."""
-        short, long = (laws[:-1].sum(axis=0) @ np.arange(self._limit) for laws in (self.from_short, self.from_long))
-        return float(short + self.excess.weight * (long + cycle_of(self.trellis) * self.excess.mean))
+        short, long = (
+            laws[:-1].sum(axis=0) @ np.arange(self._limit)
+            for laws in (self.from_short, self.from_long)
+        )
+        return float(
+            short + self.excess.weight * (long + cycle_of(self.trellis) * self.excess.mean)
+        )
 
 
 def solved_chain(trellis: Trellis, green: int, arrivals: float) -> Chain:

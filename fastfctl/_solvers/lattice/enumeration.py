@@ -12,7 +12,7 @@ from fastfctl._models.laws import Empirical
 from fastfctl._models.queues import BulkQueue
 from fastfctl._models.trellis import cycle_of, slots_of
 from fastfctl._solvers.lattice.chain import Chain
-from fastfctl._util import limits
+from fastfctl._util import interruptible
 from fastfctl._util.errors import holding_inaccuracies
 
 MAX_PATHS = 200_000_000
@@ -45,7 +45,9 @@ def enumerated(trellis: Trellis, green: int) -> Floats:
     for state in range(chances.shape[1]):
         table = table_at(trellis, state)[:green]
         chances[: len(table), state] = table
-    return limits.run(clearing_chances, 20.0 * path_count(green) * chances.shape[1], trellis, green, chances)
+    return interruptible.run(
+        clearing_chances, 20.0 * path_count(green) * chances.shape[1], trellis, green, chances
+    )
 
 
 def _still_to_come(trellis: Trellis, counted_from: int, size: int) -> Floats:
@@ -56,9 +58,15 @@ def _still_to_come(trellis: Trellis, counted_from: int, size: int) -> Floats:
         first, last = trellis.layer[slot : slot + 2]
         own = laws[first:last].copy()
         for state in range(first, last) if slot >= counted_from else ():
-            own[state - first] = convolve(laws[state], trimmed(table_at(trellis, state), NEGLIGIBLE))[:size]
+            own[state - first] = convolve(
+                laws[state], trimmed(table_at(trellis, state), NEGLIGIBLE)
+            )[:size]
         edges = slice(trellis.edge[trellis.layer[slot - 1]], trellis.edge[first])
-        np.add.at(laws, trellis.source[edges], trellis.chance[edges, None] * own[trellis.target[edges] - first])
+        np.add.at(
+            laws,
+            trellis.source[edges],
+            trellis.chance[edges, None] * own[trellis.target[edges] - first],
+        )
     return laws
 
 
@@ -93,11 +101,15 @@ def short_queues(chain: Chain, clearing: Floats, arrivals: float) -> Floats:
     with holding_inaccuracies():
         inner_roots = fastfctl.roots(BulkQueue(Empirical(total), green))[1:]
     denominator = np.eye(1, green + len(total), green)[0] - np.append(total, np.zeros(green))
-    quotients, _ = _divided(np.vstack([_corrections(trellis, clearing, len(total)), denominator]), 1.0)
+    quotients, _ = _divided(
+        np.vstack([_corrections(trellis, clearing, len(total)), denominator]), 1.0
+    )
     system = [quotients[:-1].sum(axis=1)]
     for root in inner_roots:
         quotients, values = _divided(quotients, root)
         system.append(values[:-1])
     for power in range(green):
-        system.append(quotients[:-1, power] - np.append(quotients[-1, power::-1], np.zeros(green - 1 - power)))
+        system.append(
+            quotients[:-1, power] - np.append(quotients[-1, power::-1], np.zeros(green - 1 - power))
+        )
     return np.linalg.lstsq(system, (green - arrivals) * np.eye(2 * green)[0], rcond=None)[0].real

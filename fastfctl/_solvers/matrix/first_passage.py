@@ -87,7 +87,9 @@ def _cyclic(walk: Floats, fall: int, limit: int) -> Passage:
     staying = np.eye(size) - level - up.sum(axis=1, keepdims=True) / size
     censored, down, taken = staying.copy(), shifted, 0
     while taken < min(limit, 64) and abs(down).max() * abs(up).max() * size > EPSILON:
-        products = np.concatenate([down, up]) @ np.linalg.solve(staying, np.concatenate([down, up], axis=1))
+        products = np.concatenate([down, up]) @ np.linalg.solve(
+            staying, np.concatenate([down, up], axis=1)
+        )
         censored -= products[size:, :size]
         staying -= products[size:, :size] + products[:size, size:]
         down, up, taken = products[:size, :size], products[size:, size:], taken + 1
@@ -107,4 +109,8 @@ def _plain(walk: Floats, fall: int, limit: int) -> Passage:
     return Passage(row, 4 * float(abs(step).sum()) + noise, taken)
 
 
-ITERATIONS: dict[str, Callable[[Floats, int, int], Passage]] = {"cyclic": _cyclic, "newton": _newton, "plain": _plain}
+ITERATIONS: dict[str, Callable[[Floats, int, int], Passage]] = {
+    "cyclic": _cyclic,
+    "newton": _newton,
+    "plain": _plain,
+}

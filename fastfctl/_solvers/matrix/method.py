@@ -9,9 +9,9 @@ from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
 from fastfctl._kernels.cycle.increments import reaches, step_law
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import ERROR, NODES, PROB_NO_OVERFLOW, VALUE, Batch, Floats, Form
-from fastfctl._solvers.base import Method, Overflow
 from fastfctl._solvers.matrix.first_passage import ITERATIONS, first_passage
 from fastfctl._solvers.matrix.ramaswami import Chain, steady_state
+from fastfctl._solvers.method import Method, Overflow
 from fastfctl._solvers.truncation import deep_enough, log_rarity
 from fastfctl._util.validate import choice, whole
 
@@ -58,12 +58,18 @@ class Matrix(Method):
             if not never_overflows(form) and (excess := _excess(form, NEGLIGIBLE)):
                 raise ValueError(f'the matrix method meets {excess}: use method="contour"')
 
-    def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
+    def _measure(
+        self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int
+    ) -> int:
         pause = time.perf_counter() + 0.1
         for point in range(start, batch.columns.shape[1]):
             form = form_at(batch, point)
             if never_overflows(form):
-                answers[VALUE, point], answers[ERROR, point], answers[NODES, point] = quantity == PROB_NO_OVERFLOW, 0, 0
+                answers[VALUE, point], answers[ERROR, point], answers[NODES, point] = (
+                    quantity == PROB_NO_OVERFLOW,
+                    0,
+                    0,
+                )
                 continue
             chain = self._chain(form, 1.0)
             value, error = chain.measure(quantity)
@@ -84,7 +90,9 @@ class Matrix(Method):
             while floor < NEGLIGIBLE and _excess(form, floor):
                 floor = min(floor**0.8, NEGLIGIBLE)
             steps = step_law(form, floor)
-            return steady_state(form, steps, first_passage(steps, green, self.iteration, self.max_iterations), floor)
+            return steady_state(
+                form, steps, first_passage(steps, green, self.iteration, self.max_iterations), floor
+            )
 
         with np.errstate(all="ignore"):
             return deep_enough(solve, log_rarity(form), floor)
@@ -93,7 +101,9 @@ class Matrix(Method):
 def _excess(form: Form, floor: float) -> str:
     """The size limit that a form passes if its probabilities are followed down to this floor, if any."""
     green, (arrivals, in_slot), kinds = longest_green(form), reaches(form, floor), len(form.cycles)
-    work = green * arrivals * (green + kinds * in_slot) + (kinds * green**3 if form.arrivals.mean else 0)
+    work = green * arrivals * (green + kinds * in_slot) + (
+        kinds * green**3 if form.arrivals.mean else 0
+    )
     for what, needed, limit in (
         ("a green or capacity of", green, MAX_GREEN),
         ("arrivals in a cycle of up to", arrivals, MAX_ARRIVALS),

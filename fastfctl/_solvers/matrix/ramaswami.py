@@ -9,7 +9,14 @@ from fastfctl._kernels.cycle.increments import SCALE, after_cycle, in_green, in_
 from fastfctl._kernels.laws.geometric_tail import MAX_HEAD, balancing_rate, total
 from fastfctl._kernels.laws.pmf import constant, trimmed
 from fastfctl._kernels.matrix import mg1
-from fastfctl._kernels.records import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, Floats, Form, GeometricTailLaw
+from fastfctl._kernels.records import (
+    EPSILON,
+    MEAN_OVERFLOW,
+    PROB_NO_OVERFLOW,
+    Floats,
+    Form,
+    GeometricTailLaw,
+)
 from fastfctl._solvers.matrix.first_passage import Passage
 from fastfctl._solvers.truncation import DROPPED
 
@@ -53,7 +60,9 @@ class Chain(NamedTuple):
         means[len(self.first) :] += risen
         value, error = chances @ means, self.error + self.drift_error
         if quantity != MEAN_OVERFLOW:
-            value = chances @ (means - value) ** 2 + chances[len(self.first) :].sum() * (risen_square + risen**2)
+            value = chances @ (means - value) ** 2 + chances[len(self.first) :].sum() * (
+                risen_square + risen**2
+            )
             error *= 2
         return value, value * error + DROPPED * self.floor
 
@@ -75,14 +84,20 @@ class Chain(NamedTuple):
         order = len(self.rises)
         law, done = np.append(self.entering, np.zeros(order)), 0
         while True:
-            count = len(self.entering) + order if done == 0 else done + min(done // 2 + 1, _TURN // order)
+            count = (
+                len(self.entering) + order
+                if done == 0
+                else done + min(done // 2 + 1, _TURN // order)
+            )
             law = np.append(law, np.zeros(count + order - len(law)))
             mg1.rise(law, self.rises, done, count)
             done = count
             if not law[done - order : done].max() > -math.expm1(-decay) * self.floor:
                 return trimmed(law[:done], 0.0), math.inf, 0.0
             tilted = law[:done] * np.exp(decay * np.arange(1.0 - done, 1.0))
-            strays = np.flatnonzero(~(abs(tilted - tilted[-1]) <= (_GEOMETRIC + EPSILON * done) * tilted[-1]))
+            strays = np.flatnonzero(
+                ~(abs(tilted - tilted[-1]) <= (_GEOMETRIC + EPSILON * done) * tilted[-1])
+            )
             start = strays[-1] + 1 if len(strays) else 0
             if start <= done - order:
                 return law[: start + 1], decay, 2 * (_GEOMETRIC + EPSILON * done)
@@ -118,8 +133,19 @@ def steady_state(form: Form, steps: Floats, passage: Passage, floor: float) -> C
     # Each arrival and each slot of an overflowing cycle brings its rounding, and each fall the error of G.
     lags = np.arange(len(rises), dtype=float)
     height = rises @ lags**2 / (rises @ lags) if rises.any() else 0.0
-    error = float(EPSILON * (24 + 1.5 * green + 2 * height) + 2 * passage.error * (1 + height / fall))
-    return Chain(first, entering, rises / leaving, deficit, error, drift_error / drift, floor, passage.iterations)
+    error = float(
+        EPSILON * (24 + 1.5 * green + 2 * height) + 2 * passage.error * (1 + height / fall)
+    )
+    return Chain(
+        first,
+        entering,
+        rises / leaving,
+        deficit,
+        error,
+        drift_error / drift,
+        floor,
+        passage.iterations,
+    )
 
 
 def _first_level(form: Form, green: int, longest_step: int, floor: float) -> Floats:
@@ -136,13 +162,17 @@ def _first_level(form: Form, green: int, longest_step: int, floor: float) -> Flo
     for weight, slots, red in form.cycles:
         count = int(slots) + 1
         joining = np.concatenate([in_red(form, red, floor)[:count], np.zeros(2 * green + 1)])
-        by_slots_left[:, count - 1 :: -1] += weight * (joining[lags[:, :count]] @ times[:count, :count].T)
+        by_slots_left[:, count - 1 :: -1] += weight * (
+            joining[lags[:, :count]] @ times[:count, :count].T
+        )
     width = longest_step + 1
     survivors = np.zeros((green + 1, width))
     batch = max(_TURN // (width * len(slot)), 1)
     for start in range(0, green + 1, batch):
         mg1.survive(survivors, slot, floor, start, min(start + batch, green + 1))
-    from_empty = trimmed(after_cycle(form, GeometricTailLaw(constant(0), math.inf), floor, True).head, floor)[:width]
+    from_empty = trimmed(
+        after_cycle(form, GeometricTailLaw(constant(0), math.inf), floor, True).head, floor
+    )[:width]
     rows = np.zeros((green, width))
     rows[0, : len(from_empty)] = from_empty
     rows[1:] = by_slots_left[:-1] @ survivors / SCALE

@@ -32,7 +32,9 @@ def companion_zeros(form: Form) -> tuple[Zeros, float]:
     polynomial = np.cumsum(landing)[::-1][: none.missing + 1]
     points = np.roots(polynomial).astype(complex)
     probes = np.exp(1j * np.geomspace(0.1 / green, 3.0, 40))
-    misfit = np.exp(np.log(probes[:, None] - points).sum(axis=1)) / np.polyval(polynomial, probes) - 1
+    misfit = (
+        np.exp(np.log(probes[:, None] - points).sum(axis=1)) / np.polyval(polynomial, probes) - 1
+    )
     error += abs(misfit).max()
     points[abs(points) < 1e-100] = -1e-100
     upper = points[points.imag >= 0]

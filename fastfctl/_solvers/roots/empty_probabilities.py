@@ -3,7 +3,13 @@
 import numpy as np
 
 from fastfctl._kernels.cycle.form import green_step_moments
-from fastfctl._kernels.records import MEAN_OVERFLOW, PROB_NO_OVERFLOW, Floats, Form, GeometricTailLaw
+from fastfctl._kernels.records import (
+    MEAN_OVERFLOW,
+    PROB_NO_OVERFLOW,
+    Floats,
+    Form,
+    GeometricTailLaw,
+)
 from fastfctl._kernels.roots import sums
 from fastfctl._solvers.roots import product_formula
 
@@ -16,7 +22,9 @@ def measure_from(form: Form, chances: Floats, quantity: int) -> float:
         share = np.log(abs(chances[0]))
     else:
         share = (
-            -slack * mean if quantity == MEAN_OVERFLOW else spread * mean + slack**2 * (chances @ (left - mean) ** 2)
+            -slack * mean
+            if quantity == MEAN_OVERFLOW
+            else spread * mean + slack**2 * (chances @ (left - mean) ** 2)
         )
     return sums.measure_from(form, quantity, float(share), 0.0)[0]
 

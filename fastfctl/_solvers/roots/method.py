@@ -5,12 +5,14 @@ import time
 
 import numpy as np
 
+from fastfctl._kernels import formulas
 from fastfctl._kernels.cycle.form import form_at, longest_green
 from fastfctl._kernels.formulas import ROUNDING
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import (
     ERROR,
     EXTRA_SHAPE,
+    LAW_RTOL,
     NODES,
     PANJER,
     PROB_NO_OVERFLOW,
@@ -26,7 +28,7 @@ from fastfctl._kernels.records import (
 )
 from fastfctl._kernels.roots import finders, sums
 from fastfctl._kernels.roots.search import Zeros
-from fastfctl._solvers.base import LAW_RTOL, Method, Overflow, greens_of, loads_of
+from fastfctl._solvers.method import Method, Overflow, greens_of
 from fastfctl._solvers.roots import empty_probabilities, product_formula
 from fastfctl._solvers.roots.companion import companion_zeros
 from fastfctl._solvers.truncation import DEEPEST, deep_enough, log_rarity
@@ -87,7 +89,12 @@ class Roots(Method):
     refine: bool
 
     def __init__(
-        self, finder: str = "taylor", *, formula: str = "product", recover: bool = True, refine: bool = True
+        self,
+        finder: str = "taylor",
+        *,
+        formula: str = "product",
+        recover: bool = True,
+        refine: bool = True,
     ) -> None:
         self.__dict__["finder"] = choice("finder", finder, FINDERS)
         self.__dict__["formula"] = choice("formula", formula, ("product", "system"))
@@ -97,27 +104,42 @@ class Roots(Method):
         self._check_green(batch, MAX_SYSTEM if self.formula == "system" else MAX_GREEN)
         if self.finder in ("lambert", "lagrange"):
             columns, greens = batch.columns, greens_of(batch)
-            is_poisson = batch.kind == batch.extra_kind == PANJER and not (abs(columns[[SHAPE, EXTRA_SHAPE]]) > 0).any()
-            is_fixed = len(batch.cycles) <= 1 and not (abs(greens - np.rint(greens)) > ROUNDING * greens).any()
+            is_poisson = (
+                batch.kind == batch.extra_kind == PANJER
+                and not (abs(columns[[SHAPE, EXTRA_SHAPE]]) > 0).any()
+            )
+            is_fixed = (
+                len(batch.cycles) <= 1
+                and not (abs(greens - np.rint(greens)) > ROUNDING * greens).any()
+            )
             if not is_poisson or not is_fixed or (columns[STALL] > 0).any():
                 raise ValueError(
                     f"finder={self.finder!r} needs Poisson arrivals, one whole green and no stalls: "
                     'use finder="continuation"'
                 )
 
-    def _measure(self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int) -> int:
+    def _measure(
+        self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int
+    ) -> int:
         pause = time.perf_counter() + 0.2
-        stop = sums.measure_points(batch, quantity, FINDERS[self.finder], self.recover, answers, start)
-        loads = loads_of(batch.columns[:, start:stop], batch.variant.red_replaced)
+        stop = sums.measure_points(
+            batch, quantity, FINDERS[self.finder], self.recover, answers, start
+        )
+        loads = formulas.load_of(batch.columns[:, start:stop], batch.variant)
         values, errors = answers[VALUE, start:stop], answers[ERROR, start:stop]
         with np.errstate(all="ignore"):
             if self.formula == "system":
                 wanting = errors > 0
             else:
-                wanting = ~(errors <= (tolerance(rtol, loads, values) if self.refine else abs(values) + 1e-9))
+                wanting = ~(
+                    errors
+                    <= (tolerance(rtol, loads, values) if self.refine else abs(values) + 1e-9)
+                )
             for place in np.flatnonzero(wanting).tolist():
                 form = form_at(batch, start + place)
-                value, error, answers[NODES, start + place] = self._with_care(form, quantity, rtol, loads[place])
+                value, error, answers[NODES, start + place] = self._with_care(
+                    form, quantity, rtol, loads[place]
+                )
                 if self.formula == "system" or not errors[place] < error:
                     values[place], errors[place] = value, error if error >= 0 else math.inf
                 if time.perf_counter() > pause:
@@ -127,14 +149,18 @@ class Roots(Method):
     def _zeros(self, form: Form, blurred: float = _BLURRED) -> tuple[Zeros, bool]:
         """The zeros, and whether each has its own digits rather than only the set as a whole."""
         zeros = finders.find_zeros(form, FINDERS[self.finder], self.recover)
-        blur = math.inf if zeros.missing else (zeros.errors * np.exp(zeros.logs.real)).max(initial=0.0)
+        blur = (
+            math.inf if zeros.missing else (zeros.errors * np.exp(zeros.logs.real)).max(initial=0.0)
+        )
         if self.recover and blur > blurred:
             together, error = companion_zeros(form)
             if error < blur:
                 return together, False
         return zeros, True
 
-    def _with_care(self, form: Form, quantity: int, rtol: float, load: float) -> tuple[float, float, int]:
+    def _with_care(
+        self, form: Form, quantity: int, rtol: float, load: float
+    ) -> tuple[float, float, int]:
         """The value, error and nodes of a point that the plain sum over the zeros does not settle."""
         zeros, is_singly_right = self._zeros(form)
         found = longest_green(form) - zeros.missing
@@ -160,7 +186,9 @@ class Roots(Method):
         with np.errstate(all="ignore"):
             zeros, _ = self._zeros(form)
             if zeros.missing:
-                return Overflow(GeometricTailLaw(np.full(1, math.nan), math.inf), math.inf, self._name)
+                return Overflow(
+                    GeometricTailLaw(np.full(1, math.nan), math.inf), math.inf, self._name
+                )
             estimate = self._law(form, _by_product(form, zeros), _TAILS, NEGLIGIBLE)
             if self.formula == "system":
                 estimate = estimate.judging(
@@ -170,11 +198,18 @@ class Roots(Method):
         return Overflow(estimate.law, error if error >= 0 else math.inf, self._name)
 
     def _law(
-        self, form: Form, numerator: product_formula.Numerator, aim: product_formula.Aim, floor: float
+        self,
+        form: Form,
+        numerator: product_formula.Numerator,
+        aim: product_formula.Aim,
+        floor: float,
     ) -> product_formula.Estimate:
         rarity = log_rarity(form)
         if rarity < math.log(DEEPEST):
-            empty, exact = GeometricTailLaw(np.array([1.0, 0.0]), math.inf), GeometricTailLaw(np.zeros(2), math.inf)
+            empty, exact = (
+                GeometricTailLaw(np.array([1.0, 0.0]), math.inf),
+                GeometricTailLaw(np.zeros(2), math.inf),
+            )
             return product_formula.Estimate(empty, exact, 0.0, 0.0, DEEPEST)
 
         def solve(floor: float) -> product_formula.Estimate:

@@ -15,7 +15,15 @@ import numpy as np
 from fastfctl._kernels.cycle.form import longest_green
 from fastfctl._kernels.cycle.increments import after_cycle, reaches, step_cumulants
 from fastfctl._kernels.laws.geometric_tail import add_into, mean_of, total
-from fastfctl._kernels.records import EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, Array, Floats, Form, GeometricTailLaw
+from fastfctl._kernels.records import (
+    EPSILON,
+    MEAN_OVERFLOW,
+    PROB_NO_OVERFLOW,
+    Array,
+    Floats,
+    Form,
+    GeometricTailLaw,
+)
 from fastfctl._kernels.roots.characteristic import real_crossing
 from fastfctl._kernels.roots.sums import transform_parts
 from fastfctl._solvers.inversion import coefficients, half_circle
@@ -55,7 +63,10 @@ class Estimate(NamedTuple):
             )
         value, error = mean_of(self.law), mean_of(self.bound)
         if quantity != MEAN_OVERFLOW:
-            value, error = _second_moment(self.law) - value**2, _second_moment(self.bound) + 2 * value * error
+            value, error = (
+                _second_moment(self.law) - value**2,
+                _second_moment(self.bound) + 2 * value * error,
+            )
             error += self.drift_error * value
         return value, error + (self.rounding + self.drift_error) * value + DROPPED * self.floor
 
@@ -63,12 +74,17 @@ class Estimate(NamedTuple):
         """The largest relative error of the tails well above the floor, beyond what rounding the load costs."""
         length = max(len(self.law.head), len(self.bound.head))
         tails, errors = (_tails(law, length) for law in (self.law, self.bound))
-        return float(np.max(errors / np.maximum(tails, max(1e18 * self.floor, 1e-290)))) + 100 * EPSILON
+        return (
+            float(np.max(errors / np.maximum(tails, max(1e18 * self.floor, 1e-290))))
+            + 100 * EPSILON
+        )
 
     def judging(self, law: GeometricTailLaw) -> "Estimate":
         """Another law, with its distance from this one added to the bound."""
         length = max(len(law.head), len(self.law.head), len(self.bound.head))
-        gap = abs(_extended(law, length) - _extended(self.law, length)) + _extended(self.bound, length)
+        gap = abs(_extended(law, length) - _extended(self.law, length)) + _extended(
+            self.bound, length
+        )
         return self._replace(law=law, bound=GeometricTailLaw(gap, law.decay))
 
 
@@ -105,14 +121,22 @@ def _tails(law: GeometricTailLaw, length: int) -> Floats:
 
 def _cost_of_node(form: Form) -> float:
     return (
-        10.0 * longest_green(form) + 1000 * len(form.cycles) + 40 * (len(form.arrivals.table) + len(form.extra.table))
+        10.0 * longest_green(form)
+        + 1000 * len(form.cycles)
+        + 40 * (len(form.arrivals.table) + len(form.extra.table))
     )
 
 
-def _tilted(form: Form, numerator: Numerator, decay: float, count: int, size: int) -> tuple[Floats, Floats]:
+def _tilted(
+    form: Form, numerator: Numerator, decay: float, count: int, size: int
+) -> tuple[Floats, Floats]:
     """The first values of P(X = k)·R₀^k, and their errors from rounding, from `size` points."""
     nodes = decay + half_circle(size, _ALIASING)
-    values, noise, batch = np.empty(len(nodes), complex), 0.0, max(int(_TURN / _cost_of_node(form) / 4), 1)
+    values, noise, batch = (
+        np.empty(len(nodes), complex),
+        0.0,
+        max(int(_TURN / _cost_of_node(form) / 4), 1),
+    )
     for start in range(0, len(nodes), batch):
         gaps, logs, errors = transform_parts(form, nodes[start : start + batch])
         more_logs, more_errors = numerator(gaps)
@@ -138,7 +162,9 @@ def inverted(form: Form, numerator: Numerator, floor: float, for_tails: bool) ->
         level, spread = tilted[count // 2], np.ptp(tilted[count // 2 :])
         is_flat = spread <= 2 * noise[count // 2] <= 1e-3 * level
         if is_flat or 2 * count > longest or not np.isfinite(spread):
-            noise = noise[: count // 2 + 1] + math.exp(-_ALIASING) * (tilted.max() if is_flat else 1.0)
+            noise = noise[: count // 2 + 1] + math.exp(-_ALIASING) * (
+                tilted.max() if is_flat else 1.0
+            )
             noise[-1] += spread if is_flat else 1.0
             tilted, tail = tilted[: count // 2 + 1], decay
             break
@@ -151,7 +177,11 @@ def inverted(form: Form, numerator: Numerator, floor: float, for_tails: bool) ->
     bound += head * min(total(GeometricTailLaw(bound, tail)), abs(mass - 1))
     drift, drift_error, _, _ = step_cumulants(form)
     return Estimate(
-        GeometricTailLaw(head, tail), GeometricTailLaw(bound, tail), 8 * EPSILON, drift_error / drift, floor
+        GeometricTailLaw(head, tail),
+        GeometricTailLaw(bound, tail),
+        8 * EPSILON,
+        drift_error / drift,
+        floor,
     )
 
 
@@ -159,7 +189,9 @@ def refined(form: Form, estimate: Estimate, aim: Aim) -> Estimate:
     """The estimate after as many cycles as the aim needs, while they help and can be afforded."""
     law, bound, floor = estimate.law, estimate.bound, estimate.floor
     arrivals, in_slot = reaches(form, floor)
-    work = (len(law.head) + arrivals / 2) * (form.cycles[:, 1].sum() * (in_slot + 4) + len(form.cycles) * arrivals)
+    work = (len(law.head) + arrivals / 2) * (
+        form.cycles[:, 1].sum() * (in_slot + 4) + len(form.cycles) * arrivals
+    )
     # Each arrival and each slot of an overflowing cycle brings its rounding.
     rounding = EPSILON * (24 + 1.5 * longest_green(form) + arrivals / 20)
     answer = aim.answer(estimate)
@@ -169,13 +201,18 @@ def refined(form: Form, estimate: Estimate, aim: Aim) -> Estimate:
             break
         law = after_cycle(form, law, floor, True)
         law = GeometricTailLaw(law.head / total(law), law.decay)
-        bound = after_cycle(form, GeometricTailLaw(np.append(0.0, bound.head[1:]), bound.decay), floor, False)
+        bound = after_cycle(
+            form, GeometricTailLaw(np.append(0.0, bound.head[1:]), bound.decay), floor, False
+        )
         bound.head[0] = _beyond_zero(bound)
         better = Estimate(law, bound, rounding, estimate.drift_error, floor)
         before, answer = answer, aim.answer(better)
         shrinking = answer[1] / before[1]
         if shrinking < 1:
             estimate = better
-        if not (shrinking < 0.5 or (shrinking < 1 and aim.is_enough((answer[0], answer[1] * shrinking**left)))):
+        if not (
+            shrinking < 0.5
+            or (shrinking < 1 and aim.is_enough((answer[0], answer[1] * shrinking**left)))
+        ):
             break
     return estimate

@@ -1,12 +1,25 @@
 """What `solve` returns."""
 
+import enum
 import functools
-from typing import Any
 
+from fastfctl._kernels.laws.trellis import Trellis
 from fastfctl._kernels.records import Floats
+from fastfctl._models import trellis
+from fastfctl._models.pattern import Pattern, holding
 from fastfctl._models.queues import Model
 from fastfctl._solvers.solutions.distribution import Distribution
 from fastfctl._util.validate import whole
+
+# Looking for equal states in a pattern costs the square of their number.
+_MOST_COMPARED = 2048
+
+
+class LawOf(enum.Enum):
+    """The two laws that measures read: the queue at the start of green, and any vehicle's delay."""
+
+    QUEUE = enum.auto()
+    DELAY = enum.auto()
 
 
 class Solution:
@@ -43,7 +56,9 @@ class Solution:
         """
         slots = None if k is None else whole("k", k, high=self._last_slot())
         if ("queue", slots) not in self._laws:
-            self._laws["queue", slots] = self._queue_at_random() if slots is None else self._queue_after(slots)
+            self._laws["queue", slots] = (
+                self._queue_at_random() if slots is None else self._queue_after(slots)
+            )
         return self._laws["queue", slots]
 
     def delay(self, m: int | None = None) -> Distribution:
@@ -70,11 +85,18 @@ class Solution:
         return chances
 
     @functools.cached_property
-    def output(self) -> Any:
+    def output(self) -> Pattern:
         """The departures in a cycle, as a `Pattern` that can feed the next signal."""
-        from fastfctl._solvers.lattice import output_of
+        departures = self._departures()
+        # Equal states are joined, so that a line of signals stays small.
+        widest = int(trellis.widths(departures).max())
+        if 2 < widest <= _MOST_COMPARED:
+            departures, _ = trellis.prune(departures, widest, 0.0)
+        return holding(departures)
 
-        return output_of(self, self.model)
+    def _departures(self) -> Trellis:
+        """The trellis of the departures, in which some states may be equal."""
+        raise NotImplementedError
 
     def _last_slot(self) -> int:
         """The largest number of a slot."""

@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._kernels.laws.periodic_tail import CDF, PMF, PPF, SF, SUDDEN, PeriodicTailLaw, as_periodic_tail, evaluate
+from fastfctl._kernels.laws.periodic_tail import (
+    CDF,
+    PMF,
+    PPF,
+    SF,
+    SUDDEN,
+    PeriodicTailLaw,
+    as_periodic_tail,
+    evaluate,
+)
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
-from fastfctl._kernels.records import Array, Floats, GeometricTailLaw
-from fastfctl._solvers.base import LAW_RTOL
+from fastfctl._kernels.records import LAW_RTOL, Array, Floats, GeometricTailLaw
 from fastfctl._util.errors import warn_inaccurate
 from fastfctl._util.validate import Real, floats, whole
 
@@ -87,7 +95,10 @@ class Distribution:
     def moment(self, order: ArrayLike) -> Real:
         """E X^order, for a whole order from 0 to 1,000. It is infinite past the range of a float."""
         orders = floats("order", order)
-        moments = [self._moment(whole("order", each, high=MAX_ORDER), 0.0) for each in orders.ravel().tolist()]
+        moments = [
+            self._moment(whole("order", each, high=MAX_ORDER), 0.0)
+            for each in orders.ravel().tolist()
+        ]
         return np.reshape(moments, orders.shape) if orders.ndim else moments[0]
 
     def pgf(self, z: ArrayLike) -> Any:
@@ -97,13 +108,19 @@ class Distribution:
         with np.errstate(all="ignore"):
             values = np.polyval(law.head[PMF, :0:-1], points)
             if law.block[SF, 0]:
-                copies = np.reshape([weights @ point**places for point in points.flat], points.shape)
+                copies = np.reshape(
+                    [weights @ point**places for point in points.flat], points.shape
+                )
                 # 1 - Σ chance·z^step, without cancellation near z = 1.
                 logs = np.log(np.where(points == 0, 1e-300, points) + 0j)[..., None]
                 rest = -math.expm1(-self._span * law.decay) - np.expm1(steps * logs) @ chances
                 tail = np.polyval(law.block[PMF, :0:-1], points) * copies
                 values = values + tail / (rest if np.iscomplexobj(points) else rest.real)
-            diverges = (np.log(abs(points)) * law.period >= law.decay) & (law.block[SF, 0] > 0) & (law.decay < SUDDEN)
+            diverges = (
+                (np.log(abs(points)) * law.period >= law.decay)
+                & (law.block[SF, 0] > 0)
+                & (law.decay < SUDDEN)
+            )
             values = np.where(diverges, np.where(points == abs(points), math.inf, math.nan), values)
             self._check_reach(abs(points), abs(values))
         return values if points.ndim else values.item()
@@ -114,7 +131,9 @@ class Distribution:
             end = max(self._law.head.shape[1] - 2, self._law.start + self._law.block.shape[1] - 3)
             doubt = NEGLIGIBLE * radii**end
             if self.sf(end) < 1e3 * NEGLIGIBLE and np.any((radii > 1) & (doubt > LAW_RTOL * sizes)):
-                warn_inaccurate(f"the pgf this far out rests on probabilities under {NEGLIGIBLE:g}, which are rough")
+                warn_inaccurate(
+                    f"the pgf this far out rests on probabilities under {NEGLIGIBLE:g}, which are rough"
+                )
 
     @functools.cached_property
     def _span(self) -> int:
@@ -132,7 +151,9 @@ class Distribution:
         """
         law, copies = self._law, np.arange(self._span)
         first = _split(law.start + copies * law.period, np.exp(-law.decay * copies))
-        return *first, *_split(np.array([self._span * law.period]), np.exp([-law.decay * self._span]))
+        return *first, *_split(
+            np.array([self._span * law.period]), np.exp([-law.decay * self._span])
+        )
 
     def _moment(self, order: int, centre: float) -> float:
         law, (places, weights, steps, chances) = self._law, self._copies
@@ -141,10 +162,14 @@ class Distribution:
             step = _power_sums(steps, chances, order)
             later = np.zeros(order + 1)
             for n in range(order + 1):
-                later[n] = ((n == 0) + _of_sum(later, step, n)) / -math.expm1(-self._span * law.decay)
+                later[n] = ((n == 0) + _of_sum(later, step, n)) / -math.expm1(
+                    -self._span * law.decay
+                )
             inner = _power_sums(np.arange(len(block)) + (places[0] - centre), block, order)
             shifts = _power_sums(places - places[0], weights, order)
-            tail = _of_sum(np.array([_of_sum(inner, shifts, n) for n in range(order + 1)]), later, order)
+            tail = _of_sum(
+                np.array([_of_sum(inner, shifts, n) for n in range(order + 1)]), later, order
+            )
             return float(_power_sums(np.arange(len(head)) - centre, head, order)[order] + tail)
 
 

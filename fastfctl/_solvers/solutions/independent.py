@@ -8,32 +8,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastfctl._kernels.cycle import slots
+from fastfctl._kernels.cycle.form import cycle_kinds
 from fastfctl._kernels.cycle.slots import Lane
 from fastfctl._kernels.distributions import delay
 from fastfctl._kernels.distributions.departures import period_of
 from fastfctl._kernels.laws.geometric_tail import added, mixed, served, total
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
+from fastfctl._kernels.laws.trellis import Trellis
 from fastfctl._kernels.records import Floats, GeometricTailLaw
-from fastfctl._models.queues import Model
+from fastfctl._models import trellis
+from fastfctl._models.pattern import MAX_CYCLE, one_law
+from fastfctl._models.queues import FCTL, Model
 from fastfctl._solvers.solutions.base import Solution
 from fastfctl._solvers.solutions.distribution import Distribution
 from fastfctl._solvers.solutions.sizes import checked_delay_cost, checked_queue_cost
-from fastfctl._util import limits
-
-
-def check_one_model(name: str, model: object) -> Model:
-    """The argument with plain numbers, if it is a model of one signal without NaN."""
-    if not isinstance(model, Model):
-        raise TypeError(f"{name} must be a model such as ff.FCTL(ff.Poisson(0.3), 20, 30), got {model!r}")
-    model = model._plain_if_one()
-    if model._deferred or model._shape:
-        raise ValueError(
-            f"{name} must hold numbers, not arrays, to have one distribution: loop over the signals, or use "
-            "ff.queue_quantile, ff.delay_quantile and the other measures, which broadcast"
-        )
-    if math.isnan(sum(model._columns()) + (model.load if model._correlated else 0.0)):
-        raise ValueError(f"{name} has a NaN argument: {model!r}")
-    return model
+from fastfctl._util import interruptible, limits
 
 
 def lane_of(model: Model) -> Lane:
@@ -43,14 +32,16 @@ def lane_of(model: Model) -> Lane:
 
 def _joined(law: GeometricTailLaw, pmf: Floats) -> GeometricTailLaw:
     """`added`, open to Ctrl-C however long the two laws are."""
-    return limits.run(lambda _: added(law, pmf, NEGLIGIBLE), len(law.head) * len(pmf))
+    return interruptible.run(lambda _: added(law, pmf, NEGLIGIBLE), len(law.head) * len(pmf))
 
 
 def _served(law: GeometricTailLaw, pmf: Floats, fresh: Floats) -> GeometricTailLaw:
-    return limits.run(lambda _: served(law, pmf, fresh, NEGLIGIBLE), len(law.head) * len(pmf))
+    return interruptible.run(
+        lambda _: served(law, pmf, fresh, NEGLIGIBLE), len(law.head) * len(pmf)
+    )
 
 
-class Propagated(Solution):
+class IndependentSolution(Solution):
     """A solution from the law of its overflow, with the queue of a turning lane in it."""
 
     def __init__(self, model: Model, method: str, overflow: GeometricTailLaw) -> None:
@@ -77,7 +68,12 @@ class Propagated(Solution):
         joining, fresh = slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)
         reached, law = self._reached.get(kind, (last + 1, self._start))
         if reached > last or not resume:
-            reached, law = 0, _joined(self._start, slots.red_arrivals(self._lane, self._kinds[kind][2], NEGLIGIBLE))
+            reached, law = (
+                0,
+                _joined(
+                    self._start, slots.red_arrivals(self._lane, self._kinds[kind][2], NEGLIGIBLE)
+                ),
+            )
         yield law
         for _ in range(reached, last):
             law = _served(law, joining, fresh)
@@ -106,7 +102,11 @@ class Propagated(Solution):
             return self.overflow
         cost = self._check_size(min(count, max(green for _, green, _ in self._kinds)))
         if count == 0:
-            return Distribution(limits.run(lambda _: slots.start_of_green(self._start, self._lane, NEGLIGIBLE), cost))
+            return Distribution(
+                interruptible.run(
+                    lambda _: slots.start_of_green(self._start, self._lane, NEGLIGIBLE), cost
+                )
+            )
         mixture = GeometricTailLaw(np.zeros(1), self._start.decay)
         for kind, (weight, green, red) in enumerate(self._kinds):
             law = self._start
@@ -139,8 +139,10 @@ class Propagated(Solution):
 
     def _delay(self, slot: int | None) -> Distribution:
         lane, only = self._lane, delay.ANY_SLOT
-        if self.model._green * (1.0 - self.model._stall) == 0:
-            raise ValueError(f"nothing ever leaves {self.model!r}, so its delay has no distribution")
+        if self.model._is_stuck():
+            raise ValueError(
+                f"nothing ever leaves {self.model!r}, so its delay has no distribution"
+            )
         if slot is not None and not lane.variant.bulk:
             _, green, red = self._kinds[0]
             if len(self._kinds) > 1 or (slot > green and not red.is_integer()):
@@ -151,13 +153,20 @@ class Propagated(Solution):
             only = green - slot if slot <= green else 2 * green + int(red) - slot
         cost = checked_delay_cost(self.model, lane, len(self._start.head))
         # Without a period it is not known beforehand how long the law takes to settle.
-        law = limits.run(
-            delay.delay_law, cost if period_of(lane.cycles) else math.inf, lane, self._start, only, NEGLIGIBLE
+        law = interruptible.run(
+            delay.delay_law,
+            cost if period_of(lane.cycles) else math.inf,
+            lane,
+            self._start,
+            only,
+            NEGLIGIBLE,
         )
         if math.isnan(law.decay):
             raise ValueError(limits.too_large(f"the delay law of {self.model!r}"))
         waits = bool(lane.cycles[:, 2].any()) or self._start.decay < math.inf
-        return Distribution(law, endless=self._start.decay < math.inf or (waits and lane.form.stall > 0))
+        return Distribution(
+            law, endless=self._start.decay < math.inf or (waits and lane.form.stall > 0)
+        )
 
     @functools.cached_property
     def _clearing(self) -> tuple[Floats, Floats]:
@@ -171,11 +180,14 @@ class Propagated(Solution):
             used[0] += weight * (green == 0)
             for count, law in enumerate(self._in_green(kind, green - 1) if green else ()):
                 busy = GeometricTailLaw(
-                    law.head[1:] if len(law.head) > 1 else law.head * math.exp(-law.decay), law.decay
+                    law.head[1:] if len(law.head) > 1 else law.head * math.exp(-law.decay),
+                    law.decay,
                 )
                 empty[count] += weight * law.head[0] / total(law)
                 used[0] += weight * law.head[0] * (count == 0)
-                used[count + 1] += weight * (total(busy) if count == green - 1 else falls * busy.head[0])
+                used[count + 1] += weight * (
+                    total(busy) if count == green - 1 else falls * busy.head[0]
+                )
         return empty / lasting, used
 
     def _prob_empty(self) -> Floats:
@@ -188,3 +200,30 @@ class Propagated(Solution):
                 "see prob_empty"
             )
         return Distribution(GeometricTailLaw(self._clearing[1], math.inf))
+
+    def _departures(self) -> Trellis:
+        green, cycle = _whole_timing(self.model)
+        # First, since it refuses laws whose effective green would take minutes.
+        arrivals = trellis.steady(
+            one_law("the arrivals behind an output", self.model.arrivals), cycle
+        )
+        used = self.effective_green
+        cleared = np.zeros(cycle + 1)
+        cleared[:green] = used.pmf(np.arange(green))
+        return trellis.departures(arrivals, cleared, np.asarray(used.sf(np.arange(green))))
+
+
+def _whole_timing(model: Model) -> tuple[int, int]:
+    """The green and the cycle of a model whose departures are a pattern."""
+    # What arrives in a red only shapes the platoon.
+    variants = [name for name in model._variants_used() if name != "red_arrivals"]
+    if not isinstance(model, FCTL):
+        reason = "it has no fixed cycle of green and red slots"
+    elif variants:
+        reason = f"with {' or '.join(variants)}, its departures are not a platoon followed by the arrivals"
+    else:
+        (_, green, red), *longer = cycle_kinds(float(model.green), float(model.red)).tolist()
+        if not longer and red.is_integer() and green >= 1 and green + red <= MAX_CYCLE:
+            return int(green), int(green + red)
+        reason = f"that needs whole slots, at least one of them green and at most {MAX_CYCLE:,} in a cycle"
+    raise ValueError(f"{model!r} has no output as a Pattern: {reason}")

@@ -5,6 +5,7 @@ Each cost rises with `head`, the number of probabilities in that law's head. So 
 """
 
 import math
+from collections.abc import Collection
 
 from fastfctl._kernels.cycle import slots
 from fastfctl._kernels.cycle.always_green import recursion_fits
@@ -12,7 +13,8 @@ from fastfctl._kernels.cycle.slots import Lane
 from fastfctl._kernels.distributions import delay
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._models.queues import Model
-from fastfctl._util import limits
+from fastfctl._solvers.solutions.base import LawOf
+from fastfctl._util import interruptible, limits
 
 SHORTEST_HEAD = 1
 
@@ -41,15 +43,26 @@ def checked_delay_cost(model: Model, lane: Lane, head: int) -> float:
     return cost
 
 
-def check_turning_size(model: Model, lane: Lane) -> None:
-    """Refuse a turning lane whose law of one slot's arrivals is too long for any overflow law."""
+def check_laws(model: Model, lane: Lane, laws: Collection[LawOf]) -> None:
+    """Refuse a model for which one of these laws is too large whatever its overflow law."""
+    check_always_green(model, lane)
+    if LawOf.QUEUE in laws:
+        checked_queue_cost(model, lane, SHORTEST_HEAD, steps=0)
+    if LawOf.DELAY in laws and not model._is_stuck():
+        checked_delay_cost(model, lane, SHORTEST_HEAD)
+
+
+def check_always_green(model: Model, lane: Lane) -> None:
+    """Refuse an always-green queue whose law of one slot is too long for any overflow law."""
+    if not lane.variant.queue_can_reform:
+        return
     rough_terms = slots.sizes(lane, NEGLIGIBLE)[2]
     if recursion_fits(int(min(rough_terms, slots.MAX_CELLS)), SHORTEST_HEAD):
         return
 
     def terms_above(floor: float) -> int:
         arrivals = lane.form.arrivals
-        return len(limits.run(lambda _: slots.arrivals_in(arrivals, 1.0, floor), math.inf))
+        return len(interruptible.run(lambda _: slots.arrivals_in(arrivals, 1.0, floor), math.inf))
 
     # The rough count may be too high, and the whole law may not fit in memory.
     for floor in _FALLING_FLOORS:

@@ -20,7 +20,10 @@ def bulk_study(count: int, seed: int) -> tuple[Array, Array, Array]:
 
 
 def _bulk(count: int, seed: int) -> list[Model]:
-    return [BulkQueue(Binomial(mean, n), capacity) for mean, n, capacity in zip(*bulk_study(count, seed), strict=True)]
+    return [
+        BulkQueue(Binomial(mean, n), capacity)
+        for mean, n, capacity in zip(*bulk_study(count, seed), strict=True)
+    ]
 
 
 def _poisson_signals(loads: Any, greens: Any, reds: Any) -> list[Model]:
@@ -54,7 +57,9 @@ def written(text: str) -> Model:
     except (SyntaxError, RecursionError):
         model = None
     if not isinstance(model, Model) or model._shape:
-        raise ValueError(f"MODEL must be one model, such as 'FCTL(Poisson(0.3), 20, 30)', got {text!r}")
+        raise ValueError(
+            f"MODEL must be one model, such as 'FCTL(Poisson(0.3), 20, 30)', got {text!r}"
+        )
     if not model.load < 1:
         raise ValueError(f"the load is {model.load:.6g}, and the methods need less than 1")
     return model
@@ -65,7 +70,9 @@ def _built(node: ast.expr) -> Any:
         try:
             return ast.literal_eval(node)
         except ValueError:
-            raise ValueError(f"MODEL takes plain numbers, lists and mappings, got {ast.unparse(node)!r}") from None
+            raise ValueError(
+                f"MODEL takes plain numbers, lists and mappings, got {ast.unparse(node)!r}"
+            ) from None
     name = ast.unparse(node.func).removeprefix("ff.")
     if name not in _BUILDERS:
         raise ValueError(f"MODEL knows {', '.join(_BUILDERS)}, got {name!r}")

@@ -12,7 +12,7 @@ from fastfctl._models.queues import Model
 from fastfctl._solvers.matrix.first_passage import ITERATIONS
 from fastfctl._solvers.matrix.method import Matrix
 from fastfctl._solvers.roots.method import FINDERS, Roots
-from fastfctl._solvers.select import as_method
+from fastfctl._solvers.select import solver_named
 from fastfctl._util.errors import Status, holding_inaccuracies
 
 DEFAULTS = ("contour", "roots", "matrix")
@@ -59,11 +59,13 @@ def method_of(label: str) -> Any:
     """The method that a label such as "roots:lambert:unrefined" stands for."""
     name, *words = label.split(":")
     if not words:
-        as_method(name)
+        solver_named(name)
         return name
     build, options = _VARIANTS.get(name, (None, {}))
     if not set(words) <= set(options):
-        known = "; ".join(f"{name} takes {', '.join(options)}" for name, (_, options) in _VARIANTS.items())
+        known = "; ".join(
+            f"{name} takes {', '.join(options)}" for name, (_, options) in _VARIANTS.items()
+        )
         raise ValueError(f"unknown method {label!r}: {known}")
     return build(**dict(options[word] for word in words))
 
@@ -78,13 +80,18 @@ def compare(
     methods = {label: method_of(label) for label in (*labels, *DEFAULTS)}
     with holding_inaccuracies():
         found = {
-            label: _trials(models, label, method, measure, rtol, label in labels) for label, method in methods.items()
+            label: _trials(models, label, method, measure, rtol, label in labels)
+            for label, method in methods.items()
         }
     values, errors = (np.array([found[label][field] for label in DEFAULTS]) for field in (1, 2))
-    surest = np.take_along_axis(values, np.nan_to_num(errors, nan=math.inf).argmin(axis=0)[None], axis=0)[0]
+    surest = np.take_along_axis(
+        values, np.nan_to_num(errors, nan=math.inf).argmin(axis=0)[None], axis=0
+    )[0]
     reference = np.where(np.isnan(values).any(axis=0), surest, np.median(values, axis=0))
     with np.errstate(invalid="ignore"):
-        return reference, [found[label]._replace(off=abs(found[label].value - reference)) for label in labels]
+        return reference, [
+            found[label]._replace(off=abs(found[label].value - reference)) for label in labels
+        ]
 
 
 def relative(errors: Floats, reference: Floats) -> Floats:
@@ -97,7 +104,12 @@ def failed(trials: Trials, reference: Floats) -> Array:
 
 
 def _trials(
-    models: Sequence[Model], label: str, method: Any, measure: Callable[..., Any], rtol: float, is_timed: bool
+    models: Sequence[Model],
+    label: str,
+    method: Any,
+    measure: Callable[..., Any],
+    rtol: float,
+    is_timed: bool,
 ) -> Trials:
     value, error, nodes, seconds = np.full((4, len(models)), math.nan)
     flagged, refusals = np.zeros(len(models), bool), [""] * len(models)
@@ -125,7 +137,9 @@ def _seconds_a_point(call: Callable[[Model], Any], model: Model) -> float:
     given = model._given()
     copies, spread = 1, next(name for name in ("green", "capacity", "stall") if name in given)
     while True:
-        many = type(model)(**given | {spread: np.full(copies, given[spread])}) if copies > 1 else model
+        many = (
+            type(model)(**given | {spread: np.full(copies, given[spread])}) if copies > 1 else model
+        )
         seconds = _seconds(call, many)
         if seconds >= _SECONDS or copies == _MOST_COPIES or not isinstance(given[spread], float):
             return seconds / copies

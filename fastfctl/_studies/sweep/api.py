@@ -68,12 +68,16 @@ def sweep(
     if not callable(build):
         raise TypeError(f"build must be a function that returns a model, got {build!r}")
     named = _named(measures)
-    plan = Sweep(functools.partial(_measured, build, list(named.values())), list(named), axes, errors)
+    plan = Sweep(
+        functools.partial(_measured, build, list(named.values())), list(named), axes, errors
+    )
     if store is not None:
         return run_stored(plan, store, chunks, progress)
     xarray = optional("xarray", "sweep")
     results = _in_memory(plan, progress) if chunks is None else _lazily(plan, chunks)
-    variables = {name: (list(plan.axes), result) for name, result in zip(named, results, strict=True)}
+    variables = {
+        name: (list(plan.axes), result) for name, result in zip(named, results, strict=True)
+    }
     return xarray.Dataset(variables, {**plan.axes, **plan.fixed})
 
 
@@ -86,7 +90,9 @@ def run_stored(plan: Sweep, store: Any, chunks: object, progress: bool | None) -
     return run(plan, store, chunks, progress)
 
 
-def _measured(build: Callable[..., Model], measures: list[Measure], axes: dict[str, Any]) -> list[Any]:
+def _measured(
+    build: Callable[..., Model], measures: list[Measure], axes: dict[str, Any]
+) -> list[Any]:
     model = build(**axes)
     return [measure(model) for measure in measures]
 
@@ -95,17 +101,27 @@ def _named(measures: Any) -> dict[str, Measure]:
     if isinstance(measures, Mapping):
         pairs = list(measures.items())
     else:
-        listed = measures if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
-        pairs = [(getattr(getattr(each, "func", each), "__name__", "<lambda>"), each) for each in listed]
+        listed = (
+            measures
+            if isinstance(measures, Iterable) and not isinstance(measures, str)
+            else [measures]
+        )
+        pairs = [
+            (getattr(getattr(each, "func", each), "__name__", "<lambda>"), each) for each in listed
+        ]
     if not pairs:
         raise ValueError("measures must hold at least one measure, such as ff.mean_delay")
     for name, measure in pairs:
         if not callable(measure):
-            raise TypeError(f"measures must be functions of a model, such as ff.mean_delay, got {measure!r}")
+            raise TypeError(
+                f"measures must be functions of a model, such as ff.mean_delay, got {measure!r}"
+            )
         if not isinstance(name, str):
             raise TypeError(f"the name of a measure must be a string, got {name!r}")
         if name == "<lambda>" or sum(name == other for other, _ in pairs) > 1:
-            raise ValueError(f"measures need names of their own, got {name!r}: give a mapping from names to functions")
+            raise ValueError(
+                f"measures need names of their own, got {name!r}: give a mapping from names to functions"
+            )
     return dict(pairs)
 
 
@@ -131,5 +147,8 @@ def _lazily(plan: Sweep, chunks: object) -> Iterable[Any]:
     from fastfctl._util.labelled import over_blocks
 
     from_array, block_shape = optional("dask.array", "dask").from_array, plan.block_shape(chunks)
-    mesh = [from_array(values, chunks=block_shape) for values in plan.mesh([slice(None)] * len(plan.axes))]
+    mesh = [
+        from_array(values, chunks=block_shape)
+        for values in plan.mesh([slice(None)] * len(plan.axes))
+    ]
     return over_blocks(plan.at, mesh, [float] * len(plan.variables))

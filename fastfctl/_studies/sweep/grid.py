@@ -61,7 +61,11 @@ class Sweep:
         lengths = self._asked_lengths(chunks)
         # Several dozen blocks keep the cores busy and the progress bar moving, and a kill loses little.
         room = min(AUTO_BLOCK, max(2**14, self.size // 64))
-        if isinstance(chunks, int) and math.prod(lengths.values()) > max(chunks, AUTO_BLOCK) and chunks > 0:
+        if (
+            isinstance(chunks, int)
+            and math.prod(lengths.values()) > max(chunks, AUTO_BLOCK)
+            and chunks > 0
+        ):
             lengths = {}  # one length for every axis soon makes a huge block
         room //= math.prod(lengths.values())
         for name, values in reversed(self.axes.items()):
@@ -70,10 +74,14 @@ class Sweep:
                 room //= lengths[name]
         shape = tuple(lengths[name] for name in self.axes)
         if math.prod(shape) > MAX_BLOCK:
-            raise ValueError(f"a chunk of {shape} is past the limit of {MAX_BLOCK:,} points: give smaller chunks")
+            raise ValueError(
+                f"a chunk of {shape} is past the limit of {MAX_BLOCK:,} points: give smaller chunks"
+            )
         if (count := math.prod(self.block_counts(shape))) > MAX_BLOCKS:
             way_round = "give larger chunks, or split the sweep"
-            raise ValueError(f"{count:,} chunks of {shape} are past the limit of {MAX_BLOCKS:,} chunks: {way_round}")
+            raise ValueError(
+                f"{count:,} chunks of {shape} are past the limit of {MAX_BLOCKS:,} chunks: {way_round}"
+            )
         return shape
 
     def _asked_lengths(self, chunks: object) -> dict[str, int]:
@@ -81,19 +89,29 @@ class Sweep:
             return {}
         if isinstance(chunks, tuple | list):
             if len(chunks) != len(self.axes):
-                raise ValueError(f"chunks must have a length for each of {list(self.axes)}, got {chunks!r}")
+                raise ValueError(
+                    f"chunks must have a length for each of {list(self.axes)}, got {chunks!r}"
+                )
             chunks = dict(zip(self.axes, chunks, strict=True))
         lengths = {}
-        for name, length in (chunks if isinstance(chunks, Mapping) else dict.fromkeys(self.axes, chunks)).items():
+        for name, length in (
+            chunks if isinstance(chunks, Mapping) else dict.fromkeys(self.axes, chunks)
+        ).items():
             if name not in self.axes:
-                raise ValueError(f"chunks names {name!r}, which is not one of the axes {list(self.axes)}")
+                raise ValueError(
+                    f"chunks names {name!r}, which is not one of the axes {list(self.axes)}"
+                )
             if length != "auto":
                 full = len(self.axes[name])
-                lengths[name] = full if length == -1 else min(full, whole(f"chunks of {name}", length, low=1))
+                lengths[name] = (
+                    full if length == -1 else min(full, whole(f"chunks of {name}", length, low=1))
+                )
         return lengths
 
     def block_counts(self, block_shape: Sequence[int]) -> tuple[int, ...]:
-        return tuple(math.ceil(full / length) for full, length in zip(self.shape, block_shape, strict=True))
+        return tuple(
+            math.ceil(full / length) for full, length in zip(self.shape, block_shape, strict=True)
+        )
 
     def blocks(self, block_shape: Sequence[int]) -> Iterator[Block]:
         cuts = [
@@ -117,7 +135,10 @@ class Sweep:
             with holding_inaccuracies() as inaccuracies:
                 return self.at(*self.mesh(block.region)), bool(inaccuracies)
         except (ValueError, TypeError) as error:
-            parts = (f"{name}[{part.start}:{part.stop}]" for name, part in zip(self.axes, block.region, strict=True))
+            parts = (
+                f"{name}[{part.start}:{part.stop}]"
+                for name, part in zip(self.axes, block.region, strict=True)
+            )
             error.add_note(f"This was in the sweep's chunk {', '.join(parts)}.")
             raise
 
@@ -140,5 +161,7 @@ def _axis(name: object, given: Any) -> np.ndarray:
     if values.dtype.kind not in "biufU":
         raise TypeError(f"axis {name} must hold numbers or strings, got {given!r}")
     if values.ndim > 1 or values.size == 0:
-        raise ValueError(f"axis {name} must be a list of one or more values, got shape {values.shape}")
+        raise ValueError(
+            f"axis {name} must be a list of one or more values, got shape {values.shape}"
+        )
     return values

@@ -11,7 +11,9 @@ _PATIENCE = 1.0
 
 
 @contextlib.contextmanager
-def progress_bar(wanted: bool | None, total: int, done: int = 0) -> Iterator[Callable[[int], object]]:
+def progress_bar(
+    wanted: bool | None, total: int, done: int = 0
+) -> Iterator[Callable[[int], object]]:
     """Yields a function that advances the bar. None means a bar for long work, where someone is watching."""
     tqdm = None
     if wanted:
@@ -22,7 +24,9 @@ def progress_bar(wanted: bool | None, total: int, done: int = 0) -> Iterator[Cal
     if tqdm is None:
         yield lambda points: None
         return
-    with tqdm(total=total, initial=done, unit=" points", unit_scale=True, delay=0 if wanted else _PATIENCE) as bar:
+    with tqdm(
+        total=total, initial=done, unit=" points", unit_scale=True, delay=0 if wanted else _PATIENCE
+    ) as bar:
         yield bar.update
 
 

@@ -34,7 +34,9 @@ def map_blocks(
                 return list(dask.compute(*tasks, **options))
     futures = client.compute(tasks)
     try:
-        for future, _ in sys.modules["distributed"].as_completed(futures, with_results=True, loop=client.loop):
+        for future, _ in sys.modules["distributed"].as_completed(
+            futures, with_results=True, loop=client.loop
+        ):
             advance(points.get(future.key, 0))
         return client.gather(futures)
     finally:

@@ -74,7 +74,11 @@ def allocate_green(
     cycle = checked_cycle("cycle", cycle)
     spare = spare_green(junction, cycle)
     with OneWarning():
-        greens = exact_greens(junction, cycle, spare) if rule == "exact" else greens_by_rule(junction, cycle, rule)
+        greens = (
+            exact_greens(junction, cycle, spare)
+            if rule == "exact"
+            else greens_by_rule(junction, cycle, rule)
+        )
         plan = plan_of(junction, cycle, greens, rule)
         if rule == "exact" and plan.value < _UNDERFLOW:
             balanced = plan_of(junction, cycle, greens_by_rule(junction, cycle, "equal_beta"), rule)

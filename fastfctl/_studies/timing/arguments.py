@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from fastfctl._kernels.records import Floats
-from fastfctl._models.laws import Law, as_one_law
+from fastfctl._models.convert import as_one_law
+from fastfctl._models.laws import Law
 from fastfctl._models.queues import MAX_SLOTS
 from fastfctl._studies.timing.junction import Junction, Lane
 from fastfctl._util.alignment import require_one_index
@@ -31,7 +32,9 @@ def checked_bounds(name: str, given: Any) -> tuple[float, float]:
     """A pair of cycles. Zero and infinity stand for no bound."""
     pair = real(name, given, high=math.inf)
     if isinstance(pair, float) or pair.shape != (2,) or not pair[0] <= pair[1]:
-        raise ValueError(f"{name} must be a pair (shortest cycle, longest cycle), in that order, got {given!r}")
+        raise ValueError(
+            f"{name} must be a pair (shortest cycle, longest cycle), in that order, got {given!r}"
+        )
     low = scalar(f"{name}[0]", pair[0], high=MAX_SLOTS)
     return max(low, MIN_CYCLE), checked_cycle(f"{name}[1]", min(pair[1], MAX_SLOTS))
 
@@ -49,7 +52,9 @@ def one_each(
     values = real(name, given, low, high, scale)
     require(values == values, name, values, "be a number")
     if np.shape(values) not in ((), (count,)):
-        raise ValueError(f"{name} must be one number or one for each {of} ({count}), got shape {np.shape(values)}")
+        raise ValueError(
+            f"{name} must be one number or one for each {of} ({count}), got shape {np.shape(values)}"
+        )
     return np.full(count, values)
 
 
@@ -60,9 +65,13 @@ def checked_weights(name: str, given: Any, count: int, of: str) -> list[float]:
     return weights.tolist()
 
 
-def junction_of(laws: Any, lost_time: Any, objective: str, weights: Any, min_green: Any, whole: Any) -> Junction:
+def junction_of(
+    laws: Any, lost_time: Any, objective: str, weights: Any, min_green: Any, whole: Any
+) -> Junction:
     if not is_list(laws):
-        raise TypeError(f"laws must be a list with a law, or a list of laws, for each phase, got {laws!r}")
+        raise TypeError(
+            f"laws must be a list with a law, or a list of laws, for each phase, got {laws!r}"
+        )
     require_one_index("phases", laws, weights, min_green)
     phases = [_laws_of_phase(f"laws[{phase}]", entry) for phase, entry in enumerate(laws)]
     if not phases:
@@ -87,7 +96,9 @@ def _laws_of_phase(name: str, entry: Any) -> list[Law]:
         return [_one_law(name, entry)]
     laws = [_one_law(f"{name}[{lane}]", law) for lane, law in enumerate(entry)]
     if not laws:
-        raise ValueError(f"{name} must hold at least one law: a phase without traffic is ff.Poisson(0)")
+        raise ValueError(
+            f"{name} must hold at least one law: a phase without traffic is ff.Poisson(0)"
+        )
     return laws
 
 
@@ -105,7 +116,10 @@ def _weights_by_lane(weights: Any, phases: list[list[Law]]) -> list[list[float]]
     if not (is_list(entries) and any(map(is_list, entries))):
         entries = checked_weights("weights", entries, len(phases), "phase")
     elif len(entries) != len(phases):
-        raise ValueError(f"weights must have one entry for each phase ({len(phases)}), got {len(entries)}")
+        raise ValueError(
+            f"weights must have one entry for each phase ({len(phases)}), got {len(entries)}"
+        )
     return [
-        checked_weights(f"weights[{phase}]", entries[phase], len(laws), "lane") for phase, laws in enumerate(phases)
+        checked_weights(f"weights[{phase}]", entries[phase], len(laws), "lane")
+        for phase, laws in enumerate(phases)
     ]

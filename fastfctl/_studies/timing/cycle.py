@@ -27,7 +27,9 @@ class _Trials:
     def add(self, cycles: Floats) -> None:
         for cycle in cycles.tolist():
             if cycle not in self.values:
-                self.greens[cycle] = exact_greens(self.junction, cycle, spare_green(self.junction, cycle))
+                self.greens[cycle] = exact_greens(
+                    self.junction, cycle, spare_green(self.junction, cycle)
+                )
                 self.values[cycle] = self.junction.value(self.greens[cycle], cycle)
 
     def best(self) -> float:
@@ -54,7 +56,9 @@ def best_cycle(junction: Junction, low: float, high: float) -> tuple[float, Floa
             f"the cycles worth trying run from {low:.6g} to {high:.6g} {junction.unit}, past the search's limit of "
             f"{MAX_CYCLES:,} between them: narrow the bounds"
         )
-    require_searchable(junction, high, high - junction.lost_time - junction.least_greens(high).sum())
+    require_searchable(
+        junction, high, high - junction.lost_time - junction.least_greens(high).sum()
+    )
     if junction.whole:
         trials.add(whole_cycles(junction, low, high))
         if not trials.values:
@@ -93,13 +97,18 @@ def _search_real_cycles(trials: _Trials, low: float, high: float) -> None:
                 kinks = np.append(kinks, cycle)
         trials.add(kinks)
 
-    add_kinks(junction.lost_time + np.arange(math.floor(low - junction.lost_time), high - junction.lost_time))
+    add_kinks(
+        junction.lost_time
+        + np.arange(math.floor(low - junction.lost_time), high - junction.lost_time)
+    )
     add_kinks(np.arange(math.floor(low), high, dtype=float))
     trials.add(np.array([low, high]))
     if np.any(junction.min_green % 1):
         cycles, greens = np.array(list(trials.greens)), np.array(list(trials.greens.values()))
         fixed = junction.lost_time + (greens == junction.min_green) @ junction.min_green
-        add_kinks(np.concatenate([fixed + np.floor(cycles - fixed), fixed + np.ceil(cycles - fixed)]))
+        add_kinks(
+            np.concatenate([fixed + np.floor(cycles - fixed), fixed + np.ceil(cycles - fixed)])
+        )
     while len(middles := _promising_middles(trials, kinks)):
         trials.add(middles)
 
@@ -109,9 +118,13 @@ def _promising_middles(trials: _Trials, kinks: Floats) -> Floats:
     best, widths, lost_time = values.min(), np.diff(cycles), trials.junction.lost_time
     # The steep rise towards saturation says nothing of the curvature near the best value.
     values = np.minimum(values, 4 * best)
-    depths = dips(np.array([cycles, values, np.isin(cycles, kinks)]), np.array([0, len(cycles)], np.int64))[:-1]
+    depths = dips(
+        np.array([cycles, values, np.isin(cycles, kinks)]), np.array([0, len(cycles)], np.int64)
+    )[:-1]
     # Four times the dip of a smooth curve also covers a kink that was not foreseen.
-    promising = ((values[:-1] + values[1:]) / 2 - 4 * depths < best * (1 - _RTOL)) | (widths > widths.sum() / 6)
+    promising = ((values[:-1] + values[1:]) / 2 - 4 * depths < best * (1 - _RTOL)) | (
+        widths > widths.sum() / 6
+    )
     chosen = promising & (widths > 8 * _GRID + 1e-14 * cycles[1:])
     # On a binary grid the greens and the lost time can add up to the cycle without rounding.
     return lost_time + np.rint(((cycles[:-1] + widths / 2)[chosen] - lost_time) / _GRID) * _GRID

@@ -24,13 +24,18 @@ def shortest_cycle(junction: Junction) -> float:
     cycle = junction.lost_time + junction.min_green.sum()
     for _ in junction.min_green:
         by_flow = junction.least_share * cycle > junction.min_green
-        cycle = (junction.lost_time + junction.min_green[~by_flow].sum()) / (1 - junction.least_share[by_flow].sum())
+        cycle = (junction.lost_time + junction.min_green[~by_flow].sum()) / (
+            1 - junction.least_share[by_flow].sum()
+        )
     return float(cycle)
 
 
 def whole_cycles(junction: Junction, low: float, high: float) -> Floats:
     """The cycles between two bounds that whole greens can serve. A longer cycle is not always among them."""
-    first, last = low * (1 - _ROUNDING) - junction.lost_time, high * (1 + _ROUNDING) - junction.lost_time
+    first, last = (
+        low * (1 - _ROUNDING) - junction.lost_time,
+        high * (1 + _ROUNDING) - junction.lost_time,
+    )
     totals = np.arange(max(math.ceil(first), 1), math.floor(last) + 1.0)
     cycles = np.clip(totals + junction.lost_time, low, high)
     return cycles[junction.least_greens(cycles[:, None]).sum(1) <= totals]
@@ -71,7 +76,9 @@ def refusal(junction: Junction, cycle: float, headline: str) -> ValueError:
     elif junction.least_share.sum() * cycle > available:
         cause = f"the load is {demand.sum() / available:.6g} at best, as {lost} leaves too little green for the traffic"
     elif np.maximum(junction.least_share * cycle, junction.min_green).sum() > available:
-        cause = "the minimum greens leave too little green to keep the load of the other phases below 1"
+        cause = (
+            "the minimum greens leave too little green to keep the load of the other phases below 1"
+        )
     elif abs(available - round(available)) > _ROUNDING * cycle:
         cause = f"whole greens that keep every load below 1 cannot fill exactly what {lost} leaves"
     else:
@@ -85,7 +92,11 @@ def _remedy(junction: Junction, cycle: float) -> str:
         cycles = whole_cycles(junction, shortest, shortest + _LOOK_AHEAD)
         longer = cycles[cycles > cycle]
         if len(longer):
-            next_one = f", and the next above {cycle:.10g} is {longer[0]:.10g}" if cycles[0] < longer[0] else ""
+            next_one = (
+                f", and the next above {cycle:.10g} is {longer[0]:.10g}"
+                if cycles[0] < longer[0]
+                else ""
+            )
             return f"the shortest workable cycle is {cycles[0]:.10g} {unit}{next_one}"
     elif np.all(junction.least_greens(shortest) == junction.min_green):
         return f"the shortest workable cycle is {shortest:.15g} {unit}"

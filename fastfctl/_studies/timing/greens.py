@@ -46,13 +46,17 @@ def require_searchable(junction: Junction, cycle: float, spare: float) -> None:
         )
 
 
-def _whole_greens(junction: Junction, cycle: float, phases: Array, least: Floats, spare: float) -> Floats:
+def _whole_greens(
+    junction: Junction, cycle: float, phases: Array, least: Floats, spare: float
+) -> Floats:
     table = least[:, None] + np.arange(spare + 1)
     costs = junction.costs(phases.repeat(table.shape[1]), table.ravel(), cycle)
     return least + allocation.cheapest_whole_shares(costs.reshape(table.shape))
 
 
-def _real_greens(junction: Junction, cycle: float, phases: Array, least: Floats, spare: float) -> Floats:
+def _real_greens(
+    junction: Junction, cycle: float, phases: Array, least: Floats, spare: float
+) -> Floats:
     """For lanes whose slot is the unit of time, so that the kinks are at whole greens."""
     samples, starts = _first_samples(least, spare)
     total, greens = float(least.sum() + spare), least + spare / len(least)
@@ -62,7 +66,9 @@ def _real_greens(junction: Junction, cycle: float, phases: Array, least: Floats,
         wanted = np.isnan(samples[COST]).nonzero()[0]
         owners = phases[starts[1:].searchsorted(wanted, "right")]
         samples[COST, wanted] = junction.costs(owners, samples[GREEN, wanted], cycle)
-        samples, verdict = allocation.next_samples(samples, starts, total, rtol, _QUICK_NODES, greens)
+        samples, verdict = allocation.next_samples(
+            samples, starts, total, rtol, _QUICK_NODES, greens
+        )
         if verdict == allocation.UNPROVEN:
             nodes = _MAX_VISITS // samples.shape[1]
             samples, verdict = allocation.next_samples(samples, starts, total, rtol, nodes, greens)
@@ -83,7 +89,9 @@ def _first_samples(least: Floats, spare: float) -> tuple[Floats, Array]:
     greens: list[float] = []
     starts = [0]
     for low in least.tolist():
-        inner = range(math.floor(low * per_slot + edge) + 1, math.ceil((low + spare) * per_slot - edge))
+        inner = range(
+            math.floor(low * per_slot + edge) + 1, math.ceil((low + spare) * per_slot - edge)
+        )
         greens += [low, *(step / per_slot for step in inner), low + spare]
         starts.append(len(greens))
     samples = np.full((3, len(greens)), math.nan)

@@ -50,7 +50,10 @@ class _Group:
         self.law, self.turning = members[0][0].law, members[0][0].turning
         self.phase = np.array([[lane.phase] for lane, _ in members])
         self.columns = np.array(
-            [(lane.law.mean, lane.law._shape, lane.law._single, lane.slot, factor) for lane, factor in members]
+            [
+                (lane.law.mean, lane.law._shape, lane.law._single, lane.slot, factor)
+                for lane, factor in members
+            ]
         ).T
 
     def costs(self, objective: str, phase: Array, green: Floats, cycle: float) -> Floats:
@@ -61,8 +64,12 @@ class _Group:
         model = FCTL(law, green / slot, np.maximum(cycle - green, 0.0) / slot, turning=self.turning)
         with holding_inaccuracies() as missed:
             found = OBJECTIVES[objective](model, full_output=True)
-        if missed and np.any((found.status == INACCURATE) & ~(found.error <= _TOLERABLE * found.value)):
-            warn_inaccurate(f"a mean {objective} in the search is not known to {_TOLERABLE:g}: the plan may be off")
+        if missed and np.any(
+            (found.status == INACCURATE) & ~(found.error <= _TOLERABLE * found.value)
+        ):
+            warn_inaccurate(
+                f"a mean {objective} in the search is not known to {_TOLERABLE:g}: the plan may be off"
+            )
         return np.asarray(np.bincount(point, factor * found.value, len(phase)), float)
 
 
@@ -80,7 +87,13 @@ class Junction:
     """
 
     def __init__(
-        self, lanes: Sequence[Lane], lost_time: float, min_green: Floats, objective: str, whole: bool, unit: str
+        self,
+        lanes: Sequence[Lane],
+        lost_time: float,
+        min_green: Floats,
+        objective: str,
+        whole: bool,
+        unit: str,
     ) -> None:
         require_small(len(min_green), len(lanes))
         self.lost_time, self.whole, self.unit = lost_time, whole, unit
@@ -91,7 +104,9 @@ class Junction:
         self.critical = [last_of[phase] for phase in range(len(min_green))]
         self.flow_ratio = np.array([lane.law.mean for lane in self.critical])
         self.counted = _with_factors([lane for lane in lanes if lane.law.mean] or lanes, objective)
-        self.busy = np.bincount([lane.phase for lane, _ in self.counted], minlength=len(min_green)) > 0
+        self.busy = (
+            np.bincount([lane.phase for lane, _ in self.counted], minlength=len(min_green)) > 0
+        )
         self.least_share = self.flow_ratio + _MARGIN * self.busy
         groups: dict[object, list[tuple[Lane, float]]] = {}
         for lane, factor in self.counted:
@@ -106,7 +121,9 @@ class Junction:
 
     def costs(self, phase: Array, green: Floats, cycle: float) -> Floats:
         """What each of these phases adds to the objective at the green beside it."""
-        first, *others = (group.costs(self.objective, phase, green, cycle) for group in self._groups)
+        first, *others = (
+            group.costs(self.objective, phase, green, cycle) for group in self._groups
+        )
         return sum(others, first)
 
     def value(self, greens: Floats, cycle: float) -> float:
@@ -130,7 +147,9 @@ class OneWarning:
 def require_small(phases: int, lanes: int) -> None:
     for count, limit, what in ((lanes, MAX_LANES, "lanes"), (phases, MAX_PHASES, "phases")):
         if count > limit:
-            raise ValueError(f"{count:,} {what} are past the limit of {limit:,}: time one intersection at a time")
+            raise ValueError(
+                f"{count:,} {what} are past the limit of {limit:,}: time one intersection at a time"
+            )
 
 
 def _with_factors(lanes: Sequence[Lane], objective: str) -> list[tuple[Lane, float]]:

@@ -45,7 +45,9 @@ class _Delays:
         name, upstream = self.cases[number]
         links = zip(upstream, self.into[name], strict=True)
         feeds = [(self.sent(source), lag, link.share) for (source, lag), link in links]
-        return decomposition.model_of(self.network.signals[name], feeds, self.network.cycle, self.most)[0]
+        return decomposition.model_of(
+            self.network.signals[name], feeds, self.network.cycle, self.most
+        )[0]
 
     def _sent(self, number: int) -> decomposition.Stream:
         solution = decomposition.solve_signal(self.cases[number][0], self.model(number), "auto")
@@ -58,8 +60,13 @@ class _Delays:
     def __call__(self, starts: Starts, only: Iterable[Hashable] | None = None) -> float:
         numbers: dict[Hashable, int] = {}
         for name in self.order:
-            lags = [decomposition.lag_of(link, starts, self.network.cycle) for link in self.into[name]]
-            case = name, tuple(zip((numbers[link.source] for link in self.into[name]), lags, strict=True))
+            lags = [
+                decomposition.lag_of(link, starts, self.network.cycle) for link in self.into[name]
+            ]
+            case = (
+                name,
+                tuple(zip((numbers[link.source] for link in self.into[name]), lags, strict=True)),
+            )
             numbers[name] = self.numbers.setdefault(case, len(self.cases))
             if numbers[name] == len(self.cases):
                 self.cases.append(case)
@@ -72,7 +79,9 @@ def _units(network: Network, together: Iterable[Iterable[Hashable]]) -> list[Mov
     ties: list[tuple[Hashable, Hashable]] = []
     for group in together:
         if isinstance(group, str) or not isinstance(group, Iterable):
-            raise TypeError(f"together must be a list of lists of signal names, got the entry {group!r}")
+            raise TypeError(
+                f"together must be a list of lists of signal names, got the entry {group!r}"
+            )
         names = list(group)
         for name in names:
             if name not in network.signals:
@@ -85,7 +94,9 @@ def _connected(seeds: Iterable[Hashable], pairs: Sequence[tuple[Hashable, Hashab
     return frozenset(reached(seeds, [*pairs, *((second, first) for first, second in pairs)]))
 
 
-def _moves(units: list[Move], roads: list[tuple[Hashable, Hashable]], order: list[Hashable]) -> list[Move]:
+def _moves(
+    units: list[Move], roads: list[tuple[Hashable, Hashable]], order: list[Hashable]
+) -> list[Move]:
     """Sets of signals to shift together: all that lies beyond one road, and then each unit alone.
 
     Shifting one signal of a corridor upsets two roads at once, and a search by such moves alone soon sticks.
@@ -95,7 +106,9 @@ def _moves(units: list[Move], roads: list[tuple[Hashable, Hashable]], order: lis
     beyond = []
     for source, target in sorted(roads, key=lambda road: order.index(road[1])):
         ends = {unit_of[source], unit_of[target]}
-        side = _connected([target], ties + [road for road in roads if {unit_of[name] for name in road} != ends])
+        side = _connected(
+            [target], ties + [road for road in roads if {unit_of[name] for name in road} != ends]
+        )
         if source in side:
             side = frozenset().union(*(unit_of[name] for name in reached(unit_of[target], roads)))
         beyond.append(side)
@@ -178,5 +191,7 @@ def optimize_offsets(net: Network, *, together: Iterable[Iterable[Hashable]] = (
     for part, anchor in anchors.items():
         starts = _shifted(starts, part, given[anchor] - starts[anchor], cycle)
     plan = copy.copy(net)
-    plan._signals = {name: signal._replace(start=starts[name]) for name, signal in net.signals.items()}
+    plan._signals = {
+        name: signal._replace(start=starts[name]) for name, signal in net.signals.items()
+    }
     return plan

@@ -35,12 +35,16 @@ class Plan(Value):
     objective: str
     rule: str
 
-    def __init__(self, cycle: float, green: Floats, beta: Floats, value: float, objective: str, rule: str) -> None:
+    def __init__(
+        self, cycle: float, green: Floats, beta: Floats, value: float, objective: str, rule: str
+    ) -> None:
         self.__dict__.update(cycle=cycle, green=floats("green", green), beta=floats("beta", beta))
         self.__dict__.update(value=value, objective=objective, rule=rule)
 
     def __repr__(self) -> str:
-        green, beta = (", ".join(f"{entry:.5g}" for entry in entries) for entries in (self.green, self.beta))
+        green, beta = (
+            ", ".join(f"{entry:.5g}" for entry in entries) for entries in (self.green, self.beta)
+        )
         return (
             f"Plan(cycle={self.cycle:.6g}, green=[{green}], beta=[{beta}], value={self.value:.6g}, "
             f"objective={self.objective!r}, rule={self.rule!r})"
@@ -50,7 +54,9 @@ class Plan(Value):
 def plan_of(junction: Junction, cycle: float, greens: Floats, rule: str) -> Plan:
     if not junction.whole:
         greens = _adding_up(junction, cycle, greens)
-    beta = hedge(junction.flow_ratio, np.array([lane.law.var for lane in junction.critical]), greens, cycle)
+    beta = hedge(
+        junction.flow_ratio, np.array([lane.law.var for lane in junction.critical]), greens, cycle
+    )
     return Plan(cycle, greens, beta, junction.value(greens, cycle), junction.objective, rule)
 
 

@@ -41,7 +41,8 @@ def _refined(lanes: Sequence[Lane], spare: float, cycle: float) -> Floats:
     beta = spare / (math.sqrt(cycle) * sigma.sum())
     b = min(beta / ROOT_TWO, _IDLE)
     g0, g0_slope, g0_curve, g1, g1_slope = (
-        scaled_integral(index, derivative, b) for index, derivative in ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1))
+        scaled_integral(index, derivative, b)
+        for index, derivative in ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1))
     )
     k = sigma**2 / (ROOT_TWO * mean) * (g0 - b * g0_slope - b * b * g0_curve)
     k += np.array([theta(lane.law) for lane in lanes]) * (g1 + b * g1_slope)
@@ -85,7 +86,9 @@ def greens_by_rule(junction: Junction, cycle: float, rule: str) -> Floats:
         needed = junction.flow_ratio[free] * cycle
         spare = cycle - junction.lost_time - least[~free].sum() - needed.sum()
         lanes = [junction.critical[phase] for phase in np.flatnonzero(free)]
-        shares = RULES[rule](lanes, spare, cycle) if needed.any() and spare > 0 else np.ones(len(lanes))
+        shares = (
+            RULES[rule](lanes, spare, cycle) if needed.any() and spare > 0 else np.ones(len(lanes))
+        )
         greens[free] = needed + spare * (shares / shares.sum())
         short = greens < least
         if not short.any():

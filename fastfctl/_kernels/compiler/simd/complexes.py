@@ -18,7 +18,9 @@ class Complex(NamedTuple):
 
     def __mul__(self, other: Any) -> "Complex":
         if isinstance(other, Complex):
-            return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
+            return Complex(
+                self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re
+            )
         return Complex(self.re * other, self.im * other)
 
     def __radd__(self, other: Any) -> "Complex":
@@ -54,7 +56,9 @@ def exp(x: Complex) -> tuple[Complex, Complex]:
     """e^x and e^x - 1."""
     length, turn = elementary.exp(x.re), elementary.rotation(x.im)
     im = length.value * turn.sin
-    return Complex(length.value * turn.cos, im), Complex(length.minus_one + length.value * turn.cos_minus_one, im)
+    return Complex(length.value * turn.cos, im), Complex(
+        length.minus_one + length.value * turn.cos_minus_one, im
+    )
 
 
 def log1p(x: Complex, one_plus: Complex) -> Complex:
@@ -63,7 +67,10 @@ def log1p(x: Complex, one_plus: Complex) -> Complex:
     one_plus = where(small, x + 1.0, one_plus)
     square = maximum(one_plus.square_modulus(), 1e-300)
     excess = where(small, 2.0 * x.re + x.square_modulus(), square - 1.0)
-    return Complex(0.5 * elementary.log1p(excess, square).value, elementary.atan2(one_plus.im, one_plus.re).value)
+    return Complex(
+        0.5 * elementary.log1p(excess, square).value,
+        elementary.atan2(one_plus.im, one_plus.re).value,
+    )
 
 
 class Sum:

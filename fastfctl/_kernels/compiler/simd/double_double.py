@@ -67,4 +67,8 @@ def log(x: Pair) -> Pair:
     scaled = Pair(mantissa, x.low * (mantissa / x.high))
     ratio = (scaled - 1.0) / (scaled + 1.0)
     whole = Pair(doublings * elementary.LN2_PARTS[0]) + doublings * elementary.LN2_PARTS[1]
-    return whole + ratio * 2.0 + 2.0 * (ratio.high + ratio.low) * elementary.atanh_excess(ratio.high + ratio.low)
+    return (
+        whole
+        + ratio * 2.0
+        + 2.0 * (ratio.high + ratio.low) * elementary.atanh_excess(ratio.high + ratio.low)
+    )

@@ -26,9 +26,13 @@ def _economised(term: Callable[[int], float], low: float, high: float, length: i
     monic = [[2.0], [-middle, 1.0]]
     while len(monic) < len(series):
         rows = zip([0.0, *monic[-1]], [*monic[-1], 0.0], [*monic[-2], 0.0, 0.0], strict=True)
-        monic.append([raised - middle * last - quarter**2 * before for raised, last, before in rows])
+        monic.append(
+            [raised - middle * last - quarter**2 * before for raised, last, before in rows]
+        )
     while len(series) > length:
-        series = [a - series[-1] * b for a, b in zip(series[:-1], monic[len(series) - 1], strict=False)]
+        series = [
+            a - series[-1] * b for a, b in zip(series[:-1], monic[len(series) - 1], strict=False)
+        ]
     return series
 
 
@@ -36,8 +40,12 @@ def _economised(term: Callable[[int], float], low: float, high: float, length: i
 def _series(name: str) -> list[float]:
     return {
         "exp": lambda: _economised(lambda n: 1 / math.factorial(n + 2), -0.347, 0.347, 10),
-        "sin": lambda: _economised(lambda n: -((-1) ** n) / math.factorial(2 * n + 3), 0.0, 0.617, 6),
-        "cos": lambda: _economised(lambda n: -((-1) ** n) / math.factorial(2 * n + 2), 0.0, 0.617, 7),
+        "sin": lambda: _economised(
+            lambda n: -((-1) ** n) / math.factorial(2 * n + 3), 0.0, 0.617, 6
+        ),
+        "cos": lambda: _economised(
+            lambda n: -((-1) ** n) / math.factorial(2 * n + 2), 0.0, 0.617, 7
+        ),
         "atanh": lambda: _economised(lambda n: 1 / (2 * n + 3), 0.0, 0.0295, 8),
         "atan": lambda: _economised(lambda n: -((-1) ** n) / (2 * n + 3), 0.0, 0.1716, 11),
     }[name]()
@@ -46,7 +54,10 @@ def _series(name: str) -> list[float]:
 def _polynomial(name: str, x: Any) -> Any:
     """By Horner's rule in x² on pairs of terms, which halves the chain of dependent steps for one more product."""
     terms, square = _series(name), x * x
-    pairs = [terms[at] + terms[at + 1] * x if at + 1 < len(terms) else terms[at] for at in range(0, len(terms), 2)]
+    pairs = [
+        terms[at] + terms[at + 1] * x if at + 1 < len(terms) else terms[at]
+        for at in range(0, len(terms), 2)
+    ]
     return functools.reduce(lambda higher, pair: higher * square + pair, reversed(pairs))
 
 
@@ -65,7 +76,9 @@ def exp(x: Any) -> Exponential:
     tail = rest * rest * _polynomial("exp", rest)
     scale = from_bits((bits_of(rounded) + 1023) << 52)
     minus_one = scale * (rest + tail) + (scale - 1.0)
-    return Exponential(scale * (rest + tail) + scale, minus_one, where(doublings == 0.0, tail, minus_one - x))
+    return Exponential(
+        scale * (rest + tail) + scale, minus_one, where(doublings == 0.0, tail, minus_one - x)
+    )
 
 
 class Logarithm(NamedTuple):
@@ -76,7 +89,9 @@ class Logarithm(NamedTuple):
 def near_one(x: Any) -> tuple[Any, Any]:
     """The n and the m between √½ and √2 for which x = 2^n·m."""
     exponent = (bits_of(x) - 0x3FE6A09E667F3BCD) >> 52
-    return from_bits(exponent + 0x4338000000000000) - _ROUNDER, from_bits(bits_of(x) - (exponent << 52))
+    return from_bits(exponent + 0x4338000000000000) - _ROUNDER, from_bits(
+        bits_of(x) - (exponent << 52)
+    )
 
 
 def atanh_excess(x: Any) -> Any:
@@ -122,7 +137,9 @@ class Rotation(NamedTuple):
         """The rotation by the sum of the angles. For small positive ones each tail is a sum of like signs."""
         drop = self.cos_minus_one + (other.cos_minus_one * self.cos - self.sin * other.sin)
         bend = self.sin * other.cos_minus_one + self.cos_minus_one * other.sin
-        return Rotation(1.0 + drop, self.sin + (other.sin + bend), drop, self.sin_tail + (other.sin_tail + bend))
+        return Rotation(
+            1.0 + drop, self.sin + (other.sin + bend), drop, self.sin_tail + (other.sin_tail + bend)
+        )
 
 
 def rotation(angle: Any) -> Rotation:
@@ -136,7 +153,12 @@ def rotation(angle: Any) -> Rotation:
     sign = -(2**63)
     cos = from_bits(bits_of(cos) ^ (((quadrant + 1) << 62) & sign))
     sin = from_bits(bits_of(sin) ^ ((quadrant << 62) & sign))
-    return Rotation(cos, sin, where((quadrant & 3) == 0, drop, cos - 1.0), where(quarters == 0.0, tail, sin - angle))
+    return Rotation(
+        cos,
+        sin,
+        where((quadrant & 3) == 0, drop, cos - 1.0),
+        where(quarters == 0.0, tail, sin - angle),
+    )
 
 
 class Angle(NamedTuple):
@@ -153,7 +175,9 @@ def atan2(y: Any, x: Any) -> Angle:
     top, bottom, base = where(
         flat,
         (height, length, 0.0),
-        where(steep, (-length, height, math.pi / 2), (height - length, height + length, math.pi / 4)),
+        where(
+            steep, (-length, height, math.pi / 2), (height - length, height + length, math.pi / 4)
+        ),
     )
     slope = top / maximum(bottom, 1e-300)
     square = slope * slope

@@ -37,7 +37,11 @@ class Memory:
         for length in self.shape[1:]:
             index = index * length
         address = builder().gep(self.pointer, [converted(index, INTEGER, 1)])
-        return builder().bitcast(address, ir.VectorType(FLOAT, width).as_pointer()) if width > 1 else address
+        return (
+            builder().bitcast(address, ir.VectorType(FLOAT, width).as_pointer())
+            if width > 1
+            else address
+        )
 
     def __getitem__(self, index: Any) -> Any:
         if len(self.shape) > 1:
@@ -119,7 +123,9 @@ class Variable:
     @value.setter
     def value(self, new: Any) -> None:
         kind = self._kind
-        builder().store(converted(new, getattr(kind, "element", kind), getattr(kind, "count", 1)), self._slot)
+        builder().store(
+            converted(new, getattr(kind, "element", kind), getattr(kind, "count", 1)), self._slot
+        )
 
 
 @contextlib.contextmanager
@@ -162,7 +168,9 @@ def as_traced(context: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         members = zip(kind, cgutils.unpack_tuple(builder(), value), strict=True)
         parts = [as_traced(context, *member) for member in members]
-        return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else tuple(parts)
+        return (
+            kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else tuple(parts)
+        )
     return Vector(value)
 
 
@@ -171,7 +179,13 @@ def traced(results: int = 0) -> Callable[[Callable[..., Any]], Callable[..., Any
 
     Numbers arrive as `Vector`, arrays as `Memory` or `Records`, and tuples as tuples of those.
     """
-    returned = types.none if results == 0 else types.float64 if results == 1 else types.UniTuple(types.float64, results)
+    returned = (
+        types.none
+        if results == 0
+        else types.float64
+        if results == 1
+        else types.UniTuple(types.float64, results)
+    )
 
     def register(formula: Callable[..., Any]) -> Callable[..., Any]:
         def typer(*_: Any, **__: Any) -> Any:
@@ -179,10 +193,17 @@ def traced(results: int = 0) -> Callable[[Callable[..., Any]], Callable[..., Any
 
         def lower(context: Any, into: Any, signature: Any, values: Any) -> Any:
             with emitting(into):
-                result = formula(*(as_traced(context, *pair) for pair in zip(signature.args, values, strict=True)))
+                result = formula(
+                    *(
+                        as_traced(context, *pair)
+                        for pair in zip(signature.args, values, strict=True)
+                    )
+                )
                 if results == 0:
                     return context.get_dummy_value()
-                floats = [converted(part, FLOAT, 1) for part in ([result] if results == 1 else result)]
+                floats = [
+                    converted(part, FLOAT, 1) for part in ([result] if results == 1 else result)
+                ]
                 return floats[0] if results == 1 else context.make_tuple(into, returned, floats)
 
         typer.__signature__ = inspect.signature(formula)  # type: ignore[attr-defined]

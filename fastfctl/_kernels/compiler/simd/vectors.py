@@ -29,7 +29,9 @@ def builder() -> Any:
     return _builders[-1]
 
 
-def _arithmetic(on_floats: str, on_integers: str, flipped: bool = False) -> Callable[[Any, Any], Any]:
+def _arithmetic(
+    on_floats: str, on_integers: str, flipped: bool = False
+) -> Callable[[Any, Any], Any]:
     def operate(self: "Vector", other: Any) -> Any:
         if not isinstance(other, Vector | int | float):
             return NotImplemented
@@ -46,7 +48,11 @@ def _comparison(operator: str) -> Callable[[Any, Any], Any]:
         left, right = _alike(self, other)
         if _element(left.type) != FLOAT:
             return Vector(builder().icmp_signed(operator, left, right))
-        return Vector((builder().fcmp_unordered if operator == "!=" else builder().fcmp_ordered)(operator, left, right))
+        return Vector(
+            (builder().fcmp_unordered if operator == "!=" else builder().fcmp_ordered)(
+                operator, left, right
+            )
+        )
 
     return compare
 
@@ -61,13 +67,24 @@ class Vector:
     __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", True)
     __mul__, __rmul__ = _arithmetic("fmul", "mul"), _arithmetic("fmul", "mul", True)
     __truediv__, __rtruediv__ = _arithmetic("fdiv", "sdiv"), _arithmetic("fdiv", "sdiv", True)
-    __and__, __or__, __xor__ = _arithmetic("", "and_"), _arithmetic("", "or_"), _arithmetic("", "xor")
+    __and__, __or__, __xor__ = (
+        _arithmetic("", "and_"),
+        _arithmetic("", "or_"),
+        _arithmetic("", "xor"),
+    )
     __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr")
-    __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
+    __lt__, __le__, __gt__, __ge__ = (
+        _comparison("<"),
+        _comparison("<="),
+        _comparison(">"),
+        _comparison(">="),
+    )
     __eq__, __ne__ = _comparison("=="), _comparison("!=")
 
     def __neg__(self) -> "Vector":
-        return Vector(builder().fneg(self.value)) if _element(self.value.type) == FLOAT else 0 - self
+        return (
+            Vector(builder().fneg(self.value)) if _element(self.value.type) == FLOAT else 0 - self
+        )
 
     def __mod__(self, period: float) -> "Vector":
         return self - period * floor(self / period)
@@ -91,7 +108,10 @@ def _like(element: Any, width: int) -> Any:
 
 
 def width_of(*values: Any) -> int:
-    return max(getattr(value.value.type, "count", 1) if isinstance(value, Vector) else 1 for value in values)
+    return max(
+        getattr(value.value.type, "count", 1) if isinstance(value, Vector) else 1
+        for value in values
+    )
 
 
 def _element_of(value: Any) -> Any:
@@ -110,7 +130,9 @@ def converted(value: Any, element: Any, width: int) -> Any:
         convert = builder().uitofp if _element(held.type) == TRUTH else builder().sitofp
         held = convert(held, _like(element, width_of(value)))
     if width_of(value) < width:
-        first = builder().insert_element(ir.Constant(_like(element, width), ir.Undefined), held, _INDEX(0))
+        first = builder().insert_element(
+            ir.Constant(_like(element, width), ir.Undefined), held, _INDEX(0)
+        )
         held = builder().shuffle_vector(first, first, ir.Constant(_like(_INDEX, width), None))
     return held
 
@@ -173,7 +195,9 @@ def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     if isinstance(if_true, tuple):
         parts = [where(condition, *pair) for pair in zip(if_true, if_false, strict=True)]
         return if_true._make(parts) if hasattr(if_true, "_make") else tuple(parts)
-    return Vector(builder().select(condition.value, *_alike(if_true, if_false, width=width_of(condition))))
+    return Vector(
+        builder().select(condition.value, *_alike(if_true, if_false, width=width_of(condition)))
+    )
 
 
 def minimum(value: Any, limit: Any) -> Any:
@@ -201,7 +225,11 @@ def integer(value: Vector) -> Vector:
 def pick(held: Any, lane: Vector) -> Any:
     """A copy of a value, a sequence or an object in which every vector is replaced by one of its lanes."""
     if isinstance(held, Vector):
-        return held if width_of(held) == 1 else Vector(builder().extract_element(held.value, lane.value))
+        return (
+            held
+            if width_of(held) == 1
+            else Vector(builder().extract_element(held.value, lane.value))
+        )
     if isinstance(held, tuple | list):
         return getattr(held, "_make", type(held))(pick(part, lane) for part in held)
     if hasattr(held, "__dict__"):
@@ -213,11 +241,18 @@ def pick(held: Any, lane: Vector) -> Any:
 def across(value: Vector, combine: Callable[[Any, Any], Any]) -> Vector:
     """All lanes combined into one value, pairwise."""
     while (width := width_of(value)) > 2:
-        halves = [ir.Constant(_like(_INDEX, width // 2), list(range(at, at + width // 2))) for at in (0, width // 2)]
-        value = combine(*(Vector(builder().shuffle_vector(value.value, value.value, half)) for half in halves))
+        halves = [
+            ir.Constant(_like(_INDEX, width // 2), list(range(at, at + width // 2)))
+            for at in (0, width // 2)
+        ]
+        value = combine(
+            *(Vector(builder().shuffle_vector(value.value, value.value, half)) for half in halves)
+        )
     if width == 1:
         return value
-    return combine(*(Vector(builder().extract_element(value.value, _INDEX(lane))) for lane in (0, 1)))
+    return combine(
+        *(Vector(builder().extract_element(value.value, _INDEX(lane))) for lane in (0, 1))
+    )
 
 
 def total(value: Any) -> Vector:

@@ -12,10 +12,18 @@ from fastfctl._kernels import formulas
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.simd import elementary
 from fastfctl._kernels.compiler.simd.tracing import WIDTH, Variable, each, traced, when
-from fastfctl._kernels.compiler.simd.vectors import across, any_of, integer, maximum, minimum, spread, where
+from fastfctl._kernels.compiler.simd.vectors import (
+    across,
+    any_of,
+    integer,
+    maximum,
+    minimum,
+    spread,
+    where,
+)
 from fastfctl._kernels.contour.corrected.integrand import Signal
 from fastfctl._kernels.contour.corrected.rule import DEPTH_MARGIN, Integral, Rule
-from fastfctl._kernels.contour.corrected.variants import BULK, UNANSWERED, build_of
+from fastfctl._kernels.contour.corrected.variants import BULK, UNANSWERED, variant_of
 from fastfctl._kernels.laws import panjer
 from fastfctl._kernels.records import (
     DRIFT_ROUNDING,
@@ -39,7 +47,9 @@ def depth_for(rtol: Any) -> Any:
     return DEPTH_MARGIN - elementary.log(minimum(maximum(rtol, 4e-15), 1e-4))
 
 
-def delay_of(signal: Signal, overflow: Any, mean: Any, var: Any, green: Any, red: Any, long_share: Any) -> Any:
+def delay_of(
+    signal: Signal, overflow: Any, mean: Any, var: Any, green: Any, red: Any, long_share: Any
+) -> Any:
     if signal.timing == BULK:
         return overflow / mean
     red_square = red * red if long_share is None else red * red + long_share * (1.0 - long_share)
@@ -68,14 +78,18 @@ def judged(rule: Rule, value: Any, error: Any, rtol: Any, as_delay: Any) -> tupl
             if signal.timing == BULK
             else signal.red / ((signal.green + signal.red) * signal.mean * signal.slack)
         )
-        value, error = where(as_delay, (delay, slope * error + 8.0 * EPSILON * delay), (value, error))
+        value, error = where(
+            as_delay, (delay, slope * error + 8.0 * EPSILON * delay), (value, error)
+        )
     # This load rounds differently from `formulas.load`, which is left to decide all that is close.
     is_stable = load < 1.0 - 3.0 * formulas.INPUT_ROUNDING
     is_accurate = error <= tolerance(rtol, load, value)
     return value, where(rule.covered & is_stable & is_accurate, error, math.inf)
 
 
-def measure(signal: Signal, wanted: Any, quantity: int, rtol: Any, as_delay: Any) -> tuple[Any, ...]:
+def measure(
+    signal: Signal, wanted: Any, quantity: int, rtol: Any, as_delay: Any
+) -> tuple[Any, ...]:
     """The value, the error and the nodes."""
     rule = Rule(signal, quantity, depth_for(rtol), wanted)
     integral = Integral(rule, quantity)
@@ -85,19 +99,24 @@ def measure(signal: Signal, wanted: Any, quantity: int, rtol: Any, as_delay: Any
     ), rule.nodes
 
 
-def over_points(build: int, columns: Any, answers: Any, answer: Callable[[Signal, Any], tuple[Any, ...]]) -> Any:
+def over_points(
+    build: int, columns: Any, answers: Any, answer: Callable[[Signal, Any], tuple[Any, ...]]
+) -> Any:
     """Fill the rows of `answers` at the points of this build, and return the mask. The second row is the error."""
     count, law, mask = columns.shape[1], EXTRA_MEAN if build >= BULK else MEAN, Variable(0, WIDTH)
     with each(0, count, WIDTH) as first:
         mean, shape, single, green, red, stall = (
-            columns[row].load_until(first, count) for row in (law, law + 1, law + 2, GREEN, RED, STALL)
+            columns[row].load_until(first, count)
+            for row in (law, law + 1, law + 2, GREEN, RED, STALL)
         )
-        needed = build_of(shape, single, green, red, build >= BULK)
+        needed = variant_of(shape, single, green, red, build >= BULK)
         mask.value |= spread(1, WIDTH) << integer(needed)
         with when(any_of(mine := needed == build)):
             found = answer(Signal(build, mean, shape, single, green, red), mine & (stall == 0.0))
             for row, value in enumerate(found):
-                answers[row].store_until(first, count, where(mine, value, answers[row].load_until(first, count)))
+                answers[row].store_until(
+                    first, count, where(mine, value, answers[row].load_until(first, count))
+                )
             mask.value |= where(mine & (found[1] == math.inf), UNANSWERED, 0)
     return across(mask.value, lambda left, right: left | right)
 
@@ -109,7 +128,10 @@ def batch_kernel(build: int, quantity: int) -> Callable[[Floats, float, bool, Fl
     @traced(1)
     def formula(columns: Any, rtol: Any, as_delay: Any, answers: Any) -> Any:
         return over_points(
-            build, columns, answers, lambda signal, wanted: measure(signal, wanted, quantity, rtol, as_delay)
+            build,
+            columns,
+            answers,
+            lambda signal, wanted: measure(signal, wanted, quantity, rtol, as_delay),
         )
 
     def measure_batch(columns: Floats, rtol: float, as_delay: bool, answers: Floats) -> float:
@@ -123,12 +145,22 @@ def point_kernel(build: int, quantity: int) -> Callable[..., float]:
     """`(mean, shape, single, green, red, rtol, as_delay) -> value`, with NaN in the place of an infinite error."""
 
     @traced(1)
-    def formula(mean: Any, shape: Any, single: Any, green: Any, red: Any, rtol: Any, as_delay: Any) -> Any:
-        value, error, _ = measure(Signal(build, mean, shape, single, green, red), mean > 0.0, quantity, rtol, as_delay)
+    def formula(
+        mean: Any, shape: Any, single: Any, green: Any, red: Any, rtol: Any, as_delay: Any
+    ) -> Any:
+        value, error, _ = measure(
+            Signal(build, mean, shape, single, green, red), mean > 0.0, quantity, rtol, as_delay
+        )
         return where(error < math.inf, value, math.nan)
 
     def measure_point(
-        mean: float, shape: float, single: float, green: float, red: float, rtol: float, as_delay: bool
+        mean: float,
+        shape: float,
+        single: float,
+        green: float,
+        red: float,
+        rtol: float,
+        as_delay: bool,
     ) -> float:
         return formula(mean, shape, single, green, red, rtol, as_delay)
 

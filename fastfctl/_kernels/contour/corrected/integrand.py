@@ -55,17 +55,26 @@ class Signal:
     long_share: Any
     fraction: Any
 
-    def __init__(self, build: int, mean: Any, shape: Any, single: Any, green: Any, red: Any) -> None:
+    def __init__(
+        self, build: int, mean: Any, shape: Any, single: Any, green: Any, red: Any
+    ) -> None:
         law, self.timing = build % 3, build - build % 3
         parts = [[(mean, None)], [(mean, shape)], [(mean - single, shape), (single, single)]][law]
-        self.mean, self.shape, self.single = mean, parts[0][1], single if law == TWO_FACTORS else None
+        self.mean, self.shape, self.single = (
+            mean,
+            parts[0][1],
+            single if law == TWO_FACTORS else None,
+        )
         self.green, self.red, self.long_share, self.fraction = green, red, None, None
         self.slots = 1.0 if self.timing == BULK else green + red
         self.covered = (green >= 1.0) & (mean > 1e-100)
         short_green = green
         if self.timing == PART:
             short_green, self.long_share, short_red, _ = formulas.split_slots(vectors, green, red)
-            self.slots, self.fraction = short_green + vectors.floor(short_red), short_red - vectors.floor(short_red)
+            self.slots, self.fraction = (
+                short_green + vectors.floor(short_red),
+                short_red - vectors.floor(short_red),
+            )
             self.covered &= (red + self.long_share >= 1.0) & (red > 0.01)
         elif self.timing == WHOLE:
             self.covered &= red >= 1.0
@@ -78,7 +87,9 @@ class Signal:
             if law == POISSON:
                 self.factors = [Factor(mean, None, self.slots + self.fraction, True)]
             else:
-                self.factors += [Factor(self.fraction * m, self.fraction * a, 1.0, False) for m, a in parts]
+                self.factors += [
+                    Factor(self.fraction * m, self.fraction * a, 1.0, False) for m, a in parts
+                ]
         self.covered &= self.drift < 0.0
         self.slack = 1.0 if self.timing == BULK else 1.0 - mean
 
@@ -92,7 +103,10 @@ class Signal:
     def _sums(self, values: list[Any]) -> tuple[Any, Any]:
         """What a quantity of each factor adds up to in h and in u."""
         each = list(zip(self._on_axis, values, strict=True))
-        in_h, in_b = [f.power * value for f, value in each], [value for f, value in each if f.in_green]
+        in_h, in_b = (
+            [f.power * value for f, value in each],
+            [value for f, value in each if f.in_green],
+        )
         return sum(in_h[1:], in_h[0]), -sum(in_b[1:], in_b[0]) if in_b else 0.0
 
     def cumulants(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
@@ -100,12 +114,18 @@ class Signal:
         shapes = [0.0 if f.shape is None else f.shape for f in self._on_axis]
         second = [f.mean * (1.0 - shape) for f, shape in zip(self._on_axis, shapes, strict=True)]
         third = [value * (1.0 - 2.0 * shape) for value, shape in zip(second, shapes, strict=True)]
-        return tuple(zip((self.drift, self.slack), self._sums(second), self._sums(third), strict=True))  # type: ignore[return-value]
+        return tuple(
+            zip((self.drift, self.slack), self._sums(second), self._sums(third), strict=True)
+        )  # type: ignore[return-value]
 
     def axis(self, s: Any, z: Exponential | None = None) -> Axis:
         z = z or elementary.exp(s)
-        found = [panjer.centred_on_axis(factor.mean, factor.shape, s, z) for factor in self._on_axis]
-        (h, u), (h_slope, u_slope), (h_bend, u_bend) = (self._sums(list(column)) for column in zip(*found, strict=True))
+        found = [
+            panjer.centred_on_axis(factor.mean, factor.shape, s, z) for factor in self._on_axis
+        ]
+        (h, u), (h_slope, u_slope), (h_bend, u_bend) = (
+            self._sums(list(column)) for column in zip(*found, strict=True)
+        )
         of_h, of_u = (
             (self.drift * s + h, self.drift + h_slope, h_bend),
             (self.slack * s + u, self.slack + u_slope, u_bend),
@@ -117,22 +137,34 @@ class Signal:
         needed = (axis.terms > rounding.EXTEND_FROM) & (axis.h[0] > rounding.UNDERFLOWING_LOG)
         h, terms = Variable(axis.h[0]), Variable(axis.terms)
         with when(vectors.any_of(needed)):
-            excess, exact = axis.z.minus_one, -double_double.log(Pair(axis.z.minus_one) + 1.0) * self.short_green
+            excess, exact = (
+                axis.z.minus_one,
+                -double_double.log(Pair(axis.z.minus_one) + 1.0) * self.short_green,
+            )
             for factor in self.factors:
                 power = (
-                    Pair(self.slots) + self.fraction if factor.shape is None and self.timing == PART else factor.power
+                    Pair(self.slots) + self.fraction
+                    if factor.shape is None and self.timing == PART
+                    else factor.power
                 )
                 exact += panjer.double_double_log(factor.mean, factor.shape, excess) * power
             if self.timing == PART:
                 exact += elementary.log((1.0 - self.long_share) + self.long_share / axis.z.value)
-            sharp = (exact + 0.0).high, rounding.extended_rounding(axis.h[0], self.green + self.slots, axis.s)
-            h.value, terms.value = vectors.where(needed & (sharp[1] < axis.terms), sharp, (h.value, terms.value))
+            sharp = (
+                (exact + 0.0).high,
+                rounding.extended_rounding(axis.h[0], self.green + self.slots, axis.s),
+            )
+            h.value, terms.value = vectors.where(
+                needed & (sharp[1] < axis.terms), sharp, (h.value, terms.value)
+            )
         return axis._replace(h=(h.value, *axis.h[1:]), terms=terms.value)
 
     def saddle(self) -> Axis:
         """In closed form for one factor. Otherwise Newton's steps in z follow, which need no logarithm."""
         arrivals = self.mean if self.timing == BULK else self.mean * (self.green + self.red)
-        excess = -self.drift / (arrivals if self.shape is None else arrivals - self.green * self.shape)
+        excess = -self.drift / (
+            arrivals if self.shape is None else arrivals - self.green * self.shape
+        )
         for _ in range(2 if len(self._on_axis) > 1 else 0):
             _, slope, bend = self.axis(excess, Exponential(1.0 + excess, excess, excess)).h
             excess = vectors.maximum(excess - (1.0 + excess) * slope / bend, 0.25 * excess)
@@ -148,14 +180,18 @@ class OnCircle:
         self.laws = [panjer.tilted(factor.mean, factor.shape, axis.z) for factor in signal.factors]
         self.slope = axis.h[1]
         if signal.timing == PART:
-            self.long_share = signal.long_share / (1.0 + (1.0 - signal.long_share) * axis.z.minus_one)
+            self.long_share = signal.long_share / (
+                1.0 + (1.0 - signal.long_share) * axis.z.minus_one
+            )
             self.slope += self.long_share
 
     def node(self, angle: Any, turn: Rotation) -> Node:
         found = [panjer.centred_on_circle(law, angle, turn) for law in self.laws]
         each = list(zip(self.signal.factors, found, strict=True))
         log, slope = (_total([parts[order] * f.power for f, parts in each]) for order in (0, 1))
-        green, green_slope = (_total([parts[order] for f, parts in each if f.in_green]) for order in (0, 1))
+        green, green_slope = (
+            _total([parts[order] for f, parts in each if f.in_green]) for order in (0, 1)
+        )
         phi, less_one = complexes.exp(Complex(log.re + self.axis.h[0], log.im + self.slope * angle))
         slope += self.slope
         phi_slope = phi * slope
@@ -168,4 +204,8 @@ class OnCircle:
 
 
 def _total(terms: list[Complex]) -> Complex:
-    return sum(terms[1:], terms[0]) if terms else Complex(vectors.spread(0.0, 1), vectors.spread(0.0, 1))
+    return (
+        sum(terms[1:], terms[0])
+        if terms
+        else Complex(vectors.spread(0.0, 1), vectors.spread(0.0, 1))
+    )

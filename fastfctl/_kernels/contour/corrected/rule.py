@@ -29,7 +29,13 @@ from fastfctl._kernels.compiler.simd.vectors import (
 )
 from fastfctl._kernels.contour.corrected.integrand import Axis, Node, OnCircle, Signal
 from fastfctl._kernels.laws import panjer
-from fastfctl._kernels.records import EPSILON, LEAST_DIP, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
+from fastfctl._kernels.records import (
+    EPSILON,
+    LEAST_DIP,
+    MEAN_OVERFLOW,
+    PROB_NO_OVERFLOW,
+    VAR_OVERFLOW,
+)
 
 # The nodes are planned for an aliasing of e^-depth, which is this far below the tolerance.
 DEPTH_MARGIN = 5.0
@@ -64,7 +70,9 @@ class Rule:
             self.skew = maximum(1.0 - 2.0 * law.shape, 1.0)
         height, nearness, self.second_zero = self._nearest_singularity()
         # In light traffic the aliasing comes from far up a Gaussian, where the other factors have grown too.
-        self.margin = _GAUSSIAN_MARGIN[quantity] * height / depth + (1.5 if quantity == VAR_OVERFLOW else 0.0)
+        self.margin = _GAUSSIAN_MARGIN[quantity] * height / depth + (
+            1.5 if quantity == VAR_OVERFLOW else 0.0
+        )
         count = (depth + height + self.margin) * nearness
         if quantity != PROB_NO_OVERFLOW:
             self.axis = signal.sharpened(saddle)
@@ -74,7 +82,13 @@ class Rule:
             self.axis, count = signal.axis(saddle.s + shift), count / (1.0 - shift * nearness)
             count = maximum(count, depth / self.axis.s)
         self.count = 2.0 * floor(0.5 * count) + 4.0
-        self.covered = wanted & signal.covered & (saddle.h[0] < LEAST_DIP) & (saddle.u[0] > 0.0) & (count < 1e9)
+        self.covered = (
+            wanted
+            & signal.covered
+            & (saddle.h[0] < LEAST_DIP)
+            & (saddle.u[0] > 0.0)
+            & (count < 1e9)
+        )
         self.covered &= saddle.h[1] * saddle.h[1] < 0.1 * saddle.h[2]
         self.beta, beta_less_one, _ = elementary.exp(-self.axis.u[0])
         self.beta_gap = -beta_less_one
@@ -99,7 +113,9 @@ class Rule:
             nearness = maximum(nearness, where(self.signal.shape < 0.0, 0.55 * self.skew, 0.0))
         if not self.signal.factors[0].in_green:
             return height, nearness, 0.0
-        second_zero = -u_bend / (u_slope + sqrt(u_slope * u_slope - 2.0 * u_bend * u)) + self.skew / 3.0
+        second_zero = (
+            -u_bend / (u_slope + sqrt(u_slope * u_slope - 2.0 * u_bend * u)) + self.skew / 3.0
+        )
         return height, maximum(nearness, second_zero), second_zero
 
     def _pole(self, saddle: Axis) -> Pole:
@@ -109,17 +125,28 @@ class Rule:
         distance = reach / (1.0 + self.skew * reach / 6.0)
         end = math.inf
         if self.signal.shape is not None:
-            end = where(self.signal.shape < 0.0, elementary.log1p(-1.0 / self.signal.shape).value, math.inf)
+            end = where(
+                self.signal.shape < 0.0, elementary.log1p(-1.0 / self.signal.shape).value, math.inf
+            )
             distance = minimum(distance, 0.9 * (end - saddle.s))
         # A step leaves an error of its cube, and a pole that aliases by e^-faintness needs that much less care.
-        faintness = maximum(self.count * (saddle.s + distance - self.axis.s) + saddle.h[0] - 6.0, 0.0) / 12.0
-        allowance = (1.0 + faintness * (1.0 + 0.5 * faintness)) * (1.0 + faintness * (1.0 + 0.5 * faintness))
+        faintness = (
+            maximum(self.count * (saddle.s + distance - self.axis.s) + saddle.h[0] - 6.0, 0.0)
+            / 12.0
+        )
+        allowance = (1.0 + faintness * (1.0 + 0.5 * faintness)) * (
+            1.0 + faintness * (1.0 + 0.5 * faintness)
+        )
         width, small = width_of(distance), minimum(1e-5 * allowance * allowance, 0.03)
         s, moving, steps = Variable(saddle.s + distance), Variable(matters), Variable(0)
         u, u_slope, h_slope = Variable(1.0, width), Variable(0.0, width), Variable(math.inf, width)
         with as_long_as(lambda: any_of(moving.value) & (steps.value < 8)):
             at = self.signal.axis(s.value)
-            step = -at.h[0] * at.h[1] / maximum(at.h[1] * at.h[1] - 0.5 * at.h[0] * at.h[2], 0.5 * at.h[1] * at.h[1])
+            step = (
+                -at.h[0]
+                * at.h[1]
+                / maximum(at.h[1] * at.h[1] - 0.5 * at.h[0] * at.h[2], 0.5 * at.h[1] * at.h[1])
+            )
             step = minimum(step, 0.9 * (end - at.s))
             moved = at.s + step, at.u[0] + step * (at.u[1] + 0.5 * step * at.u[2])
             slopes = at.u[1] + step * at.u[2], at.h[1] + step * at.h[2]
@@ -132,11 +159,15 @@ class Rule:
         self.covered &= ~lost
         beta, less_one, _ = elementary.exp(-u.value)
         alias = where(matters & (self.count > h_slope.value), alias, 0.0)
-        return Pole(beta, -less_one, elementary.exp(s.value).minus_one, h_slope.value, u_slope.value, alias)
+        return Pole(
+            beta, -less_one, elementary.exp(s.value).minus_one, h_slope.value, u_slope.value, alias
+        )
 
     def _nodes_that_count(self) -> Any:
         """Those of the upper half circle, as far as the first factor alone lets |φ| exceed e^-depth of its peak."""
-        fall = (self.depth + self.margin + maximum(self.axis.h[0], 0.0)) / self.signal.factors[0].power
+        fall = (self.depth + self.margin + maximum(self.axis.h[0], 0.0)) / self.signal.factors[
+            0
+        ].power
         angle = panjer.angle_of_fall(self.circle.laws[0], fall)
         return minimum(floor(angle * self.count / (2.0 * math.pi)) + 1.0, 0.5 * self.count)
 
@@ -147,7 +178,13 @@ class Rule:
         """
         width, step = width_of(self.count), 2.0 * math.pi / self.count
         found = [Variable(0.0, width) for _ in range(terms)]
-        of_points = self.circle, step, elementary.rotation(WIDTH * step), where(self.covered, self.nodes, 0.0), given
+        of_points = (
+            self.circle,
+            step,
+            elementary.rotation(WIDTH * step),
+            where(self.covered, self.nodes, 0.0),
+            given,
+        )
         with each(0, width) as lane:
             circle, step, stride, nodes, given = pick(of_points, lane)
             number = Variable(counting(WIDTH) + 0.5)
@@ -171,7 +208,10 @@ class Rule:
         alias = self.inner_alias
         slope = self.count * alias * (1.0 + alias)
         powers = [alias, slope, 0.5 * self.count * slope * (1.0 + 2.0 * alias)]
-        terms = [coefficient * power for coefficient, power in zip(reversed(series), powers, strict=False)]
+        terms = [
+            coefficient * power
+            for coefficient, power in zip(reversed(series), powers, strict=False)
+        ]
         return where(alias == 0.0, 0.0, sum(terms[1:], terms[0]))
 
 
@@ -189,7 +229,11 @@ class Integral:
         (h1, h2, h3), (self.slack, u2, u3) = rule.signal.cumulants()
         self.spread = -u2
         lean = h2 / (2.0 * h1)
-        self.log_series = [1.0, lean + 0.5 * h1, h3 / (3.0 * h1) - lean * lean + 0.5 * h2 + h1 * h1 / 12.0]
+        self.log_series = [
+            1.0,
+            lean + 0.5 * h1,
+            h3 / (3.0 * h1) - lean * lean + 0.5 * h2 + h1 * h1 / 12.0,
+        ]
         self.lean, self.twist = u2 / (2.0 * self.slack), u3 / (6.0 * self.slack)
 
     def _change(self, step: Any) -> Any:
@@ -203,11 +247,22 @@ class Integral:
         change = complexes.exp(node.beta_log)[1] * self.k
         return change * (1.0 - change).inverse(1.0 + self.k), node.gap.inverse(), change
 
-    def terms(self, node: Node, step: Complex, inverse_gap: Complex, change: Complex) -> tuple[Any, ...]:
+    def terms(
+        self, node: Node, step: Complex, inverse_gap: Complex, change: Complex
+    ) -> tuple[Any, ...]:
         """The integrand and the witness, each with its modulus."""
         log_slope = node.phi_slope * inverse_gap
-        weight = complexes.log1p(-change, 1.0 - change) if self.quantity == PROB_NO_OVERFLOW else self._change(step)
-        return (weight * log_slope).re, weight.size() * log_slope.size(), log_slope.re, log_slope.size()
+        weight = (
+            complexes.log1p(-change, 1.0 - change)
+            if self.quantity == PROB_NO_OVERFLOW
+            else self._change(step)
+        )
+        return (
+            (weight * log_slope).re,
+            weight.size() * log_slope.size(),
+            log_slope.re,
+            log_slope.size(),
+        )
 
     def _corrections(self, rule: Rule) -> tuple[Any, Any]:
         slack, lean, k = self.slack, self.lean, self.k
@@ -216,8 +271,14 @@ class Integral:
         of_mean = [1.0, -lean - slack * (0.5 + k)]
         series = of_mean
         if self.quantity == VAR_OVERFLOW:
-            constant = 3.0 * lean * lean - 2.0 * self.twist - slack * slack * (1.0 / 12.0 + k * (1.0 + k))
-            series = [1.0, -2.0 * lean - self.spread / slack, constant - self.spread / slack * of_mean[1]]
+            constant = (
+                3.0 * lean * lean - 2.0 * self.twist - slack * slack * (1.0 / 12.0 + k * (1.0 + k))
+            )
+            series = [
+                1.0,
+                -2.0 * lean - self.spread / slack,
+                constant - self.spread / slack * of_mean[1],
+            ]
         outer = self._change(rule.pole.beta / rule.pole.beta_gap - k)
         return rule.inner_residue(_times(series, self.log_series)), outer
 
@@ -229,7 +290,9 @@ class Integral:
         value, size = means[0] + inner + outer, means[1]
         witness = means[2] + rule.inner_alias - rule.pole.alias
         witness_size = means[3] - rule.inner_alias - rule.pole.alias
-        share = _ALIAS_FACTOR * elementary.exp(-rule.depth).value + 2.0 * abs(witness) / (witness_size + 1e-305)
+        share = _ALIAS_FACTOR * elementary.exp(-rule.depth).value + 2.0 * abs(witness) / (
+            witness_size + 1e-305
+        )
         error = size * share + EPSILON * (8.0 + rule.axis.terms) * (size + abs(inner) + abs(outer))
         # After a short red the second zero lies close behind R₀, with a residue as large and no correction.
         error += abs(at_pole) * elementary.exp(-rule.count / rule.second_zero).value

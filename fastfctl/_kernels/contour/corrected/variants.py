@@ -10,7 +10,7 @@ WHOLE, PART, BULK = 0, 3, 6
 UNANSWERED = 1 << 9
 
 
-def build_of(shape: Any, single: Any, green: Any, red: Any, bulk: bool) -> Any:
+def variant_of(shape: Any, single: Any, green: Any, red: Any, bulk: bool) -> Any:
     """Of traced values and of floats alike. It depends on the point alone, so neighbours never change a result."""
     law = (shape != 0.0) * 1.0 + (single > 0.0) * 1.0
     if bulk:

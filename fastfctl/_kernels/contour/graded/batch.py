@@ -10,7 +10,16 @@ from fastfctl._kernels.contour.phi.extended import with_extended_log
 from fastfctl._kernels.contour.phi.factors import cost_of_node, product_of
 from fastfctl._kernels.contour.phi.real_axis import saddle, tilt
 from fastfctl._kernels.cycle.form import form_at, green_step_moments, never_overflows
-from fastfctl._kernels.records import ERROR, LEAST_DIP, NODES, PROB_NO_OVERFLOW, VALUE, Batch, Floats, Form
+from fastfctl._kernels.records import (
+    ERROR,
+    LEAST_DIP,
+    NODES,
+    PROB_NO_OVERFLOW,
+    VALUE,
+    Batch,
+    Floats,
+    Form,
+)
 
 
 @kernel
@@ -25,24 +34,37 @@ def measure(form: Form, quantity: int, rtol: float, s: float) -> tuple[float, fl
     value, error, nodes = integrate(
         product, with_extended_log(product, circle), quantity, green_step_moments(form), rtol
     )
-    return value, error if error == error else math.inf, nodes, (nodes + 100.0) * cost_of_node(product)
+    return (
+        value,
+        error if error == error else math.inf,
+        nodes,
+        (nodes + 100.0) * cost_of_node(product),
+    )
 
 
 @kernel
-def measure_batch(batch: Batch, quantity: int, rtol: float, s: float, answers: Floats, start: int) -> int:
+def measure_batch(
+    batch: Batch, quantity: int, rtol: float, s: float, answers: Floats, start: int
+) -> int:
     """Answer the points from `start` on whose error is infinite, for a bounded time. Returns the first not reached."""
     work = 0.0
     while start < answers.shape[1] and work < 0.1 * MOST_WORK:
         if answers[ERROR, start] == math.inf:
             found = measure(form_at(batch, start), quantity, rtol, s)
-            answers[VALUE, start], answers[ERROR, start], answers[NODES, start] = found[0], found[1], found[2]
+            answers[VALUE, start], answers[ERROR, start], answers[NODES, start] = (
+                found[0],
+                found[1],
+                found[2],
+            )
             work += found[3]
         start += 1
     return start
 
 
 @kernel
-def plain_batch(batch: Batch, quantity: int, rtol: float, s: float, nodes: int, answers: Floats, start: int) -> int:
+def plain_batch(
+    batch: Batch, quantity: int, rtol: float, s: float, nodes: int, answers: Floats, start: int
+) -> int:
     """The same by the plain rule, whose error is measured against the graded one."""
     work = 0.0
     while start < answers.shape[1] and work < 0.1 * MOST_WORK:

@@ -76,10 +76,14 @@ def _integrands(sample: Sample, setting: Any) -> tuple[list[Complex], Any]:
     short_term, part = Phi(sample.circle).add(short) * phi.peak.value, short.record.part
     lost_red = (short.red_log + short.record.red_log) * where(setting.red_replaced, 0.0, 1.0)
     longer = where(
-        setting.shared, fall * (setting.stall - 1.0), complexes.exp(sample.beta_log - sample.circle.u - lost_red)[1]
+        setting.shared,
+        fall * (setting.stall - 1.0),
+        complexes.exp(sample.beta_log - sample.circle.u - lost_red)[1],
     )
     mean = groups[SLOT].mean
-    by_fraction = where(part == UNIT, w * mean, sample.whole(part).slope * fall * (mean / groups[part].mean))
+    by_fraction = where(
+        part == UNIT, w * mean, sample.whole(part).slope * fall * (mean / groups[part].mean)
+    )
     by_red = where(setting.shared, phi.value, short_term) * by_fraction
 
     k = sample.k()
@@ -91,14 +95,20 @@ def _integrands(sample: Sample, setting: Any) -> tuple[list[Complex], Any]:
 
 
 @traced(7)
-def _sum_nodes(product: Any, circle: Any, grid: Any, first: Any, stride: Any, most: Any, setting: Any) -> Any:
+def _sum_nodes(
+    product: Any, circle: Any, grid: Any, first: Any, stride: Any, most: Any, setting: Any
+) -> Any:
     """The three integrands, their moduli, and the count of nodes, which reaches `most` only if they were cut short."""
     falls = product.only_falls
     sums, at, going = [Variable(0.0, WIDTH) for _ in range(6)], Variable(first), Variable(True)
-    with as_long_as(lambda: (at.value <= grid.intervals) & (at.value < first + stride * most) & going.value):
+    with as_long_as(
+        lambda: (at.value <= grid.intervals) & (at.value < first + stride * most) & going.value
+    ):
         _, angle, weight = nodes_from(grid, at.value, stride)
         found, bound = _integrands(Sample(product, circle, angle), setting)
-        for running, term in zip(sums, [part.re for part in found] + [part.size() for part in found], strict=True):
+        for running, term in zip(
+            sums, [part.re for part in found] + [part.size() for part in found], strict=True
+        ):
             running.value += weight * term
         at.value, going.value = at.value + stride * WIDTH, ~falls | any_of(bound > NEGLIGIBLE_SHARE)
     return *(total(running.value) for running in sums), (at.value - first) / stride
@@ -128,7 +138,10 @@ def _integrate(form: Form, setting: _Setting, found: Floats) -> float:
             found[direction] += change
             rounding = (32.0 + circle.terms) * EPSILON * sizes[direction]
             found[3 + direction] = abs(change) + rounding if first else math.inf
-            settled &= not abs(change) > (_RTOL + 1e-15 / product.headroom) * abs(found[direction]) + rounding
+            settled &= (
+                not abs(change)
+                > (_RTOL + 1e-15 / product.headroom) * abs(found[direction]) + rounding
+            )
         grid, first, stride = halved(grid), 1.0, 2.0
     return (nodes + 100.0) * cost_of_node(product)
 
@@ -143,10 +156,16 @@ def gradient_batch(batch: Batch, holds_var: bool, found: Floats, start: int) -> 
     while start < len(found) and work < 0.1 * MOST_WORK:
         form = form_at(batch, start)
         law = form.extra if batch.variant.bulk else form.arrivals
-        _, _, short_red, long_red = split_slots(batch.columns[GREEN_COLUMN, start], batch.columns[RED_COLUMN, start])
+        _, _, short_red, long_red = split_slots(
+            batch.columns[GREEN_COLUMN, start], batch.columns[RED_COLUMN, start]
+        )
         shared = short_red - 1.0 == long_red and not batch.variant.red_replaced
         of_law = EXTRA if batch.variant.bulk else SLOT, law, holds_var
         if not never_overflows(form):
-            work += _integrate(form, _Setting(*of_law, form.stall, shared, batch.variant.red_replaced), found[start])
+            work += _integrate(
+                form,
+                _Setting(*of_law, form.stall, shared, batch.variant.red_replaced),
+                found[start],
+            )
         start += 1
     return start

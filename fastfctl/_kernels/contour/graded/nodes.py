@@ -41,8 +41,14 @@ def first_grid(product: Product, circle: Circle, more_frequency: float) -> Grid:
     """A grid whose nodes see every peak of |φ|, since none is narrower than the one at θ = 0."""
     harmonics = 14.0 * math.sqrt(circle.variance) + 2.0 * (circle.frequency + more_frequency)
     density = max(6.0, harmonics * _FIRST_STEP / (2.0 * math.pi))
-    pinch = min(circle.s, math.sqrt(-2.0 * circle.log / circle.variance), product.singular - circle.s)
-    crowding = math.sin(min(density * pinch, math.pi / 2)) if product.singular < FARTHEST or circle.s < 1.0 else 1.0
+    pinch = min(
+        circle.s, math.sqrt(-2.0 * circle.log / circle.variance), product.singular - circle.s
+    )
+    crowding = (
+        math.sin(min(density * pinch, math.pi / 2))
+        if product.singular < FARTHEST or circle.s < 1.0
+        else 1.0
+    )
     length = density * math.pi - math.log(crowding)
     intervals = np.ceil(length / _FIRST_STEP)
     return Grid(crowding, density, length / intervals, intervals)
@@ -68,5 +74,11 @@ def nodes_from(grid: Any, first: Any, stride: Any) -> tuple[Any, Any, Any]:
     sinh = 0.5 * grid.crowding * growth.minus_one * (1.0 + 1.0 / growth.value)
     cosh, root = sinh + grid.crowding / growth.value, sqrt(1.0 + sinh * sinh)
     angle = (elementary.log1p(sinh + sinh * sinh / (1.0 + root)).value + (t - held)) / grid.density
-    ends = where((number == 0.0) | (number == grid.intervals), 0.5, where(number > grid.intervals, 0.0, 1.0))
-    return number, minimum(angle, math.pi), ends * cosh / root * (grid.step / (grid.density * math.pi))
+    ends = where(
+        (number == 0.0) | (number == grid.intervals), 0.5, where(number > grid.intervals, 0.0, 1.0)
+    )
+    return (
+        number,
+        minimum(angle, math.pi),
+        ends * cosh / root * (grid.step / (grid.density * math.pi)),
+    )

@@ -17,21 +17,30 @@ from fastfctl._kernels.records import MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERF
 def _even_nodes(product: Any, circle: Any, first: Any, nodes: Any) -> tuple[Sample, Complex]:
     """A vector of the angles 2πj/nodes, and there L' times the number of nodes that each stands for."""
     number = first + counting(WIDTH)
-    sample, phi = Sample(product, circle, minimum(number, 0.5 * nodes) * (2.0 * math.pi / nodes)), Phi(circle)
+    sample, phi = (
+        Sample(product, circle, minimum(number, 0.5 * nodes) * (2.0 * math.pi / nodes)),
+        Phi(circle),
+    )
     with sample.each_row() as row:
         phi.add(row)
-    copies = where((number == 0.0) | (2.0 * number == nodes), 1.0, where(2.0 * number > nodes, 0.0, 2.0))
+    copies = where(
+        (number == 0.0) | (2.0 * number == nodes), 1.0, where(2.0 * number > nodes, 0.0, 2.0)
+    )
     return sample, phi.slope / phi.gap * -copies
 
 
 @traced(1)
-def _sum_nodes(product: Any, circle: Any, first: Any, nodes: Any, quantity: Any, moments: Any) -> Any:
+def _sum_nodes(
+    product: Any, circle: Any, first: Any, nodes: Any, quantity: Any, moments: Any
+) -> Any:
     (slack, spread), (sample, log_slope) = moments, _even_nodes(product, circle, first, nodes)
     k = sample.k()
     of_mean = k * slack + (slack - 1.0)
     of_variance = k * ((k + 1.0) * (slack * slack) - spread)
     of_log = -complexes.log1p(k, k + 1.0)
-    weighting: Complex = where(quantity == MEAN_OVERFLOW, of_mean, where(quantity == VAR_OVERFLOW, of_variance, of_log))
+    weighting: Complex = where(
+        quantity == MEAN_OVERFLOW, of_mean, where(quantity == VAR_OVERFLOW, of_variance, of_log)
+    )
     return -total((weighting * log_slope).re)
 
 
@@ -52,7 +61,9 @@ def power_sums(product: Product, circle: Circle, nodes: int, sums: Floats) -> No
 
 
 @kernel
-def trapezoid(product: Product, circle: Circle, quantity: int, moments: tuple[float, float], nodes: int) -> float:
+def trapezoid(
+    product: Product, circle: Circle, quantity: int, moments: tuple[float, float], nodes: int
+) -> float:
     """A measure from the angles 2πj/nodes. The mean's integrand is (B - bz)/(B - z)·L', as in Boon et al. (2019)."""
     value, lost = 0.0, 0.0
     for first in range(0, nodes // 2 + 1, WIDTH):

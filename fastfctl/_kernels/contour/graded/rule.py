@@ -23,7 +23,14 @@ from fastfctl._kernels.contour.graded.nodes import (
 from fastfctl._kernels.contour.phi.factors import Product
 from fastfctl._kernels.contour.phi.on_circle import Phi, Sample
 from fastfctl._kernels.contour.phi.real_axis import Circle
-from fastfctl._kernels.records import DRIFT_ROUNDING, EPSILON, MEAN_OVERFLOW, PROB_NO_OVERFLOW, UNDERFLOW, VAR_OVERFLOW
+from fastfctl._kernels.records import (
+    DRIFT_ROUNDING,
+    EPSILON,
+    MEAN_OVERFLOW,
+    PROB_NO_OVERFLOW,
+    UNDERFLOW,
+    VAR_OVERFLOW,
+)
 
 # What is taken from L: nothing, its value on the real axis, or the L of the same cycles with no arrivals in the red.
 _NOTHING, _PEAK, _NO_RED = range(3)
@@ -51,23 +58,41 @@ def _logarithm(sample: Sample, taken: Any) -> tuple[Complex, Phi, Any, Any]:
         size = Variable(term.size())
         with when(taken == _NO_RED):
             red_log = row.red_log + row.record.red_log
-            green_only, small = complexes.exp(row.log - red_log)[0] * row.record.share, red_log.size() < 0.5
-            from_red.value += where(small, green_only * complexes.exp(red_log)[1], term - green_only)
+            green_only, small = (
+                complexes.exp(row.log - red_log)[0] * row.record.share,
+                red_log.size() < 0.5,
+            )
+            from_red.value += where(
+                small, green_only * complexes.exp(red_log)[1], term - green_only
+            )
             size.value += green_only.size()
             # Beside the end of a negative binomial pgf, the red's logarithm is a small difference of large phases.
-            phase.value += size.value * row.record.red_slope * sample.angle / maximum(red_log.size(), 1e-300)
+            phase.value += (
+                size.value * row.record.red_slope * sample.angle / maximum(red_log.size(), 1e-300)
+            )
         bound.value += size.value
         phase.value += size.value * abs(row.log.im)
     excess, gap = from_red.value * phi.peak.value, phi.gap
     excess = where(taken == _NO_RED, excess, where(taken == _PEAK, phi.change, phi.value))
-    base = where(taken == _NO_RED, gap + excess, Complex(where(taken == _PEAK, -phi.peak.minus_one, 1.0), 0.0))
+    base = where(
+        taken == _NO_RED,
+        gap + excess,
+        Complex(where(taken == _PEAK, -phi.peak.minus_one, 1.0), 0.0),
+    )
     inverse = base.inverse()
     logarithm = complexes.log1p(-excess * inverse, gap * inverse)
-    return logarithm, phi, where(taken == _PEAK, 1.0, bound.value), phase.value / maximum(bound.value, 1e-300)
+    return (
+        logarithm,
+        phi,
+        where(taken == _PEAK, 1.0, bound.value),
+        phase.value / maximum(bound.value, 1e-300),
+    )
 
 
 @traced(6)
-def _sum_nodes(product: Any, circle: Any, grid: Any, span: Any, taken: Any, quantity: Any, moments: Any) -> Any:
+def _sum_nodes(
+    product: Any, circle: Any, grid: Any, span: Any, taken: Any, quantity: Any, moments: Any
+) -> Any:
     """Sums over the nodes `span` = (first, last, stride), and then the last node that matters and their count.
 
     The sums are of the integrand, its modulus, what the nodes do not resolve, and the square of what the rounding of
@@ -86,16 +111,25 @@ def _sum_nodes(product: Any, circle: Any, grid: Any, span: Any, taken: Any, quan
         unresolved = phi.gap.size() < phi.slope.size() * weight * math.pi
         jitter = weight * size * minimum(logarithm.size(), 1.0) * phase * scale
         terms = (logarithm * weighting).re, size * logarithm.size(), where(unresolved, size, 0.0)
-        for running, term in zip(sums, (*(weight * term for term in terms), jitter * jitter), strict=True):
+        for running, term in zip(
+            sums, (*(weight * term for term in terms), jitter * jitter), strict=True
+        ):
             running.value += term
-        matters.value = maximum(across(where(bound > NEGLIGIBLE_SHARE, number, -1.0), maximum), matters.value)
+        matters.value = maximum(
+            across(where(bound > NEGLIGIBLE_SHARE, number, -1.0), maximum), matters.value
+        )
         at.value += stride * WIDTH
     return *(total(running.value) for running in sums), matters.value, (at.value - first) / stride
 
 
 @kernel
 def _refine(
-    product: Product, circle: Circle, taken: int, quantity: int, moments: tuple[float, float], rtol: float
+    product: Product,
+    circle: Circle,
+    taken: int,
+    quantity: int,
+    moments: tuple[float, float],
+    rtol: float,
 ) -> tuple[float, float, float, float]:
     """The integral, the errors of its rule and of its rounding, and the nodes."""
     red_frequency = 0.0
@@ -111,7 +145,12 @@ def _refine(
         while at <= last and nodes < budget:
             span = at, min(at + stride * (_STRETCH - 1.0), last), stride
             sums = _sum_nodes(product, circle, grid, span, taken, quantity, moments)
-            value, size, unresolved, jitter = value + sums[0], size + sums[1], unresolved + sums[2], jitter + sums[3]
+            value, size, unresolved, jitter = (
+                value + sums[0],
+                size + sums[1],
+                unresolved + sums[2],
+                jitter + sums[3],
+            )
             matters, nodes = sums[4] if sums[4] >= at else matters, nodes + sums[5]
             at = at + stride * _STRETCH if sums[5] == _STRETCH else math.inf
         if at <= last:
@@ -121,7 +160,9 @@ def _refine(
         else:
             last = min(matters + 1.0, last)
         rounding = EPSILON * (4.0 * size + 2.0 * math.sqrt(jitter) * math.exp(circle.log))
-        if not error > max(rtol * (1.0 if quantity == PROB_NO_OVERFLOW else abs(value)), rounding, 1e-301):
+        if not error > max(
+            rtol * (1.0 if quantity == PROB_NO_OVERFLOW else abs(value)), rounding, 1e-301
+        ):
             return value, error, rounding, nodes
         grid = halved(grid)
         first, stride, last = 1.0, 2.0, 2.0 * last
@@ -136,7 +177,9 @@ def integrate(
     for row in range(len(product.rows)):
         red_slope += product.rows[row].share * product.rows[row].red_slope
         green += product.rows[row].share * product.rows[row].green
-    likeliest = _NO_RED if red_slope < 0.05 * green else _PEAK if circle.variance < 0.1 else _NOTHING
+    likeliest = (
+        _NO_RED if red_slope < 0.05 * green else _PEAK if circle.variance < 0.1 else _NOTHING
+    )
     conditioning = DRIFT_ROUNDING / product.headroom
     allowed = rtol + 0.2 * conditioning
     value, error, nodes = math.nan, math.inf, 0.0

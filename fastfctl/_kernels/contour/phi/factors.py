@@ -184,7 +184,9 @@ def product_of(form: Form) -> Product:
     # A complex value and a complex slope for each group, at a vector of nodes.
     work = np.zeros(4 * WIDTH * len(groups))
     headroom = -drift / capacity
-    return Product(factors[:used], entries, groups, rows, work, drift, headroom, singular, only_falls)
+    return Product(
+        factors[:used], entries, groups, rows, work, drift, headroom, singular, only_falls
+    )
 
 
 @kernel

@@ -44,7 +44,10 @@ def coefficients(values: Floats) -> Floats:
                 high = low + span
                 apart_re, apart_im = re[low] - re[high], im[low] - im[high]
                 re[low], im[low] = re[low] + re[high], im[low] + im[high]
-                re[high], im[high] = apart_re * cos - apart_im * sin, apart_re * sin + apart_im * cos
+                re[high], im[high] = (
+                    apart_re * cos - apart_im * sin,
+                    apart_re * sin + apart_im * cos,
+                )
         span >>= uintp(1)
     found, reversed_n, scale = np.empty(2 * half), 0, 1.0 / half
     for n in range(half):

@@ -61,7 +61,9 @@ def _transform(
 
 
 @kernel
-def _merged(known: Floats, found: Floats, noise: float, s: float, constant: float, decay: float) -> Floats:
+def _merged(
+    known: Floats, found: Floats, noise: float, s: float, constant: float, decay: float
+) -> Floats:
     """The rows of values and errors, each entry from the circle that knows it best. The last is the tail's."""
     size, ratio, tail_ratio = max(known.shape[1], len(found) + 1), math.exp(-s), math.exp(-decay)
     merged, scale, from_pole = np.empty((2, size)), 1.0, constant

@@ -31,7 +31,9 @@ _BETA, _PHI, _INVERSE_GAP, _KEPT = range(4)
 
 
 @traced()
-def _integrate_powers(product: Any, circle: Any, size: Any, first: Any, nodes: Any, sums: Any) -> None:
+def _integrate_powers(
+    product: Any, circle: Any, size: Any, first: Any, nodes: Any, sums: Any
+) -> None:
     """Add a vector of nodes to the integrals p and f, which `sums[0]` holds as real and imaginary parts."""
     sample, phi = Sample(product, circle, angles_from(first, size)), Phi(circle)
     integrals, reds, green = sums[0], sums[1], sums.shape[1] / (2 * WIDTH) - 1
@@ -50,7 +52,10 @@ def _integrate_powers(product: Any, circle: Any, size: Any, first: Any, nodes: A
     with each(0, green + 1) as m:
         red = complexes.load(reds, green - m)
         complexes.store(reds, green - m, Complex(spread(0.0, WIDTH), spread(0.0, WIDTH)))
-        for at, term in ((2 * m, power.value.re), (2 * (green - m) + 1, (earlier.value * u_slope).re + red.re)):
+        for at, term in (
+            (2 * m, power.value.re),
+            (2 * (green - m) + 1, (earlier.value * u_slope).re + red.re),
+        ):
             integrals[at * WIDTH] = integrals.load(at * WIDTH) + term
         power.value, earlier.value = power.value * beta, (earlier.value + red) * beta
 
@@ -60,9 +65,14 @@ def _factorise(sums: Any, size: Any, inside: Any, outside: Any, series: Any) -> 
     """`inside` and `outside` are what the poles at 1 and R₀ add to p[0], and the ratio from each m to the next."""
     count, aliases = sums.shape[1] / (2 * WIDTH), (Variable(inside[0]), Variable(outside[0]))
     with each(0, count) as m:
-        series[_P][m] = total(sums[0].load(2 * m * WIDTH)) * (2.0 / size) - aliases[0].value - aliases[1].value
+        series[_P][m] = (
+            total(sums[0].load(2 * m * WIDTH)) * (2.0 / size) - aliases[0].value - aliases[1].value
+        )
         series[_F][m] = total(sums[0].load((2 * m + 1) * WIDTH)) * (2.0 / size)
-        aliases[0].value, aliases[1].value = aliases[0].value * inside[1], aliases[1].value * outside[1]
+        aliases[0].value, aliases[1].value = (
+            aliases[0].value * inside[1],
+            aliases[1].value * outside[1],
+        )
     series[_U][0] = 1.0
     with each(0, count) as n:
         known = series[_U][n] * (1.0 / (n + (n == 0) * 1.0))
@@ -80,13 +90,22 @@ def _factorise(sums: Any, size: Any, inside: Any, outside: Any, series: Any) -> 
 def _evaluate(nodes: Any, heights: Any, first: Any, values: Any) -> Any:
     """U - 1 at two vectors of nodes, whose steps can overlap. Returns the size of its terms."""
     places = [(first / WIDTH + offset) * _KEPT for offset in (0, 1)]
-    betas, ladders, size = [complexes.load(nodes, place + _BETA) for place in places], [Sum(), Sum()], 0.0
+    betas, ladders, size = (
+        [complexes.load(nodes, place + _BETA) for place in places],
+        [Sum(), Sum()],
+        0.0,
+    )
     with each(0, heights.shape[0]) as back:
         for ladder, beta in zip(ladders, betas, strict=True):
             ladder.value = ladder.value * beta + heights[heights.shape[0] - 1 - back]
     for offset, (place, ladder) in enumerate(zip(places, ladders, strict=True)):
-        phi, inverse_gap = complexes.load(nodes, place + _PHI), complexes.load(nodes, place + _INVERSE_GAP)
-        values[0][first + offset * WIDTH], values[1][first + offset * WIDTH] = (phi - ladder.value) * inverse_gap
+        phi, inverse_gap = (
+            complexes.load(nodes, place + _PHI),
+            complexes.load(nodes, place + _INVERSE_GAP),
+        )
+        values[0][first + offset * WIDTH], values[1][first + offset * WIDTH] = (
+            phi - ladder.value
+        ) * inverse_gap
         size = size + (phi.size() + ladder.value.size()) * inverse_gap.size()
     return total(size)
 
@@ -111,7 +130,10 @@ def overflow_on_circle(
         if not stop[0]:
             _integrate_powers(product, circle, size, first, nodes, sums)
     inside = alias_share(size, circle.s), math.exp(circle.u)
-    outside = -alias_share(size, far.s - circle.s) if size > far.slope else 0.0, math.exp(circle.u - far.u)
+    outside = (
+        -alias_share(size, far.s - circle.s) if size > far.slope else 0.0,
+        math.exp(circle.u - far.u),
+    )
     _factorise(sums, size, inside, outside, series)
     heights = series[_H][: green + 1]
     for first in range(0, size // 2, 2 * WIDTH):

@@ -1,0 +1,91 @@
+"""The base of the measures that are read from whole laws, which every solver can give."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastfctl._analysis.measures.measure import Measure
+from fastfctl._kernels.records import LAW_RTOL, Array, Floats
+from fastfctl._models.queues import Model
+from fastfctl._solvers.base import Solved, Solver
+from fastfctl._solvers.points import Answers, Points
+from fastfctl._solvers.solutions.base import LawOf, Solution
+from fastfctl._util import interruptible
+from fastfctl._util.errors import holding_inaccuracies
+
+
+class LawMeasure(Measure):
+    """A measure that `read` takes from the solution of each model.
+
+    Attributes
+    ----------
+    laws
+        The laws that it reads, which are checked against their size limits before any is solved.
+    rtol
+        The share of a value that its error may be.
+    """
+
+    laws: Sequence[LawOf]
+    rtol: float
+
+    def read(self, solution: Solution, arguments: Floats) -> Floats:
+        """The values, a row for each number, at some points that differ only in their arguments."""
+        raise NotImplementedError
+
+    def errors(self, solved: Solved, arguments: Floats, values: Floats) -> Floats:
+        """The errors of those values, where the solution has missed its own tolerance."""
+        return solved.error * abs(values)
+
+    def in_kernels(self, solver: Solver, points: Points) -> Floats:
+        """The values that the solver has a quicker way to, and NaN for the others."""
+        return np.full((len(self.overloaded), points.size), math.nan)
+
+    def points_a_thread(self, solver: Solver, model: Model, shape: tuple[int, ...]) -> float:
+        # Solving holds the GIL for much of its time, and smaller chunks would solve a model again.
+        return math.inf
+
+    def answer(self, solver: Solver, points: Points) -> Answers:
+        values = self.in_kernels(solver, points)
+        errors = np.zeros_like(values)
+        left = np.flatnonzero(np.isnan(values).any(axis=0))
+        methods = [solver._name] if len(left) < points.size else []
+
+        groups = _by_model(points, left)
+        for places in groups:
+            solver._check_laws(points.model_at(places[0]), self.laws)
+        for places in groups:
+            interruptible.check_cancelled()
+            arguments = points.arguments[:, places]
+            solved = solve_point(solver, points.model_at(places[0]))
+            # A law that is worked out when it is read may find only then that it is rough.
+            with holding_inaccuracies() as doubts:
+                values[:, places] = self.read(solved.solution, arguments)
+                if doubts:
+                    solved = solved._replace(error=math.inf)
+                if not solved.error <= LAW_RTOL:
+                    errors[:, places] = self.errors(solved, arguments, values[:, places])
+            methods.append(solved.solution.method)
+
+        with np.errstate(invalid="ignore"):
+            is_within = (errors == 0) | (errors <= self.rtol * abs(values))
+        missed = np.flatnonzero(~is_within.all(axis=0))
+        return Answers(values, errors, np.zeros(points.size), missed, tuple(methods))
+
+
+def solve_point(solver: Solver, model: Model) -> Solved:
+    """The solution of one model. An accuracy warning on the way becomes an infinite error."""
+    with holding_inaccuracies() as doubts:
+        solved = solver._solve(model)
+    return solved._replace(error=math.inf) if doubts else solved
+
+
+def _by_model(points: Points, places: Array) -> list[Array]:
+    """These places, in groups of points that differ only in the measure's arguments."""
+    if not len(places):
+        return []
+    model_shape = points.model._shape
+    numbers = np.arange(math.prod(model_shape)).reshape(model_shape)
+    models = np.broadcast_to(numbers, points.shape).flat[points.indices[places]]
+    order = np.argsort(models, kind="stable")
+    return np.split(places[order], np.flatnonzero(np.diff(models[order])) + 1)

@@ -1,0 +1,163 @@
+"""What the contour, roots and matrix methods share: all that lies around the characteristic form.
+
+Each of them finds the overflow of a form. A model's overflow is that plus its always-green queue,
+if it has one, and its mean delay follows by Little's law.
+"""
+
+import math
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfctl._kernels.cycle import always_green
+from fastfctl._kernels.cycle.form import never_overflows
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE
+from fastfctl._kernels.records import (
+    CYCLE_GREEN,
+    EPSILON,
+    ERROR,
+    GREEN,
+    MEAN_DELAY,
+    MEAN_OVERFLOW,
+    NODES,
+    PROB_NO_OVERFLOW,
+    VALUE,
+    Batch,
+    Floats,
+    Form,
+    GeometricTailLaw,
+)
+from fastfctl._models.queues import Model
+from fastfctl._solvers import little
+from fastfctl._solvers.base import Solved, Solver
+from fastfctl._solvers.points import Answers, Points, beyond_tolerance
+from fastfctl._solvers.solutions import sizes
+from fastfctl._solvers.solutions.base import LawOf
+from fastfctl._solvers.solutions.independent import IndependentSolution, lane_of
+from fastfctl._util import interruptible, limits
+
+# The closed forms on top of a form's moment take up to about this many roundings.
+_CLOSED_FORM_ROUNDING = 8 * EPSILON
+
+
+class Overflow(NamedTuple):
+    """The law of a form's overflow, the relative error of its tails, and the method's name."""
+
+    law: GeometricTailLaw
+    error: float
+    method: str
+
+
+class Method(Solver):
+    """A solver of the characteristic form, and so of every model with independent arrivals.
+
+    A subclass gives `_measure` and `_overflow`, and `_check_size` if it has a size limit. These see
+    stable forms without NaN only.
+    """
+
+    def _measure(
+        self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int
+    ) -> int:
+        """Answer points from `start` on, and return the first that was not reached.
+
+        It returns within a few tenths of a second, which lets Ctrl-C through. `quantity` is
+        MEAN_OVERFLOW, VAR_OVERFLOW or PROB_NO_OVERFLOW. The rows of `answers` are VALUE, ERROR
+        (absolute, and infinite where nothing is known) and NODES.
+        """
+        raise NotImplementedError
+
+    def _overflow(self, form: Form) -> Overflow:
+        """The whole law of a form that can overflow."""
+        raise NotImplementedError
+
+    def _check_size(self, batch: Batch) -> None:
+        """Raise a `ValueError` if a point is past this method's size limit."""
+
+    def _check_green(self, batch: Batch, limit: int) -> None:
+        """Raise a `ValueError` if a point has a longer green than `limit`."""
+        green = longest_green_of(batch)
+        if green > limit:
+            raise ValueError(
+                f"{self!r} meets a green or capacity of {green:,g}, past its limit of {limit:,}: "
+                'use method="contour"'
+            )
+
+    def _supports(self, model: Model) -> bool:
+        return model._has_form
+
+    def _moment(self, points: Points, quantity: int, rtol: float) -> Answers:
+        of_form = MEAN_OVERFLOW if quantity == MEAN_DELAY else quantity
+        rows = self._first_answers(points, of_form, rtol)
+        batch = points.batch()
+        self._check_size(batch)
+        start = 0
+        while start < points.size:
+            interruptible.check_cancelled()
+            start = self._measure(batch, of_form, rtol, rows, start)
+        if quantity == MEAN_DELAY or batch.variant.queue_can_reform:
+            rows[VALUE], rows[ERROR] = _of_model(points, quantity, rows[VALUE], rows[ERROR])
+        missed = beyond_tolerance(rows[VALUE], rows[ERROR], points.loads(), rtol)
+        return Answers.from_rows(rows, missed, (self._name,))
+
+    def _first_answers(self, points: Points, quantity: int, rtol: float) -> Floats:
+        """The rows that `_measure` starts from. By default nothing is known."""
+        rows = np.full((3, points.size), math.inf)
+        rows[NODES] = 0.0
+        return rows
+
+    def _check_laws(self, model: Model, laws: Collection[LawOf]) -> None:
+        sizes.check_laws(model, lane_of(model), laws)
+
+    def _solve(self, model: Model) -> Solved:
+        lane = lane_of(model)
+        sizes.check_always_green(model, lane)
+        if never_overflows(lane.form):
+            overflow = Overflow(GeometricTailLaw(np.ones(1), math.inf), 0.0, self._name)
+        else:
+            self._check_size(model._point())
+            overflow = self._overflow(lane.form)
+        law = overflow.law
+        if lane.variant.queue_can_reform:
+            law = always_green.with_always_green(law, lane, NEGLIGIBLE)
+            if math.isnan(law.decay):
+                raise ValueError(limits.too_large(f"the queue law of {model!r}"))
+        return Solved(IndependentSolution(model, overflow.method, law), overflow.error)
+
+
+def _of_model(points: Points, quantity: int, value: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """A moment of the model and its error, from those of its form's overflow."""
+    with np.errstate(all="ignore"):
+        if quantity == MEAN_DELAY:
+            # The delay rises with the overflow, so the delay at value + error bounds its error.
+            overflows = np.array([value, value + error])
+            extra_queue = always_green_moment(points, MEAN_OVERFLOW)
+            value, bound = little.mean_delay(points, overflows, extra_queue)
+            error = np.where(bound == value, 0.0, bound - value)
+        elif quantity == PROB_NO_OVERFLOW:
+            prob_empty = always_green_moment(points, quantity)
+            value = value * prob_empty
+            error = error * prob_empty
+        else:
+            value = value + always_green_moment(points, quantity)
+        error = error + np.where(value < math.inf, _CLOSED_FORM_ROUNDING * value, 0.0)
+    return value, np.where(error >= 0, error, math.inf)
+
+
+def always_green_moment(points: Points, quantity: int) -> Any:
+    """The mean, the variance or P(empty) of the always-green queue at stable points."""
+    if not points.model._variant.queue_can_reform:
+        return float(quantity == PROB_NO_OVERFLOW)
+    moments = np.empty((3, points.size))
+    always_green.always_green_measures(points.batch(), moments)
+    return moments[quantity]
+
+
+def greens_of(batch: Batch) -> Floats:
+    """The greens of a batch's random cycles, or else those of its points, with any part slot."""
+    return batch.cycles[:, CYCLE_GREEN] if len(batch.cycles) else batch.columns[GREEN]
+
+
+def longest_green_of(batch: Batch) -> float:
+    """The largest of `greens_of` that is not NaN."""
+    return float(np.fmax.reduce(greens_of(batch), initial=0.0))
