@@ -19,7 +19,7 @@ from random_models import any_model
 
 import fastfctl as ff
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path[:0] = [str(Path(__file__).parents[1]), str(Path(__file__).parent / "oracles")]
 from benchmarks.precise import precise_measures  # noqa: E402
 
 MEASURES = (ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay)

@@ -7,7 +7,7 @@ import pytest
 
 import fastfctl as ff
 
-GROUPS = json.loads((Path(__file__).parent / "data" / "cases.json").read_text())
+GROUPS = json.loads((Path(__file__).parents[1] / "data" / "cases.json").read_text())
 
 # The file's value is that of a chain cut at 400 states, which is 2e-11 short. From 600 states on the chain gives this.
 (_CUT_SHORT,) = (

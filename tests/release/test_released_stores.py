@@ -14,7 +14,7 @@ import fastfctl as ff
 from fastfctl._studies.sweep.place import Place
 from fastfctl._studies.sweep.store import Store
 
-STORES = Path(__file__).parent / "data" / "release" / "stores"
+STORES = Path(__file__).parents[1] / "data" / "release" / "stores"
 MEANS = [0.1, 0.2, 0.3, 0.35]
 MEASURES = [ff.mean_overflow, ff.mean_delay]
 

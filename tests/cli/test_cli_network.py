@@ -11,7 +11,7 @@ import fastfctl as ff
 from fastfctl._cli import main
 from fastfctl._io.networks.toml import read_network
 
-CORRIDOR = (Path(__file__).parents[1] / "examples" / "corridor.toml").read_text()
+CORRIDOR = (Path(__file__).parents[2] / "examples" / "corridor.toml").read_text()
 PAIR = """\
 version = 1
 cycle = 40

@@ -25,7 +25,7 @@ from scipy import stats
 
 import fastfctl as ff
 
-FOLDER = Path(__file__).parent / "data" / "release"
+FOLDER = Path(__file__).parents[1] / "data" / "release"
 
 
 def network():

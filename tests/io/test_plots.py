@@ -137,7 +137,7 @@ def test_bad_arguments_are_named(ax, argument, options, message):
 
 
 def test_figure_1_shows_the_chance_of_a_full_green_that_the_paper_quotes():
-    figure = runpy.run_path(str(Path(__file__).parents[1] / "examples/figure_1.py"))["draw"]()
+    figure = runpy.run_path(str(Path(__file__).parents[2] / "examples/figure_1.py"))["draw"]()
     assert [len(ax.lines) for ax in figure.axes] == [4, 4, 4, 2]
     assert steps(figure.axes[2].lines[-1])[1][20] == pytest.approx(0.71, abs=0.005)
 

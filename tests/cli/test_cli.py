@@ -21,7 +21,7 @@ import fastfctl as ff
 from fastfctl._cli import _COMMANDS, main
 from fastfctl._util.errors import warn_inaccurate
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples/lanes.csv"
 LANE = "lane --flow 855 --saturation-flow 1900 --green 29.3 --cycle 60"
 SWEEP = "sweep --flow 300:900:300 --saturation-flow 1800 --green 40,70 --cycle 60,100"

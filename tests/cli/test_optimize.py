@@ -17,7 +17,7 @@ import pytest
 import fastfctl as ff
 from fastfctl._cli import main
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 JUNCTION = str(EXAMPLES / "junction.csv")
 
 
