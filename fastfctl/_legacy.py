@@ -35,7 +35,10 @@ _MOVED = {
     "_network.network": {"": "_models.network"},
     "_network.offsets": {"": "_studies.timing.offsets"},
     "_patterns": {},
-    "_patterns.chain": {"": "_solvers.lattice.chain"},
+    "_patterns.chain": {
+        "Chain": "_solvers.lattice.chain:PatternChain",
+        "Part": "_solvers.matrix.ramaswami",
+    },
     "_patterns.pattern": {"": "_models.pattern"},
     "_patterns.solution": {"": "_solvers.lattice.solution"},
     "_plots": {"": "plot"},

@@ -1,3 +1,5 @@
+"""The sets of lattice paths, and the method that enumerates them."""
+
 import itertools
 import math
 
@@ -12,6 +14,7 @@ from fastfctl._solvers.lattice import chain, enumeration
 
 
 def by_definition(slots, queue):
+    """The paths of G(slots, queue), picked from all arrivals that there could be."""
     for path in itertools.product(range(slots + 1), repeat=slots):
         walk = queue + np.cumsum([0, *path]) - np.arange(slots + 1)
         if walk[-1] == 0 and np.all(walk[:-1] > 0):
@@ -38,16 +41,15 @@ def test_longer_paths_are_distinct_and_clear_the_queue(queue):
 def test_counts_are_exact_at_any_size():
     count = ff.lattice.count
     assert count(300, 7) == sum(count(299, 6 + first) for first in range(294)) > 2**64
-    assert (
-        enumeration.path_count(10) == sum(count(j, k) for j in range(10) for k in range(10)) == 6918
-    )
+    in_all_sets = sum(count(j, k) for j in range(10) for k in range(10))
+    assert enumeration.path_count(10) == in_all_sets == 6918
 
 
 def platoons(green, load):
+    """The merged departures of a main and a side street."""
     main = ff.solve(ff.FCTL(ff.Poisson(0.4 * load), green, green)).output
-    return main.shift(green // 3) + ff.solve(
-        ff.FCTL(ff.Poisson(0.1 * load), green, green)
-    ).output.shift(green + 1)
+    side = ff.solve(ff.FCTL(ff.Poisson(0.1 * load), green, green)).output
+    return main.shift(green // 3) + side.shift(green + 1)
 
 
 @pytest.mark.parametrize("load", [0.05, 0.7, 0.999])
@@ -56,7 +58,8 @@ def test_enumeration_agrees_with_the_default(green, load):
     model = ff.FCTL(platoons(green, load), green, green)
     for measure in (ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay):
         assert measure(model, method="lattice") == pytest.approx(measure(model), rel=1e-10, abs=0)
-    ours, theirs = ff.solve(model, "lattice"), ff.solve(model)
+    ours = ff.solve(model, "lattice")
+    theirs = ff.solve(model)
     np.testing.assert_allclose(ours.output.mean, theirs.output.mean, rtol=1e-10)
     np.testing.assert_allclose(
         ours.effective_green.pmf(range(green)), theirs.effective_green.pmf(range(green)), 1e-10
@@ -67,7 +70,8 @@ def test_enumeration_agrees_with_the_default(green, load):
 @given(plain.mixtures(13), st.integers(4, 12))
 def test_the_linear_system_alone_gives_the_short_queues(components, green):
     pattern = ff.Pattern(components)
-    assume((arrivals := pattern.mean.sum()) < 0.99 * green)
+    arrivals = pattern.mean.sum()
+    assume(arrivals < 0.99 * green)
     default = chain.solved_chain(pattern._trellis, green, arrivals)
     clearing = enumeration.enumerated(pattern._trellis, green)
     short = enumeration.short_queues(default, clearing, arrivals)

@@ -1,4 +1,4 @@
-"""The matrix G, and the options of the matrix method."""
+"""The matrix G, the steady state that follows from it, and the options of the matrix method."""
 
 import naive
 import numpy as np
@@ -8,6 +8,8 @@ from scipy import stats
 
 import fastfctl as ff
 from fastfctl import FCTL, BulkQueue, Poisson
+from fastfctl._kernels.matrix.gth import gth_solve
+from fastfctl._solvers.matrix import ramaswami
 from fastfctl._solvers.matrix.first_passage import first_passage
 
 
@@ -19,8 +21,10 @@ def test_g_solves_its_block_equation(iteration, steps):
     green = 4
     companion = np.eye(green, k=1)
     companion[-1] = first_passage(steps, green, iteration, 100_000).landing
-    passage, padded = np.linalg.matrix_power(companion, green), np.r_[steps, np.zeros(3 * green)]
-    lags, total = np.arange(green) - np.arange(green)[:, None], np.zeros((green, green))
+    passage = np.linalg.matrix_power(companion, green)
+    padded = np.r_[steps, np.zeros(3 * green)]
+    lags = np.arange(green) - np.arange(green)[:, None]
+    total = np.zeros((green, green))
     for level in range(len(steps) // green, -1, -1):
         total = padded[level * green + lags] + total @ passage
     assert_allclose(total, passage, rtol=1e-13)
@@ -31,6 +35,31 @@ def test_g_solves_its_block_equation(iteration, steps):
 def test_the_shift_keeps_the_iterations_few_up_to_load_one(iteration):
     model = BulkQueue(Poisson(30 * (1 - np.logspace(-1, -12, 12))), 30)
     assert ff.mean_overflow(model, method=ff.Matrix(iteration), full_output=True).nodes.max() <= 6
+
+
+def test_gth_keeps_the_digits_of_weights_that_span_more_than_the_range_of_a_float():
+    # A birth-death chain, in which each state is 1e100 times as probable as the one below.
+    chain = 0.5 * np.eye(6, k=1) + 0.5e-100 * np.eye(6, k=-1)
+    chain += np.diag(1 - chain.sum(axis=1))
+    weights = gth_solve(chain)
+    assert_allclose(weights / weights.sum(), [0, 0, 1e-300, 1e-200, 1e-100, 1], rtol=1e-14)
+
+
+def test_gth_gives_transient_states_no_weight():
+    weights = gth_solve(np.array([[0.5, 0.5, 0], [0, 0.25, 0.75], [0, 0.5, 0.5]]))
+    assert_allclose(weights / weights.sum(), [0, 0.4, 0.6], rtol=1e-15)
+
+
+def test_a_tail_that_never_settles_keeps_its_probability(monkeypatch):
+    monkeypatch.setattr(ramaswami, "MAX_HEAD", 100)
+    # π[2k] = 0.01·0.99^k, and the odd entries are zero.
+    tail = ramaswami.Tail(np.array([0.01]), np.array([0, 0, 0.99]), 0.01)
+    assert_allclose(tail.moments(), [1, 2 * 99, 4 * 9900], rtol=1e-14)
+    (head, decay), error, is_settled = tail.law(1e-50)
+    assert not is_settled
+    assert error > 1
+    assert_allclose(head[:100:2], 0.01 * 0.99 ** np.arange(50), rtol=1e-13)
+    assert head[:-1].sum() - head[-1] / np.expm1(-decay) == pytest.approx(1, rel=1e-13)
 
 
 def test_the_plain_iteration_slows_towards_load_one():

@@ -1,3 +1,5 @@
+"""Patterns, and the signals that they feed, against written-out lists and the truncated chain."""
+
 import math
 import pickle
 
@@ -11,14 +13,17 @@ from scipy import stats
 import fastfctl as ff
 
 MEASURES = [ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay]
-NONE, ONE = ff.Poisson(0), ff.Bernoulli(1)
+NONE = ff.Poisson(0)
+ONE = ff.Bernoulli(1)
 
 
 def sure(*counts):
+    """For each slot, the law of a count that is certain."""
     return [ff.Empirical(np.eye(count + 1)[count]) for count in counts]
 
 
 def same_law(pattern, listed):
+    """Assert that the two have the same joint pgf, at random points."""
     own = plain.tables(pattern.components)
     for z in np.random.default_rng(0).uniform(-1, 1.5, (3, pattern.cycle)):
         assert plain.joint_pgf(own, z) == pytest.approx(
@@ -28,6 +33,7 @@ def same_law(pattern, listed):
 
 @st.composite
 def signals(draw):
+    """Components, a green and a cycle, at a load under 0.8."""
     cycle = draw(st.integers(1, 8))
     components = draw(plain.mixtures(cycle))
     least = math.floor(ff.Pattern(components).mean.sum() / 0.8) + 1
@@ -39,12 +45,11 @@ def signals(draw):
 @given(signals())
 def test_every_law_agrees_with_the_chain(signal):
     components, green, cycle = signal
-    model, listed = ff.FCTL(ff.Pattern(components), green, cycle - green), plain.tables(components)
-    solution, queues, k = (
-        ff.solve(model),
-        plain.queues(listed, green).sum(axis=0),
-        np.arange(plain.SIZE),
-    )
+    model = ff.FCTL(ff.Pattern(components), green, cycle - green)
+    listed = plain.tables(components)
+    solution = ff.solve(model)
+    queues = plain.queues(listed, green).sum(axis=0)
+    k = np.arange(plain.SIZE)
     close = {"rtol": 1e-9, "atol": 1e-30}
     for slots in range(cycle + 1):
         np.testing.assert_allclose(solution.queue(slots).pmf(k[:60]), queues[slots, :60], **close)
@@ -70,12 +75,8 @@ def test_every_law_agrees_with_the_chain(signal):
 @given(plain.mixtures(5), plain.mixtures(5), st.integers(-6, 6), st.integers(0, 4))
 def test_shifts_and_merges_agree_with_lists(first, second, slots, again):
     pattern = (ff.Pattern(first).shift(slots) + ff.Pattern(second)).shift(again)
-    same_law(
-        pattern,
-        plain.shifted(
-            plain.merged(plain.shifted(plain.tables(first), slots), plain.tables(second)), again
-        ),
-    )
+    merged = plain.merged(plain.shifted(plain.tables(first), slots), plain.tables(second))
+    same_law(pattern, plain.shifted(merged, again))
 
 
 def test_thinning_and_adding_a_law():
@@ -93,12 +94,11 @@ def test_thinning_and_adding_a_law():
 )
 def test_like_slots_give_the_plain_answer(law, green, red, load):
     arrivals = law(load * green / (green + red))
-    ours, theirs = (
-        ff.FCTL(ff.Pattern([(1, [arrivals] * (green + red))]), green, red),
-        ff.FCTL(arrivals, green, red),
-    )
+    ours = ff.FCTL(ff.Pattern([(1, [arrivals] * (green + red))]), green, red)
+    theirs = ff.FCTL(arrivals, green, red)
     for measure in MEASURES:
-        found, expected = measure(ours, full_output=True), measure(theirs, full_output=True)
+        found = measure(ours, full_output=True)
+        expected = measure(theirs, full_output=True)
         assert found.status == ff.Status.OK
         assert abs(found.value - expected.value) <= found.error + expected.error + 1e-300
     for part in (
@@ -133,7 +133,7 @@ def test_a_periodic_queue_too_long_to_list_says_so():
 @pytest.mark.parametrize("odd", [0, 1e-9, 1e-4])
 @pytest.mark.parametrize("load", [0.9, 0.999])
 def test_periodic_and_nearly_periodic_totals(load, odd):
-    """All arrive in one red slot, so the queue is a bulk queue, and nearly a simple random walk in steps of 4."""
+    """All arrive in one red slot: a bulk queue, and nearly a simple random walk in steps of 4."""
     pmf = np.zeros(9)
     pmf[[0, 3, 8]] = 1 - load / 2 - odd, odd, load / 2
     model = ff.FCTL(ff.Pattern([(1, [NONE] * 4 + [ff.Empirical(pmf)])]), 4, 1)
@@ -145,10 +145,8 @@ def test_periodic_and_nearly_periodic_totals(load, odd):
 
 
 def test_table_1_and_the_platoons_of_appendix_c():
-    main, side = (
-        ff.solve(ff.FCTL(ff.Poisson(0.3), 10, 10)),
-        ff.solve(ff.FCTL(ff.Poisson(0.075), 3, 17)),
-    )
+    main = ff.solve(ff.FCTL(ff.Poisson(0.3), 10, 10))
+    side = ff.solve(ff.FCTL(ff.Poisson(0.075), 3, 17))
     heavy = ff.solve(ff.FCTL(ff.Poisson(0.45), 10, 10))
     for solution, printed in [
         (main, ".0476 .107 .143 .151 .138 .114 .0887 .0657 .0470 .0328 .0655"),

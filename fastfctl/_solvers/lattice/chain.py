@@ -2,203 +2,239 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfctl._kernels.lattice import recursion
-from fastfctl._kernels.laws.geometric_tail import MAX_HEAD, balancing_rate
-from fastfctl._kernels.laws.pmf import NEGLIGIBLE, trimmed
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE, constant
 from fastfctl._kernels.laws.trellis import Trellis
-from fastfctl._kernels.matrix.ladder_heights import boundary_law, ladder
-from fastfctl._kernels.matrix.mg1 import rise
-from fastfctl._kernels.records import EPSILON, Floats, GeometricTailLaw
-from fastfctl._models.trellis import TINY, cycle_of, widths
+from fastfctl._kernels.matrix.gth import gth_solve
+from fastfctl._kernels.matrix.ladder_heights import iterate_landing
+from fastfctl._kernels.matrix.mg1 import fold
+from fastfctl._kernels.records import EPSILON, Floats
+from fastfctl._models.trellis_layout import TINY, cycle_of, widths
+from fastfctl._solvers.matrix.first_passage import first_passage
+from fastfctl._solvers.matrix.ramaswami import Part, Tail, mean_and_var, part_of
 from fastfctl._util import interruptible
 
+# The size limits are a choice. They bound the time, and one array to 256 MiB.
 MAX_OPERATIONS = 2e11
 MAX_CELLS = 2**25
-_ROUNDS = 1000
-# The terms of the recursion for the long queues: in all, and in one call of its kernel.
-_MAX_TERMS, _STRETCH = 1e10, 200_000_000
+
+# The ladder height gets so many iterations. If they leave more than this error, cyclic reduction
+# takes over, and the iteration only polishes its result. All four are empirical.
+_LADDER_ITERATIONS = 1000
+_LADDER_ERROR = 5e-14
+_CYCLIC_ITERATIONS = 100
+_POLISHING_ITERATIONS = 50
+
+# The floor lies at least this far under the probability of an overflow: 16 digits, and 6 for the
+# number of terms dropped. One that has to be lowered is put three digits further down.
+_HIGHEST_FLOOR_SHARE = 1e-22
+_LOWERED_FLOOR_SHARE = 1e-25
+
+# The attributes that the pickles of version 0.1 know by another name.
+_RENAMED = {"total": "steps", "_down": "_leaving", "_rising": "_rises", "_gap": "_deficit"}
 
 
-class Part(NamedTuple):
-    """The weight, mean and variance of a part of a law."""
+class Ladder(NamedTuple):
+    """The law of a walk's descending ladder height, its steps folded by that, and their error."""
 
-    weight: float
+    landing: Floats
+    folded: Floats
+    error: float
+
+
+class OverflowMeasures(NamedTuple):
+    """The measures of the overflow, at MEAN_OVERFLOW, VAR_OVERFLOW and PROB_NO_OVERFLOW."""
+
     mean: float
     var: float
+    prob_zero: float
 
 
-def part_of(weights: Floats) -> Part:
-    total, values = float(weights.sum()), np.arange(len(weights))
-    mean = float(weights @ values) / total if total else 0.0
-    return Part(total, mean, float(weights @ (values - mean) ** 2) / total if total else 0.0)
+class PatternChain:
+    """The steady state at the start of green: the *short* queues, below g, and the *long* ones.
+
+    A long queue outlasts the green. So through a cycle it is the queue that starts from exactly g,
+    plus an independent *excess*, whose law is given by Ramaswami's recursion.
+
+    Attributes
+    ----------
+    steps
+        The law of a cycle's arrivals. A long queue steps by that less g.
+    rows
+        The transitions from the short queues, with the long ones folded down.
+    short
+        The probabilities of the short queues: the q_l of Boon and van Leeuwaarden (2016).
+    entering
+        That of `tail`.
+    excess
+        The probability of a long queue, and the mean and variance of its excess.
+    from_short
+        At (t, n), the probability of a short queue at the start and a queue of n after t slots.
+    cleared
+        For each state of the trellis, the probability that the queue is first empty after it.
+    error
+        An estimate of the relative error of the measures.
+    """
+
+    def __init__(self, trellis: Trellis, green: int, mean_arrivals: float, floor: float) -> None:
+        self.trellis = trellis
+        self.green = green
+        self.floor = floor
+        self._operations = _checked_operations(trellis, green)
+
+        rows = interruptible.run(recursion.cycle_rows, self._operations, trellis, green, floor)
+        self.steps = rows[green]
+        self.rows = rows[:green]
+        self._limit = green + rows.shape[1]
+
+        ladder = _ladder(self.steps, green)
+        falls = ladder.folded[:green]
+        self._leaving = float(falls.sum())
+        self._rises = ladder.folded[green:] / self._leaving
+        self._rises[0] = 0.0
+        # 1 - Σ rises, from the slope of the Wiener-Hopf factors at 1. A subtraction would lose it.
+        drift = green - mean_arrivals
+        self._deficit = drift / float(falls @ np.arange(green, 0, -1))
+
+        # Each slot rounds, and the drift magnifies the rounding of the mean arrivals. The factors
+        # are empirical margins.
+        roundings = 40 + 2 * cycle_of(trellis) + 3 * green / drift
+        self.error = 4 * ladder.error + EPSILON * roundings
+
+        fold(self.rows, ladder.landing)
+        self.set_short_queues(gth_solve(self.rows[:, :green].copy()))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickled chain, also one of version 0.1."""
+        for name, value in state.items():
+            setattr(self, _RENAMED.get(name, name), value)
+
+    def set_short_queues(self, short: Floats) -> None:
+        """Take the probabilities of the short queues, up to a factor, and derive the long ones."""
+        entering = short @ self.rows[:, self.green :] / self._leaving
+        excess = Tail(entering, self._rises, self._deficit).moments()
+        scale = 1.0 / (float(short.sum()) + excess.weight)
+        self.short = scale * short
+        self.entering = scale * entering
+        self.excess = Part(scale * excess.weight, excess.mean, excess.var)
+        self.from_short, self.cleared = self._through_cycle(self.short, positions=False)
+
+    def _through_cycle(self, start: Floats, *, positions: bool) -> tuple[Floats, Floats]:
+        """`recursion.slot_laws` from these weights of the queues, open to Ctrl-C."""
+        arguments = (self.trellis, self.green, start, self._limit, positions, self.floor)
+        return interruptible.run(recursion.slot_laws, self._operations, *arguments)
+
+    @property
+    def tail(self) -> Tail:
+        """The probabilities of the long queues, by their excess."""
+        return Tail(self.entering, self._rises, self._deficit)
+
+    @functools.cached_property
+    def from_long(self) -> Floats:
+        """The law after each slot of a queue that starts at exactly g."""
+        laws, _ = self._through_cycle(constant(self.green), positions=False)
+        return laws
+
+    def positions(self) -> tuple[Floats, Floats]:
+        """Each slot's vehicles by the green slots they need: from the short queues, and from g."""
+        from_short, _ = self._through_cycle(self.short, positions=True)
+        from_long, _ = self._through_cycle(constant(self.green), positions=True)
+        return from_short, from_long
+
+    @property
+    def busy(self) -> Floats:
+        """The probability of a queue after 0, ..., g - 1 slots."""
+        return self.from_short[: self.green, 1:].sum(axis=1) + self.excess.weight
+
+    @property
+    def overflow_bound(self) -> float:
+        """A bound on the probability of an overflow, of its order unless long queues all clear."""
+        return float(self.from_short[self.green, 1:].sum()) + self.excess.weight
+
+    def overflow(self) -> OverflowMeasures:
+        """The mean and variance of the overflow, and the probability that it is zero."""
+        from_short = self.from_short[self.green]
+        from_long = self.from_long[self.green]
+        excess = self.excess
+        added = part_of(from_long)
+        long = Part(excess.weight, excess.mean + added.mean, excess.var + added.var)
+        mean, var = mean_and_var(part_of(from_short), long)
+        # Of the long queues, only one without an excess can clear.
+        prob_zero = float(from_short[0] + self.entering[0] * from_long[0])
+        return OverflowMeasures(mean, var, min(prob_zero, 1.0))
+
+    def queued_slots(self) -> float:
+        """The mean sum of the queue over a cycle: by Little's law, the delay of its arrivals."""
+        queues = np.arange(self._limit)
+        of_short = self.from_short[:-1].sum(axis=0) @ queues
+        of_long = self.from_long[:-1].sum(axis=0) @ queues
+        of_excess = cycle_of(self.trellis) * self.excess.mean
+        return float(of_short + self.excess.weight * (of_long + of_excess))
 
 
-def _operations(trellis: Trellis, green: int) -> float:
-    """Roughly the cost of the backward pass, which is refused past the limits."""
-    starts, cycle = trellis.layer[1:-1], cycle_of(trellis)
-    terms = np.add.reduceat(trellis.tables > NEGLIGIBLE, trellis.bound[:-1])
-    heaviest = np.maximum.reduceat(trellis.means[trellis.law], starts).sum()
-    reach = green + heaviest + 15 * math.sqrt(heaviest) + np.diff(trellis.bound).max() / 3
-    rows = np.maximum(green + 1 - np.arange(cycle), 1)
-    operations = reach * float(
-        rows @ np.add.reduceat(terms[trellis.law] + np.diff(trellis.edge), starts)
-    )
-    if (
-        operations > MAX_OPERATIONS
-        or reach * max(cycle, (rows * widths(trellis)[1:]).max()) > MAX_CELLS
-    ):
+def solved_chain(trellis: Trellis, green: int, mean_arrivals: float) -> PatternChain:
+    """The chain, at a floor so far under the probability of an overflow that it costs no digits."""
+    chain = PatternChain(trellis, green, mean_arrivals, NEGLIGIBLE)
+    bound = chain.overflow_bound
+    if _HIGHEST_FLOOR_SHARE * bound < NEGLIGIBLE:
+        floor = max(_LOWERED_FLOOR_SHARE * bound, TINY)
+        chain = PatternChain(trellis, green, mean_arrivals, floor)
+    return chain
+
+
+def _checked_operations(trellis: Trellis, green: int) -> float:
+    """Roughly the operations of `recursion.cycle_rows`, or a `ValueError` past the size limits."""
+    cycle = cycle_of(trellis)
+    slot_starts = trellis.layer[1:-1]
+
+    # The length of a law. 15 standard deviations take a normal density down by 1e-49, about to
+    # NEGLIGIBLE. The share of the longest table, for a heavy tail, is empirical.
+    largest_mean = np.maximum.reduceat(trellis.means[trellis.law], slot_starts).sum()
+    longest_table = np.diff(trellis.bound).max()
+    length = green + largest_mean + 15 * math.sqrt(largest_mean) + longest_table / 3
+
+    # In each slot, the law from each queue is added once for every table entry and every edge.
+    queues = np.maximum(green + 1 - np.arange(cycle), 1)
+    entries = np.add.reduceat(trellis.tables > NEGLIGIBLE, trellis.bound[:-1])
+    additions = np.add.reduceat(entries[trellis.law] + np.diff(trellis.edge), slot_starts)
+    operations = length * float(queues @ additions)
+
+    states = widths(trellis)
+    cells = length * max(cycle, (queues * states[1:]).max())
+    if operations > MAX_OPERATIONS or cells > MAX_CELLS:
         raise ValueError(
-            f"a pattern with up to {widths(trellis).max():,} states a slot, at a green of {green} in a cycle of "
-            f"{cycle}, is past the size limit of {MAX_OPERATIONS:.0e} operations or {MAX_CELLS:,} numbers at a time: "
-            "use fewer components, ff.Network, which prunes them, or ff.simulate"
+            f"a pattern with up to {states.max():,} states a slot, at a green of {green} in a "
+            f"cycle of {cycle}, is past the size limit of {MAX_OPERATIONS:.0e} operations or "
+            f"{MAX_CELLS:,} numbers at a time: use fewer components, ff.Network, which prunes "
+            "them, or ff.simulate"
         )
     return operations
 
 
-class Chain:
-    """The steady state in two parts: `short`, the chances of the queues below `green`, and the long queues.
+def _ladder(steps: Floats, green: int) -> Ladder:
+    """The ladder height of the walk that steps by k - green with probability `steps[k]`."""
+    cost = len(steps) * green
+    landing = np.zeros(green)
+    folded, change, iterations = interruptible.run(
+        iterate_landing, _LADDER_ITERATIONS * cost, steps, landing, _LADDER_ITERATIONS
+    )
+    # What is left of a geometric series whose terms fell from 1 to `change` in these iterations.
+    # The two small numbers keep a change of 0 or 1 from giving an infinity.
+    log_fall = max(-math.log(change + 1e-17), 1e-3)
+    error = change * (1 + iterations / log_fall)
 
-    A long queue outlasts the green, so through a cycle it is the queue that starts from exactly `green`, plus an
-    independent excess. The excess has the pgf entering(z) / (1 - rising(z)), which is Ramaswami's recursion.
-    """
-
-    def __init__(self, trellis: Trellis, green: int, arrivals: float, floor: float) -> None:
-        self.trellis, self.green, self.floor = trellis, green, floor
-        self._operations = _operations(trellis, green)
-        rows = interruptible.run(recursion.cycle_rows, self._operations, trellis, green, floor)
-        self.total, self.rows = rows[green], rows[:green]
-        self._limit = green + rows.shape[1]
-        descent, folded, error = self._ladder()
-        self._down = float(folded[:green].sum())
-        self._rising = folded[green:] / self._down
-        self._rising[0] = 0.0
-        # 1 - rising(1), from the slope of the Wiener-Hopf factors at 1, where a subtraction would lose it.
-        self._gap = (green - arrivals) / float(folded[:green] @ np.arange(green, 0, -1))
-        self.error = 4 * error + EPSILON * (
-            40 + 2 * cycle_of(trellis) + 3 * green / (green - arrivals)
+    if error > _LADDER_ERROR:
+        # A nearly periodic walk converges slowly. Cyclic reduction does not mind that, but leaves
+        # small probabilities no digits, which the iteration then restores.
+        passage = first_passage(steps, green, "cyclic", _CYCLIC_ITERATIONS)
+        operations = _POLISHING_ITERATIONS * cost
+        polished, change, _ = interruptible.run(
+            iterate_landing, operations, steps, passage.landing, _POLISHING_ITERATIONS
         )
-        self.settle(boundary_law(self.rows, descent))
-
-    def _ladder(self) -> tuple[Floats, Floats, float]:
-        """The descent, the folded law of the arrivals, and their relative error."""
-        cost, descent = len(self.total) * self.green, np.zeros(self.green)
-        folded, change, rounds = interruptible.run(
-            ladder, _ROUNDS * cost, self.total, descent, _ROUNDS
-        )
-        # What is left of a geometric series whose terms fell from 1 to `change` in these rounds.
-        error = change * (1 + rounds / max(-math.log(change + 1e-17), 1e-3))
-        if error > 5e-14:
-            # A nearly periodic walk settles slowly. Cyclic reduction does not mind, but leaves small chances no digits.
-            from fastfctl._solvers.matrix.first_passage import first_passage
-
-            landing, missed, _ = first_passage(self.total, self.green, "cyclic", 100)
-            polished, change, _ = interruptible.run(ladder, 50 * cost, self.total, landing, 50)
-            if missed + change < error:
-                return landing, polished, missed + change
-        return descent, folded, error
-
-    def settle(self, short: Floats) -> None:
-        """Take the chances of the short queues, given up to a factor, and derive the long ones."""
-        entering = short @ self.rows[:, self.green :] / self._down
-        first, steps = part_of(entering), np.arange(len(entering))
-        scale = 1.0 / (float(short.sum()) + first.weight / self._gap)
-        self.short, self.entering = scale * short, scale * entering
-        climb, square = (
-            float(self._rising @ steps) / self._gap,
-            float(self._rising @ steps**2) / self._gap,
-        )
-        self.excess = Part(
-            scale * first.weight / self._gap, first.mean + climb, first.var + square + climb**2
-        )
-        self.from_short, self.cleared = self.push(self.short)
-
-    def push(self, start: Floats, ranked: bool = False) -> tuple[Floats, Floats]:
-        arguments = self.trellis, self.green, start, self._limit, ranked, self.floor
-        return interruptible.run(recursion.push, self._operations, *arguments)
-
-    @property
-    def at_green(self) -> Floats:
-        """The law of a queue of exactly `green`."""
-        return np.eye(1, self.green + 1, self.green)[0]
-
-    @functools.cached_property
-    def from_long(self) -> Floats:
-        """The law after each slot of a queue that starts at exactly `green`."""
-        return self.push(self.at_green)[0]
-
-    def excess_law(self) -> tuple[GeometricTailLaw, bool]:
-        """The weights of the queues green, green + 1, ..., and whether their tail was reached.
-
-        Scaled by the decay, each weight is an average of those in the window before it. So once a window is level, or
-        negligible, all that follows is too.
-        """
-        order, steps = len(self._rising), np.arange(float(len(self._rising)))
-        decay = balancing_rate(self._rising, steps, 0.0 * steps, self._gap)
-        law, done, size = self.entering, 0, 3 * order
-        while done < min(MAX_HEAD, _MAX_TERMS / order):
-            law = np.concatenate((law, np.zeros(size + order - len(law))))
-            rise(law, self._rising, done, size)
-            done, size, window = (
-                size,
-                size + min(size, _STRETCH // order + order),
-                law[size - order : size],
-            )
-            if window.max() <= self.floor * -math.expm1(-decay):
-                return GeometricTailLaw(np.append(trimmed(law[:done], TINY), 0.0), decay), True
-            if (
-                window.min() > 0
-                and np.ptp(np.log(window) + decay * steps) < 1e-12 + order * EPSILON
-            ):
-                return GeometricTailLaw(law[: done - order + 1], decay), True
-        rest = max(self.excess.weight - law[:done].sum(), 0.0)
-        return GeometricTailLaw(np.append(law[:done], rest * -math.expm1(-decay)), decay), False
-
-    @property
-    def busy(self) -> Floats:
-        """The chance of a queue after 0, ..., green - 1 slots."""
-        return self.from_short[: self.green, 1:].sum(axis=1) + self.excess.weight
-
-    @property
-    def overflow_chance(self) -> float:
-        """At least the chance of an overflow, and of its order unless the long queues all end at zero."""
-        return float(self.from_short[self.green, 1:].sum()) + self.excess.weight
-
-    def overflow(self) -> tuple[float, float, float]:
-        """The mean and variance of the overflow, and its chance to be zero."""
-        green, excess = self.green, self.excess
-        added = part_of(self.from_long[green])
-        parts = (
-            part_of(self.from_short[green]),
-            Part(excess.weight, excess.mean + added.mean, excess.var + added.var),
-        )
-        mean = sum(part.weight * part.mean for part in parts)
-        var = sum(part.weight * (part.var + (part.mean - mean) ** 2) for part in parts)
-        return (
-            mean,
-            var,
-            min(
-                float(self.from_short[green, 0] + self.entering[0] * self.from_long[green, 0]), 1.0
-            ),
-        )
-
-    def queued_slots(self) -> float:
-        """The mean sum of the queue over the slots of a cycle, which by Little's law is the delay of its arrivals."""
-        short, long = (
-            laws[:-1].sum(axis=0) @ np.arange(self._limit)
-            for laws in (self.from_short, self.from_long)
-        )
-        return float(
-            short + self.excess.weight * (long + cycle_of(self.trellis) * self.excess.mean)
-        )
-
-
-def solved_chain(trellis: Trellis, green: int, arrivals: float) -> Chain:
-    """The chain at a floor far enough below the chance of an overflow that all its measures have their digits."""
-    chain = Chain(trellis, green, arrivals, NEGLIGIBLE)
-    if chain.overflow_chance < 1e22 * NEGLIGIBLE:
-        chain = Chain(trellis, green, arrivals, max(1e-25 * chain.overflow_chance, TINY))
-    return chain
+        if passage.error + change < error:
+            return Ladder(passage.landing, polished, passage.error + change)
+    return Ladder(landing, folded, error)

@@ -11,12 +11,14 @@ from fastfctl._models.pattern import Pattern
 from fastfctl._models.queues import Model
 from fastfctl._solvers.base import Solved, Solver
 from fastfctl._solvers.lattice import enumeration
-from fastfctl._solvers.lattice.chain import Chain, solved_chain
+from fastfctl._solvers.lattice.chain import PatternChain, solved_chain
+from fastfctl._solvers.lattice.paths import path_count
 from fastfctl._solvers.lattice.solution import PatternSolution
 from fastfctl._solvers.points import Answers, Points, beyond_tolerance
 from fastfctl._util import interruptible
 
 # The linear system of the enumeration is solved to about this share of its largest unknown.
+# Empirical.
 _SYSTEM_NOISE = 1e-13
 # Probabilities are promised digits down to this one.
 _LEAST_PROMISED = 1e-30
@@ -25,8 +27,8 @@ _LEAST_PROMISED = 1e-30
 class _Chains(NamedTuple):
     """A solver's own chain, the chain by the recursion to judge it by, and the paths enumerated."""
 
-    own: Chain
-    reference: Chain
+    own: PatternChain
+    reference: PatternChain
     paths: int
 
 
@@ -39,14 +41,17 @@ class Recursion(Solver):
     _name = "matrix"
 
     def _supports(self, model: Model) -> bool:
+        """Whether a pattern feeds the model."""
         return isinstance(model.arrivals, Pattern)
 
     def _chains(self, model: Model) -> _Chains:
+        """The steady state by the recursion, which is its own reference."""
         pattern = model.arrivals
         chain = solved_chain(pattern._trellis, _green_of(model), pattern._total_mean)
         return _Chains(chain, chain, 0)
 
     def _moment(self, points: Points, quantity: int, rtol: float) -> Answers:
+        """One measure at every point. Its nodes are the paths enumerated."""
         rows = np.empty((3, points.size))
         for place in range(points.size):
             interruptible.check_cancelled()
@@ -63,6 +68,7 @@ class Recursion(Solver):
         return Answers.from_rows(rows, missed, (self._name,))
 
     def _solve(self, model: Model) -> Solved:
+        """The solution, and the error of its laws beyond that from rounding the load."""
         own, reference, _ = self._chains(model)
         error = own.error
         if own is not reference:
@@ -72,7 +78,7 @@ class Recursion(Solver):
 
 
 class Enumeration(Recursion):
-    """Lists every path, as Algorithms 1 and 2 of Boon et al. (2016) do, in exponential time.
+    """Lists every path, as Boon and van Leeuwaarden (2016) do, in exponential time.
 
     It finds the short queues in its own way, and its error is its distance from the recursion.
     """
@@ -80,6 +86,7 @@ class Enumeration(Recursion):
     _name = "lattice"
 
     def _chains(self, model: Model) -> _Chains:
+        """The steady state by their Algorithm 1, and that by the recursion."""
         trellis = model.arrivals._trellis
         green = _green_of(model)
         enumeration.check_size(trellis, green)
@@ -92,12 +99,13 @@ class Enumeration(Recursion):
         for _ in range(green):
             short = short @ reference.rows[:, :green]
         chain = copy.copy(reference)
-        chain.settle(short)
+        chain.set_short_queues(short)
         chain.cleared[: clearing.shape[1]] = chain.short @ clearing
-        return _Chains(chain, reference, enumeration.path_count(green))
+        return _Chains(chain, reference, path_count(green))
 
 
 def _green_of(model: Model) -> int:
+    """The whole number of green slots, which must be at least one."""
     green = round(float(model._green))
     if green == 0:
         raise ValueError(
@@ -106,7 +114,8 @@ def _green_of(model: Model) -> int:
     return green
 
 
-def _moment_of(chain: Chain, model: Model, quantity: int) -> float:
+def _moment_of(chain: PatternChain, model: Model, quantity: int) -> float:
+    """One measure of a solved chain. Without arrivals, the delay is that of a lone vehicle."""
     if quantity != MEAN_DELAY:
         return chain.overflow()[quantity]
     arrivals = model.arrivals._total_mean
