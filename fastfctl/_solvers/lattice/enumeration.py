@@ -6,7 +6,6 @@ here. They repeat what `chain` finds by recursion, as an independent check of it
 
 import numpy as np
 
-import fastfctl
 from fastfctl._kernels.lattice.paths import sum_over_paths
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE, convolve, trimmed
 from fastfctl._kernels.laws.trellis import Trellis, table_at
@@ -16,6 +15,7 @@ from fastfctl._models.queues import BulkQueue
 from fastfctl._models.trellis_layout import cycle_of, slots_of
 from fastfctl._solvers.lattice.chain import PatternChain
 from fastfctl._solvers.lattice.paths import path_count, spelled
+from fastfctl._solvers.roots.zeros import disk_zeros
 from fastfctl._util import interruptible
 from fastfctl._util.errors import holding_inaccuracies
 
@@ -105,7 +105,7 @@ def short_queues(chain: PatternChain, clearing: Floats, mean_arrivals: float) ->
     steps = chain.steps
     # Roots that nearly coincide are right only as a set, which is all the differences need.
     with holding_inaccuracies():
-        inner_roots = fastfctl.roots(BulkQueue(Empirical(steps), green))[1:]
+        inner_roots = disk_zeros(BulkQueue(Empirical(steps), green))[1:]
 
     # The ζ_l, and in the last row the denominator z^g - Y(z, ..., z) of (3.7).
     denominator = np.zeros(green + len(steps))
