@@ -1,4 +1,4 @@
-"""What a call costs beside the mathematics: single calls, large sweeps, import, and the first call of a process."""
+"""What a call costs beside the mathematics: single calls, large sweeps, and start-up."""
 
 import fastfctl as ff
 from benchmarks.baselines import standard_workload
@@ -15,7 +15,8 @@ class SingleCall:
     param_names = ["measure"]
 
     def setup(self, measure):
-        self.measure, self.model = getattr(ff, measure), ff.FCTL(ff.Poisson(0.3), 20, 30)
+        self.measure = getattr(ff, measure)
+        self.model = ff.FCTL(ff.Poisson(0.3), 20, 30)
         self.measure(self.model)
 
     def time_call(self, measure):
@@ -31,7 +32,8 @@ class MillionPoints:
 
     def setup(self, measure, threads):
         mean, green, red = standard_workload(1_000_000)
-        self.measure, self.model = getattr(ff, measure), ff.FCTL(ff.Poisson(mean), green, red)
+        self.measure = getattr(ff, measure)
+        self.model = ff.FCTL(ff.Poisson(mean), green, red)
         self.measure(ff.FCTL(ff.Poisson(mean[:100]), green[:100], red[:100]))
 
     def time_sweep(self, measure, threads):
@@ -48,7 +50,8 @@ def timeraw_import():
 class FirstCall:
     params = ["auto", "roots", "matrix"]
     param_names = ["method"]
-    rounds, repeat = 1, 3
+    rounds = 1
+    repeat = 3
 
     def setup(self, method):
         ff.mean_overflow(ff.FCTL(ff.Poisson(0.3), 20, 30), method=method)
@@ -57,7 +60,10 @@ class FirstCall:
         return _FIRST_CALL.format(method)
 
     def timeraw_compiling(self, method):
-        empty_cache = "import os, tempfile; cache = tempfile.TemporaryDirectory(); os.environ['NUMBA_CACHE_DIR'] = cache.name"
+        empty_cache = (
+            "import os, tempfile; cache = tempfile.TemporaryDirectory(); "
+            "os.environ['NUMBA_CACHE_DIR'] = cache.name"
+        )
         return f"{empty_cache}; {_FIRST_CALL.format(method)}"
 
     timeraw_compiling.repeat = 1

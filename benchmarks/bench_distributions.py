@@ -2,7 +2,7 @@
 
 import fastfctl as ff
 from benchmarks.baselines import dense_bulk_pmf, standard_workload
-from benchmarks.targets.distributions import BULK_CASES, bulk_pmf, lane_groups, long_green_delay
+from benchmarks.tables.distributions import BULK_CASES, bulk_pmf, lane_groups, long_green_delay
 
 VARIANTS = {
     "whole": lambda: ff.FCTL(ff.Poisson(0.36), 20, 30),

@@ -1,4 +1,4 @@
-"""Time, peak memory and correct digits of each method, against green, load and law, and beside the baselines."""
+"""Time, peak memory and correct digits of each method, against green, load and law."""
 
 import math
 import warnings
@@ -31,7 +31,8 @@ class _Axis:
 
     def setup(self, method, value):
         warnings.simplefilter("ignore", ff.AccuracyWarning)
-        self.model, self.method = signal(**{self.param_names[1]: value}), method_of(method)
+        self.model = signal(**{self.param_names[1]: value})
+        self.method = method_of(method)
         try:
             self.result = ff.mean_overflow(self.model, method=self.method, full_output=True)
         except ValueError as refusal:
@@ -75,7 +76,7 @@ class Law(_Axis):
 
 
 class Workload:
-    """A sweep over 1,000 everyday signals on one thread."""
+    """A sweep over 1,000 signals of the standard workload on one thread."""
 
     params = [
         *DEFAULTS,
@@ -89,7 +90,8 @@ class Workload:
     def setup(self, method):
         warnings.simplefilter("ignore", ff.AccuracyWarning)
         mean, green, red = baselines.standard_workload(1000)
-        self.model, self.method = ff.FCTL(ff.Poisson(mean), green, red), method_of(method)
+        self.model = ff.FCTL(ff.Poisson(mean), green, red)
+        self.method = method_of(method)
         self.time_1000_means(method)
 
     def time_1000_means(self, method):

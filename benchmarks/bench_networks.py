@@ -1,7 +1,7 @@
 """Patterns, lattice paths, networks and the simulator."""
 
 import fastfctl as ff
-from benchmarks.targets.networks import corridor, mean_queues
+from benchmarks.tables.networks import corridor, mean_queues
 
 
 class Patterns:

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import fastfctl as ff
-from benchmarks.targets.sweeps import axes_of, signal, write_lanes
+from benchmarks.tables.sweeps import axes_of, signal, write_lanes
 from fastfctl._io.tables import fields
 from fastfctl._io.tables.read import read_table
 from fastfctl._io.tables.write import write_table

@@ -2,7 +2,7 @@
 
 import fastfctl as ff
 from benchmarks.baselines import standard_workload
-from benchmarks.targets.timing import FOUR_LANES
+from benchmarks.tables.timing import FOUR_LANES
 
 
 class AllocateGreen:

@@ -14,7 +14,10 @@ def line(
     side_start=15,
     share=1.0,
 ):
-    """A main road, joined after each signal by a side road with its own signal. The defaults are those of Table 2."""
+    """A main road, joined after each signal by a side road with its own signal.
+
+    The defaults are those of Table 2.
+    """
     net = ff.Network(cycle)
     net.add_signal(1, green, arrivals=ff.Poisson(main))
     for k in range(2, signals + 1):

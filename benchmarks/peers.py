@@ -1,4 +1,4 @@
-"""Other people's solvers on the bulk queue X' = max(X + A - capacity, 0) with Poisson arrivals. Each returns E X.
+"""Other libraries' solvers of the bulk queue with Poisson arrivals. Each returns the mean queue.
 
 They need the extra `peers`. Run `python -m benchmarks.peers` to time them beside fastfctl.
 """
@@ -16,13 +16,13 @@ CASES = [(4.9, 5), (99.0, 100)]
 
 
 def _steps(mean, capacity, rows, columns):
-    """The chances of a step from each of `rows` to each of `columns`."""
+    """The probabilities of a step from each of `rows` to each of `columns`."""
     jumps = columns - rows[:, None] + capacity
     return np.r_[stats.poisson.pmf(np.arange(jumps.max() + 1), mean), 0.0][np.maximum(jumps, -1)]
 
 
 def qbd_blocks(mean, capacity):
-    """The blocks down, level and up, of the smallest size that drops less than 1e-16 of the arrivals."""
+    """The smallest blocks down, level and up that drop less than 1e-16 of the arrivals."""
     size = max(capacity, int(stats.poisson.isf(1e-16, mean)) - capacity)
     return np.hsplit(_steps(mean, capacity, np.arange(size), np.arange(-size, 2 * size)), 3)
 
@@ -32,7 +32,8 @@ def qbd_cr(mean, capacity):
     from line_solver.lib.thirdparty import smc
 
     down, level, up = qbd_blocks(mean, capacity)
-    rate, size = smc.qbd_cr(down, level, up)["R"], len(level)
+    rate = smc.qbd_cr(down, level, up)["R"]
+    size = len(level)
     levels = np.linalg.inv(np.eye(size) - rate)
     balance = level + rate @ down - np.eye(size)
     balance[:, 0] = levels.sum(axis=1)
@@ -68,11 +69,10 @@ SOLVERS = {name: _ours(name) for name in ("contour", "roots", "matrix")} | {
 }
 
 if __name__ == "__main__":
-    for case in CASES:
-        exact = SOLVERS["contour"](*case)
+    for mean, capacity in CASES:
+        exact = SOLVERS["contour"](mean, capacity)
+        queue = f"Poisson({mean:g}), capacity {capacity:<4}"
         for name, solver in SOLVERS.items():
-            error = abs(solver(*case) / exact - 1)
-            seconds = best_seconds(functools.partial(solver, *case), 20)
-            print(
-                f"Poisson({case[0]:g}), capacity {case[1]:<4} {name:10} {seconds * 1e6:8.0f} us  off by {error:.0e}"
-            )
+            error = abs(solver(mean, capacity) / exact - 1)
+            seconds = best_seconds(functools.partial(solver, mean, capacity), 20)
+            print(f"{queue} {name:10} {seconds * 1e6:8.0f} us  off by {error:.0e}")

@@ -1,7 +1,8 @@
 """The overflow's measures to about 40 digits, against which the methods' digits are counted.
 
-The zeros come from `ff.roots` and are refined in mpmath on a φ that is written out here. The measures are differences
-of the product formula, so nothing is shared with the library's expansions. Turning lanes are left out.
+The zeros come from `ff.roots` and are refined in mpmath on a φ that is written out here. The
+measures are differences of the product formula, so nothing is shared with the library's expansions.
+Turning lanes are left out.
 """
 
 import fastfctl as ff
@@ -18,22 +19,22 @@ def _pgf(mp, law):
         return lambda z: (
             (1 + shape * (z - 1)) ** (mean / shape) if shape else mp.exp(mean * (z - 1))
         )
-    table = [chance / mp.fsum(law.table) for chance in map(mp.mpf, law.table)]
+    table = [probability / mp.fsum(law.table) for probability in map(mp.mpf, law.table)]
 
     def polynomial(z):
-        return mp.fsum(chance * z**k for k, chance in enumerate(table))
+        return mp.fsum(probability * z**k for k, probability in enumerate(table))
 
-    return (
-        polynomial
-        if law.kind == TABLE
-        else lambda z: mp.exp(mean * (polynomial(z) - 1) / mp.fdot(enumerate(table)))
-    )
+    if law.kind == TABLE:
+        return polynomial
+    return lambda z: mp.exp(mean * (polynomial(z) - 1) / mp.fdot(enumerate(table)))
 
 
 def _characteristic(mp, model):
     """The function from z to B(z)/z and φ(z)."""
     form = model._form()
-    slot, extra, stall = _pgf(mp, form.arrivals), _pgf(mp, form.extra), mp.mpf(form.stall)
+    slot = _pgf(mp, form.arrivals)
+    extra = _pgf(mp, form.extra)
+    stall = mp.mpf(form.stall)
 
     def at(z):
         y = slot(z)
@@ -76,9 +77,8 @@ def precise_measures(model):
 
         def log_transform(z):
             u, phi = at(z)
-            return mp.log(
-                ((1 - u) / (1 - phi) * mp.fprod((other - u) / (other - 1) for other in inner)).real
-            )
+            product = mp.fprod((other - u) / (other - 1) for other in inner)
+            return mp.log(((1 - u) / (1 - phi) * product).real)
 
         step = mp.mpf(10) ** -35
         far_left, left, right, far_right = (log_transform(mp.exp(k * step)) for k in (-2, -1, 1, 2))

@@ -1,4 +1,8 @@
-"""Measure every speed target and rewrite the tables of docs/benchmarks.md: python -m benchmarks.report [topic ...]"""
+"""Measure the speed figures and rewrite the tables of docs/benchmarks.md.
+
+Run `python -m benchmarks.report [topic ...]`. Each topic is a module of `benchmarks.tables`, whose
+`rows` yields what was measured and the figure.
+"""
 
 import os
 
@@ -21,33 +25,31 @@ def machine():
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "Numba"))
     processor = named[1] if named else platform.processor()
-    return f"Measured on {os.cpu_count()} cores of an {processor}, with Python {platform.python_version()}, {libraries}."
+    python = platform.python_version()
+    hardware = f"{os.cpu_count()} cores of an {processor}"
+    return f"Measured on {hardware}, with Python {python}, {libraries}."
 
 
 def table(topic):
-    rows = importlib.import_module(f"benchmarks.targets.{topic}").rows()
-    return "\n".join(
-        [
-            "| What | Target | Measured |",
-            "|---|---|---|",
-            *(f"| {' | '.join(row)} |" for row in rows),
-        ]
-    )
+    rows = importlib.import_module(f"benchmarks.tables.{topic}").rows()
+    lines = [f"| {what} | {measured} |" for what, measured in rows]
+    return "\n".join(["| What | Measured |", "|---|---|", *lines])
 
 
 def rewrite(name, content):
     """Replace what stands between the page's two comments of this name."""
-    start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    start = f"<!-- {name} -->"
+    end = f"<!-- /{name} -->"
     before, rest = PAGE.read_text("utf-8").split(start)
-    PAGE.write_text(f"{before}{start}\n{content}\n{end}{rest.split(end)[1]}", "utf-8")
+    _, after = rest.split(end)
+    PAGE.write_text(f"{before}{start}\n\n{content}\n\n{end}{after}", "utf-8")
     print(content, end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
     rewrite("machine", machine())
-    for topic in sys.argv[1:] or sorted(
-        path.stem for path in (Path(__file__).parent / "targets").glob("*.py")
-    ):
+    topics = sorted(path.stem for path in (Path(__file__).parent / "tables").glob("*.py"))
+    for topic in sys.argv[1:] or topics:
         # A process for each, so that none inherits the memory or the threads of another.
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             rewrite(topic, process.submit(table, topic).result())

@@ -1,4 +1,4 @@
-"""A loop of one's own, compiled with the engine inside: the two-phase plan that is best over a year of uneven days."""
+"""A compiled loop with the engine inside: the best two-phase plan over a year of uneven days."""
 
 import numba
 import numpy as np
@@ -11,14 +11,16 @@ DISPERSION = 1.2
 
 @numba.njit(parallel=True)
 def mean_delays(plans, flows):
-    """For each plan the mean delay of the vehicles of all days, which is infinite if it cannot serve one of them."""
+    """Each plan's mean delay over all days, which is infinite if one day overloads it."""
     delays = np.empty(len(plans))
     for plan in numba.prange(len(plans)):
         cycle = plans[plan, 0] + plans[plan, 1] + LOST_TIME
-        waited = arrived = 0.0
+        waited = 0.0
+        arrived = 0.0
         for day in range(len(flows)):
             for phase in range(2):
-                mean, green = flows[day, phase], plans[plan, phase]
+                mean = flows[day, phase]
+                green = plans[plan, phase]
                 waited += mean * ff.jit.mean_delay(mean, DISPERSION * mean, green, cycle - green)
                 arrived += mean
         delays[plan] = waited / arrived
@@ -30,6 +32,5 @@ plans = np.array([(first, second) for first in range(5, 31) for second in range(
 over_the_year = mean_delays(plans, days)
 on_the_mean_day = mean_delays(plans, days.mean(0, keepdims=True))
 for name, best in ("the mean day", on_the_mean_day.argmin()), ("all days", over_the_year.argmin()):
-    print(
-        f"best for {name}: greens {plans[best]}, with a mean delay over the year of {over_the_year[best]:.6f} slots"
-    )
+    delay = f"a mean delay over the year of {over_the_year[best]:.6f} slots"
+    print(f"best for {name}: greens {plans[best]}, with {delay}")

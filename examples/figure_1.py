@@ -1,4 +1,4 @@
-"""Redraw Figure 1 of Boon, Janssen, van Leeuwaarden and Timmerman (2019): green 20, red 30, Poisson arrivals.
+"""Redraw Figure 1 of Boon et al. (2019): green 20, red 30, Poisson arrivals.
 
 Run `python examples/figure_1.py [FILE]`; the picture goes to figure_1.png unless a file is named.
 """
@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 import fastfctl as ff
 
-GREEN, RED = 20, 30
+GREEN = 20
+RED = 30
 COLORS = {0.5: "tab:blue", 0.75: "tab:orange", 0.9: "tab:green", 0.95: "tab:red"}
 
 
@@ -26,7 +27,7 @@ def draw() -> Figure:
             ff.plot.delay_law(solution, 10, ax=delay, **style)
     cycle.set(title="(a) Mean queue through the cycle")
     queue.set(title="(b) Queue at the start of green", xlim=(-1, 50))
-    green.set(title="(c) Effective green")
+    green.set(title="(c) Green slots that start with a queue", xlabel="Slots")
     delay.set(title="(d) Delay of a vehicle that arrives in slot 10", xlim=(-1, 120))
     return figure
 

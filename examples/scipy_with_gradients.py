@@ -1,4 +1,4 @@
-"""Share a cycle between four lanes with SciPy's optimiser, fed by the analytic gradient of the mean delay."""
+"""Share a cycle between four lanes with SciPy's optimiser and the gradient of the mean delay."""
 
 import numpy as np
 from scipy import optimize
@@ -7,11 +7,12 @@ import fastfctl as ff
 
 MEANS = np.array([0.3, 0.3, 0.1, 0.1])
 VARIANCES = np.array([0.39, 0.3, 0.4, 0.4])
-CYCLE, LOST_TIME = 100, 5
+CYCLE = 100
+LOST_TIME = 5
 
 
 def delay_and_gradient(greens):
-    """The mean delay of any vehicle. One call serves all lanes, and a slot more of green is a slot less of red."""
+    """The mean delay of any vehicle, and its gradient. A slot more of green is one less of red."""
     lanes = ff.gradient(ff.mean_delay, ff.FCTL(ff.fit(MEANS, VARIANCES), greens, CYCLE - greens))
     shares = MEANS / MEANS.sum()
     return shares @ lanes.value, shares * (lanes.d_green - lanes.d_red)
@@ -23,9 +24,8 @@ found = optimize.minimize(
     MEANS / MEANS.sum() * total,
     jac=True,
     method="SLSQP",
-    bounds=[
-        (1.01 * mean * CYCLE, total) for mean in MEANS
-    ],  # below a load of 1, where the delay is finite
+    # Below a load of 1, where the delay is finite.
+    bounds=[(1.01 * mean * CYCLE, total) for mean in MEANS],
     constraints=optimize.LinearConstraint(np.ones(len(MEANS)), total, total),
     options={"ftol": 1e-10},
 )

@@ -2,8 +2,9 @@
 
     python tests/campaign.py 100000
 
-A *fault* is a crash, a call that takes too long, or two answers further apart than their errors allow. An answer that
-says it missed its tolerance, or a refusal at a size limit, is counted and is no fault.
+A *fault* is a crash, a call that takes too long, or two answers further apart than their errors
+allow. An answer that says it missed its tolerance, or a refusal at a size limit, is counted and is
+no fault.
 """
 
 import argparse
@@ -15,16 +16,20 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+# As a script it has none of the paths that pytest sets.
+sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parent / "oracles"))
+
 from random_models import any_model
 
 import fastfctl as ff
-
-sys.path[:0] = [str(Path(__file__).parents[1]), str(Path(__file__).parent / "oracles")]
-from benchmarks.precise import precise_measures  # noqa: E402
+from benchmarks.precise import precise_measures
+from fastfctl._kernels.records import CYCLE_GREEN
 
 MEASURES = (ff.mean_overflow, ff.var_overflow, ff.prob_no_overflow, ff.mean_delay)
 
-# The longest green for which a method takes part. Every tenth model goes further, and every hundredth further still.
+# The longest green for which a method takes part. Every tenth model goes further, and every
+# hundredth further still.
 GREENS = {
     "roots": (60, 500, 5100),
     "matrix": (12, 60, 200),
@@ -34,7 +39,7 @@ GREENS = {
 
 
 def longest_green(model):
-    return model._form().cycles[:, 1].max()
+    return model._form().cycles[:, CYCLE_GREEN].max()
 
 
 def from_the_law(model, measure):
@@ -46,19 +51,21 @@ def from_the_law(model, measure):
             if "past the size limit" not in str(refusal):
                 raise
             return math.nan, math.inf, "REFUSED"
-    value = {ff.mean_overflow: law.mean, ff.var_overflow: law.var}.get(
-        measure, lambda: law.pmf(0)
-    )()
-    return (
-        (value, math.inf, "INACCURATE")
-        if missed
-        else (value, (1e-8 + 4e-15 / (1 - model.load)) * value + 1e-35, "OK")
-    )
+    readers = {
+        ff.mean_overflow: law.mean,
+        ff.var_overflow: law.var,
+        ff.prob_no_overflow: lambda: law.pmf(0),
+    }
+    value = readers[measure]()
+    if missed:
+        return value, math.inf, "INACCURATE"
+    return value, (1e-8 + 4e-15 / (1 - model.load)) * value + 1e-35, "OK"
 
 
 def answers_of(model, measure, seed):
     """By name, the value, the error and the status of each way to one measure."""
-    tier, green = (seed % 10 == 0) + (seed % 100 == 0), longest_green(model)
+    tier = (seed % 10 == 0) + (seed % 100 == 0)
+    green = longest_green(model)
     found = {"auto": measure(model, full_output=True)[:3]}
     for name in ("roots", "matrix"):
         if green <= GREENS[name][tier]:
@@ -73,12 +80,10 @@ def answers_of(model, measure, seed):
 
 def try_model(seed):
     """The faults of one model, and counts of its answers and misses, and its seconds."""
-    model, measure, counts, started = (
-        any_model(seed),
-        MEASURES[seed // 100 % 4 if seed % 10 == 0 else seed % 4],
-        {},
-        time.process_time(),
-    )
+    model = any_model(seed)
+    measure = MEASURES[seed // 100 % 4 if seed % 10 == 0 else seed % 4]
+    counts = {}
+    started = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", ff.AccuracyWarning)
@@ -86,14 +91,12 @@ def try_model(seed):
             found = answers_of(model, measure, seed)
         except Exception as crash:
             return [f"seed {seed}: {measure.__name__}({model!r}) raised {crash!r}"], counts, 0.0
-    faults, (value, error, _) = [], found["auto"]
+    faults = []
+    value, error, _ = found["auto"]
     for name, (other, other_error, status) in found.items():
         counts[name, getattr(status, "name", status)] = 1
-        if (
-            other_error < math.inf
-            and error < math.inf
-            and not abs(other - value) <= error + other_error
-        ):
+        both_known = other_error < math.inf and error < math.inf
+        if both_known and not abs(other - value) <= error + other_error:
             faults.append(f"seed {seed}: {measure.__name__}({model!r}): {found}")
     return faults[:1], counts, time.process_time() - started
 
@@ -110,12 +113,13 @@ def main():
     )
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.models)
-    totals, failed = collections.Counter(), 0
+    totals = collections.Counter()
+    failed = 0
     with ProcessPoolExecutor(arguments.processes) as pool:
-        for seed, (faults, counts, seconds) in zip(
-            seeds, pool.map(try_model, seeds, chunksize=50), strict=True
-        ):
-            faults += [f"seed {seed}: took {seconds:.0f} s"] * (seconds > arguments.patience)
+        outcomes = pool.map(try_model, seeds, chunksize=50)
+        for seed, (faults, counts, seconds) in zip(seeds, outcomes, strict=True):
+            if seconds > arguments.patience:
+                faults.append(f"seed {seed}: took {seconds:.0f} s")
             totals.update(counts)
             failed += len(faults)
             for fault in faults:

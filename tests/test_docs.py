@@ -47,14 +47,13 @@ def test_python_sessions(page):
 @pytest.mark.parametrize("page", pages_with("```console"))
 def test_command_lines(page, capsys):
     for block in blocks(page, "console"):
-        for command, shown in re.findall(
-            r"^\$ fastfctl (.*)\n((?:(?!\$ ).*\n)*)", block.replace("\\\n", ""), re.MULTILINE
-        ):
+        unfolded = block.replace("\\\n", "")
+        commands = re.findall(r"^\$ fastfctl (.*)\n((?:(?!\$ ).*\n)*)", unfolded, re.MULTILINE)
+        for command, shown in commands:
             assert main(shlex.split(command, comments=True)) == 0, command
             printed = capsys.readouterr().out
-            assert not shown.strip() or doctest.OutputChecker().check_output(
-                shown, printed, FLAGS
-            ), printed
+            if shown.strip():
+                assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
 
 
 def anchors(page):
@@ -78,9 +77,7 @@ def test_the_reference_lists_every_public_name_and_the_readme_every_page():
     for name in ff.__all__:
         members = getattr(ff, name).__all__ if inspect.ismodule(getattr(ff, name)) else [""]
         for member in members:
-            assert re.search(
-                rf"`ff\.{name}{re.escape('.' + member) if member else ''}\b", reference
-            ), (name, member)
-    assert [
-        page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")
-    ] == []
+            full_name = f"ff.{name}.{member}" if member else f"ff.{name}"
+            assert re.search(rf"`{re.escape(full_name)}\b", reference), (name, member)
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []

@@ -1,4 +1,7 @@
-"""The slot-by-slot Markov chain on a truncated queue: slow, plain, and independent of the package's mathematics."""
+"""The slot-by-slot Markov chain on a truncated queue.
+
+It is slow and plain, and shares none of the package's mathematics, so that it can check it.
+"""
 
 import math
 
@@ -14,17 +17,19 @@ def pmf(law, size):
     if isinstance(law, ff.Empirical):
         return np.r_[law.pmf, np.zeros(size)][:size]
     if isinstance(law, ff.CompoundPoisson):
-        total, power = np.zeros(size), np.eye(size)[0]
-        for chance in np.trim_zeros(
-            stats.poisson.pmf(np.arange(int(3 * law.rate) + 200), law.rate), "b"
-        ):
-            total, power = total + chance * power, np.convolve(power, law.batch)[:size]
+        batches = stats.poisson.pmf(np.arange(int(3 * law.rate) + 200), law.rate)
+        total = np.zeros(size)
+        power = np.eye(size)[0]
+        for probability in np.trim_zeros(batches, "b"):
+            total = total + probability * power
+            power = np.convolve(power, law.batch)[:size]
         return total
-    mean, var = law.mean, law.var
+    mean = law.mean
+    var = law.var
     if mean == 0 or var == mean:
         return stats.poisson.pmf(k, mean)
     if var > mean:
-        # SciPy's law takes the chance of success, which near 1 has lost the digits of its complement.
+        # SciPy's law takes the probability of success, which near 1 has lost its last digits.
         odds = mean if isinstance(law, ff.Geometric) else (var - mean) / mean
         ratios = (mean + odds * k[:-1]) / ((1 + odds) * k[1:])
         return np.cumprod(np.r_[math.exp(-mean / odds * math.log1p(odds)), ratios])
@@ -34,39 +39,37 @@ def pmf(law, size):
     # The binomial mixture of Adan, van Eenige and Resing (1995).
     a = (var - mean) / mean**2
     n = max(math.floor(-1 / a), 1)
-    q = (
-        1.0
-        if abs(1 + a) < 1e-12
-        else (1 + a * (1 + n) + math.sqrt(max(-a * n * (1 + n) - n, 0))) / (1 + a)
-    )
+    q = 1.0
+    if abs(1 + a) >= 1e-12:
+        q = (1 + a * (1 + n) + math.sqrt(max(-a * n * (1 + n) - n, 0))) / (1 + a)
     p = min(mean / (n + 1 - q), 1.0)
     return q * stats.binom.pmf(k, n, p) + (1 - q) * stats.binom.pmf(k, n + 1, p)
 
 
-def thin(chances, keep):
-    k = np.arange(len(chances))
-    return stats.binom.pmf(k[:, None], k[None, :], keep) @ chances
+def thin(arrivals, keep):
+    k = np.arange(len(arrivals))
+    return stats.binom.pmf(k[:, None], k[None, :], keep) @ arrivals
 
 
-def adding(chances):
+def adding(arrivals):
     """The matrix that adds a count to the queue; what would pass the last state stays in it."""
-    matrix = linalg.toeplitz(np.r_[chances[0], np.zeros(len(chances) - 1)], chances)
-    matrix[:, -1] = np.cumsum(chances[::-1])
+    matrix = linalg.toeplitz(np.r_[arrivals[0], np.zeros(len(arrivals) - 1)], arrivals)
+    matrix[:, -1] = np.cumsum(arrivals[::-1])
     return matrix
 
 
-def green_slot(chances, stall=0.0, turning=False):
-    arrive = adding(chances)
+def green_slot(arrivals, stall=0.0, turning=False):
+    arrive = adding(arrivals)
     slot = np.zeros_like(arrive)
     slot[1:] = (1 - stall) * arrive[:-1] + stall * arrive[1:]
-    slot[0] = np.r_[chances[:2].sum(), chances[2:], 0] if turning else np.eye(len(chances))[0]
+    slot[0] = np.r_[arrivals[:2].sum(), arrivals[2:], 0] if turning else np.eye(len(arrivals))[0]
     return slot
 
 
-def red_period(chances, red):
+def red_period(arrivals, red):
     whole = math.floor(red + 1e-12)
-    matrix = np.linalg.matrix_power(adding(chances), whole)
-    return matrix @ adding(thin(chances, red - whole)) if red - whole > 1e-12 else matrix
+    matrix = np.linalg.matrix_power(adding(arrivals), whole)
+    return matrix @ adding(thin(arrivals, red - whole)) if red - whole > 1e-12 else matrix
 
 
 def part_slots(green, red):
@@ -82,28 +85,23 @@ def part_slots(green, red):
 
 def cycles(model, size):
     """For each kind of cycle its weight, green, red, red-period matrix and green-slot matrix."""
-    chances = pmf(model.arrivals, size)
+    arrivals = pmf(model.arrivals, size)
     if isinstance(model, ff.BulkQueue):
         law = model.capacity
         sizes = {int(law): 1.0} if isinstance(law, float) else dict(enumerate(pmf(law, size)))
         serve = green_slot(np.eye(size)[0])
         return [
-            (weight, green, 0, adding(chances), serve) for green, weight in sizes.items() if weight
+            (weight, green, 0, adding(arrivals), serve) for green, weight in sizes.items() if weight
         ]
     timings = model.cycles if isinstance(model, ff.RandomCycle) else {(model.green, model.red): 1.0}
     extra = getattr(model, "red_arrivals", None)
-    slot = green_slot(chances, model.stall, model.turning)
-    return [
-        (
-            chance * weight,
-            green,
-            red,
-            red_period(chances, red) if extra is None else adding(pmf(extra, size)),
-            slot,
-        )
-        for timing, chance in timings.items()
-        for weight, green, red in part_slots(*timing)
-    ]
+    slot = green_slot(arrivals, model.stall, model.turning)
+    kinds = []
+    for timing, probability in timings.items():
+        for weight, green, red in part_slots(*timing):
+            in_red = red_period(arrivals, red) if extra is None else adding(pmf(extra, size))
+            kinds.append((probability * weight, green, red, in_red, slot))
+    return kinds
 
 
 def stationary(matrix):
@@ -125,7 +123,7 @@ def stationary(matrix):
 
 
 def overflow(model, size=200):
-    """The law of the queue at the end of green. The caller picks a size at which the last states are negligible."""
+    """The law of the queue at the end of green. `size` must leave the last states negligible."""
     kinds = cycles(model, size)
     return stationary(
         sum(w * red @ np.linalg.matrix_power(slot, green) for w, green, _, red, slot in kinds)
@@ -134,7 +132,9 @@ def overflow(model, size=200):
 
 def measures(model, size=200, law=None):
     """The measures by name. The delay is by Little's law, and so only for cycles of whole slots."""
-    law, k = overflow(model, size) if law is None else law, np.arange(size)
+    if law is None:
+        law = overflow(model, size)
+    k = np.arange(size)
     mean = law @ k
     found = {
         "mean_overflow": mean,
@@ -145,7 +145,8 @@ def measures(model, size=200, law=None):
     if isinstance(model, ff.BulkQueue):
         found["mean_delay"] = mean / model.arrivals.mean
     elif all(abs(red - round(red)) < 1e-12 for _, _, red, _, _ in kinds):
-        queued = arrived = 0.0
+        queued = 0.0
+        arrived = 0.0
         for weight, green, red, red_matrix, slot in kinds:
             joined = red_matrix[0] @ k
             queued += weight * (red * mean + joined * max(red - 1, 0) / 2)

@@ -35,7 +35,7 @@ def log_uniform(rng, low, high):
 
 
 def random_law(rng, name, mean, extreme):
-    """A law with this mean. `extreme` allows heavy dispersion and batches that are all but of one size."""
+    """A law with this mean. `extreme` allows heavy dispersion, and larger batches of one size."""
     if name == "bernoulli" and mean <= 1:
         return ff.Bernoulli(mean)
     if name in ("bernoulli", "binomial"):
@@ -43,9 +43,8 @@ def random_law(rng, name, mean, extreme):
     if name == "geometric" and (extreme or mean < 2):
         return ff.Geometric(mean)
     if name in ("geometric", "dispersed"):
-        return ff.NegativeBinomial(
-            mean, mean * (1 + log_uniform(rng, 1e-3, 100 if extreme else 1.5))
-        )
+        excess = log_uniform(rng, 1e-3, 100 if extreme else 1.5)
+        return ff.NegativeBinomial(mean, mean * (1 + excess))
     if name == "fit":
         least = mean % 1 * (1 - mean % 1)
         return ff.fit(mean, least + (mean - least) * rng.uniform())
@@ -67,20 +66,20 @@ def random_law(rng, name, mean, extreme):
 
 def random_model(rng, green, load, extreme, law=None, kind=None):
     """A model with about this green and with this load."""
-    name, kind = law or rng.choice(LAWS), kind or rng.choice(KINDS)
-    red = (
-        green * log_uniform(rng, 0.2, 5)
-        if rng.uniform() < 0.8
-        else log_uniform(rng, 1e-9 if extreme else 0.05, 2)
-    )
+    name = law or rng.choice(LAWS)
+    kind = kind or rng.choice(KINDS)
+    if rng.uniform() < 0.8:
+        red = green * log_uniform(rng, 0.2, 5)
+    else:
+        red = log_uniform(rng, 1e-9 if extreme else 0.05, 2)
     if kind in ("whole", "bulk", "random capacity") or (kind != "part" and rng.uniform() < 0.5):
-        green, red = round(green), math.ceil(red)
+        green = round(green)
+        red = math.ceil(red)
     if kind in ("bulk", "random capacity"):
         if kind == "random capacity":
             green = ff.Empirical(np.r_[np.zeros(max(green - 3, 0)), rng.dirichlet(np.ones(5))])
-        return ff.BulkQueue(
-            random_law(rng, name, load * getattr(green, "mean", green), extreme), green
-        )
+        mean = load * getattr(green, "mean", green)
+        return ff.BulkQueue(random_law(rng, name, mean, extreme), green)
 
     def has(variant):
         return kind == variant or (kind == "combined" and rng.uniform() < 0.5)
@@ -97,9 +96,8 @@ def random_model(rng, green, load, extreme, law=None, kind=None):
         }
         cycles[green + 1, red / 2] = 0.3
         green, red = np.array(list(cycles.values())) @ np.array(list(cycles))
-        return ff.RandomCycle(
-            random_law(rng, name, served * green / (green + red), extreme), cycles, **options
-        )
+        arrivals = random_law(rng, name, served * green / (green + red), extreme)
+        return ff.RandomCycle(arrivals, cycles, **options)
     mean = served * green / (green + red)
     if has("red arrivals"):
         options["red_arrivals"] = random_law(rng, rng.choice(LAWS), mean * red, extreme)
@@ -109,12 +107,9 @@ def random_model(rng, green, load, extreme, law=None, kind=None):
 def small_model(seed):
     """One whose queue a chain of a few hundred states holds."""
     rng = np.random.default_rng([1, seed])
-    return random_model(
-        rng,
-        log_uniform(rng, 1, 12),
-        rng.choice([log_uniform(rng, 1e-3, 0.7), rng.uniform(0.3, 0.8)]),
-        False,
-    )
+    green = log_uniform(rng, 1, 12)
+    load = rng.choice([log_uniform(rng, 1e-3, 0.7), rng.uniform(0.3, 0.8)])
+    return random_model(rng, green, load, False)
 
 
 def any_model(seed):

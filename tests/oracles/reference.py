@@ -9,7 +9,8 @@ import fastfctl as ff
 
 GROUPS = json.loads((Path(__file__).parents[1] / "data" / "cases.json").read_text())
 
-# The file's value is that of a chain cut at 400 states, which is 2e-11 short. From 600 states on the chain gives this.
+# The file's value is that of a chain cut at 400 states, which is 2e-11 short. From 600 states on
+# the chain gives this.
 (_CUT_SHORT,) = (
     case for case in GROUPS["part_slots"] if case["model"] == "FCTL(Poisson(0.4), 12.5, 17.5)"
 )

@@ -1,6 +1,6 @@
-"""The speed targets of lattice paths and networks, and the error of the decomposition.
+"""The speed of lattice paths and networks, and the error of the decomposition.
 
-`python -m benchmarks.targets.networks` prints the table of that error in docs/networks.md.
+`python -m benchmarks.tables.networks` prints the table of that error in docs/networks.md.
 """
 
 import time
@@ -28,7 +28,7 @@ def mean_queues(net):
 
 
 def seconds_to_one_percent(net, cycles=200_000):
-    """The time after which every mean queue of the main road has a standard error of 1%, scaled from one run."""
+    """The time to a standard error of 1% in each mean queue of the main road, from one run."""
     ff.simulate(net, 10)
     start = time.perf_counter()
     played = ff.simulate(net, cycles)
@@ -44,36 +44,36 @@ def corridor(travel, signals=20):
     )
 
 
+def seconds_to_solve(net, repeats=5):
+    return best_seconds(lambda: mean_queues(net), repeats)
+
+
 def rows():
     plain = best_seconds(lambda: sum(1 for _ in python_paths(13, 1)))
     ratio = plain / best_seconds(lambda: ff.lattice.paths(13, 1), 10)
-    yield "Listing G(13,1), against a Python generator", "100 times", f"{ratio:.0f} times"
+    yield "Listing G(13,1), against a Python generator", f"{ratio:.0f} times"
+
     for travel in (0, 5):
         net = line(travel)
-        ratio = seconds_to_one_percent(net) / best_seconds(lambda net=net: mean_queues(net), 10)
-        what = f"Ten signals with side traffic, travel {travel}, against simulating them to 1% at 95% confidence"
-        yield (
-            what,
-            "100 times",
-            f"{1.96**2 * ratio:.0f} times ({ratio:.0f} for a standard error of 1%)",
+        ratio = seconds_to_one_percent(net) / seconds_to_solve(net, 10)
+        what = (
+            f"Ten signals with side traffic, travel {travel}, "
+            "against simulating them to 1% at 95% confidence"
         )
+        yield what, f"{1.96**2 * ratio:.0f} times ({ratio:.0f} for a standard error of 1%)"
+
     spans = [
         best_seconds(lambda travel=travel: mean_queues(corridor(travel)), 1) for travel in range(60)
     ]
     slowest = spans.index(max(spans))
     peak = traced_megabytes(lambda: mean_queues(corridor(slowest)))
     what = "Twenty signals with side traffic, cycle 60, at the slowest travel time from 0 to 59"
-    yield what, "seconds, under 1 GB", f"{max(spans):.2f} s, {peak:.0f} MB (travel {slowest})"
+    yield what, f"{max(spans):.2f} s, {peak:.0f} MB (travel {slowest})"
+
     for travel in (1, 5):
-        few, many = (
-            best_seconds(lambda net=net: mean_queues(net))
-            for net in (corridor(travel), corridor(travel, 200))
-        )
-        yield (
-            f"200 signals against 20, travel {travel}",
-            "about 10 times",
-            f"{many / few:.1f} times",
-        )
+        few = seconds_to_solve(corridor(travel))
+        many = seconds_to_solve(corridor(travel, 200))
+        yield f"200 signals against 20, travel {travel}", f"{many / few:.1f} times"
 
 
 def print_errors(cycles=4_000_000):
@@ -82,7 +82,8 @@ def print_errors(cycles=4_000_000):
     for signal in range(1, 11):
         cells = [f"{line(0).loads[signal]:.2f}"]
         for solved, played in columns:
-            ours, (value, error) = solved[signal - 1], played[signal].mean_queue
+            ours = solved[signal - 1]
+            (value, error) = played[signal].mean_queue
             cells += [f"{ours:.3f}", f"{value:.3f} ± {error:.4f}", f"{ours / value - 1:+.1%}"]
         print("|", " | ".join(cells), "|")
 

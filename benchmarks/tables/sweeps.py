@@ -32,10 +32,8 @@ def write_lanes(path, rows):
     """Made-up lane groups, all different, at loads from 0.1 to 1.1."""
     rng = np.random.default_rng(0)
     cycle = rng.integers(60, 121, rows)
-    green, saturation_flow = (
-        (cycle * rng.uniform(0.2, 0.5, rows)).round(1),
-        rng.integers(1600, 1901, rows),
-    )
+    green = (cycle * rng.uniform(0.2, 0.5, rows)).round(1)
+    saturation_flow = rng.integers(1600, 1901, rows)
     flow = (rng.uniform(0.1, 1.1, rows) * saturation_flow * green / cycle).round()
     table = np.column_stack([np.arange(rows), flow, saturation_flow, green, cycle])
     np.savetxt(path, table, "%.10g", ",", header="id,flow,saturation_flow,green,cycle", comments="")
@@ -59,7 +57,8 @@ def stored_sweep(folder, points):
 
 def batch(folder, rows):
     main(["batch", str(folder / "10.csv"), "-o", str(folder / "out.csv")])
-    before, start = peak_megabytes(), time.perf_counter()
+    before = peak_megabytes()
+    start = time.perf_counter()
     if main(["batch", str(folder / f"{rows}.csv"), "-o", str(folder / "out.csv")]):
         raise RuntimeError("some rows were not answered")
     return time.perf_counter() - start, peak_megabytes() - before
@@ -71,31 +70,24 @@ def in_new_process(function, *arguments):
 
 
 def rows():
-    points, sample = 10**8, 5 * 10**6
+    points = 10**8
+    sample = 5 * 10**6
     model = signal(*np.meshgrid(*axes_of(sample).values(), indexing="ij", sparse=True))
     in_memory = best_seconds(lambda: ff.mean_overflow(model), 3) / sample
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         seconds, megabytes = in_new_process(stored_sweep, folder, points)
-        yield (
-            "Peak memory of a stored sweep of 100 million means",
-            "under 1,000 MB",
-            f"{megabytes:.0f} MB",
-        )
-        yield (
-            "Its speed, against one `mean_overflow` call in memory",
-            "at least 60%",
-            f"{in_memory * points / seconds:.0%} ({seconds:.1f} s)",
-        )
-        sizes = 5_000, 50_000
-        for count in (10, *sizes):
+        yield "Peak memory of a stored sweep of 100 million means", f"{megabytes:.0f} MB"
+        what = "Its speed, against one `mean_overflow` call in memory"
+        yield what, f"{in_memory * points / seconds:.0%} ({seconds:.1f} s)"
+
+        few = 5_000
+        many = 50_000
+        for count in (10, few, many):
             write_lanes(folder / f"{count}.csv", count)
-        # The first pass compiles what only the rare rows need.
-        _, (short, _), (long, memory) = (
-            in_new_process(batch, folder, count) for count in (sizes[1], *sizes)
-        )
-        yield (
-            "`fastfctl batch`, 50,000 rows against 5,000",
-            "about 10 times as long",
-            f"{long / short:.1f} times ({long / sizes[1] * 1e6:.0f} µs and {memory / sizes[1] * 1e3:.1f} kB a row)",
-        )
+        # The first run compiles what only the rare rows need.
+        in_new_process(batch, folder, many)
+        short, _ = in_new_process(batch, folder, few)
+        long, memory = in_new_process(batch, folder, many)
+        of_row = f"{long / many * 1e6:.0f} µs and {memory / many * 1e3:.1f} kB a row"
+        yield "`fastfctl batch`, 50,000 rows against 5,000", f"{long / short:.1f} times ({of_row})"

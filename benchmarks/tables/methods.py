@@ -21,7 +21,8 @@ def _sweep(points, method):
 
 
 def rows():
-    many, few = baselines.standard_workload(20_000), baselines.standard_workload(100)
+    many = baselines.standard_workload(20_000)
+    few = baselines.standard_workload(100)
     points = [(float(mean), int(green), int(red)) for mean, green, red in zip(*few, strict=True)]
     taylor = functools.partial(baselines.point_by_point, baselines.taylor_roots, points)
     lambert = functools.partial(baselines.lambert_roots, *many)
@@ -30,13 +31,10 @@ def rows():
         warnings.simplefilter("ignore", ff.AccuracyWarning)
         kernel = _speed_up(taylor, _sweep(few, ff.Roots(refine=False)), 3)
         fastest = _speed_up(lambert, _sweep(many, ff.Roots("lambert", refine=False)), 10)
-    yield "Taylor and Newton, unrefined, against `taylor_roots`", "20x", kernel
-    yield (
-        '`method="roots"`, refined to 12 digits, against `taylor_roots`',
-        "none",
-        _speed_up(taylor, _sweep(few, "roots"), 3),
-    )
-    yield "Lambert's zeros, unrefined, against `lambert_roots`", "1x", fastest
+    refined = _speed_up(taylor, _sweep(few, "roots"), 3)
+    yield "Taylor and Newton, unrefined, against `taylor_roots`", kernel
+    yield '`method="roots"`, refined to 12 digits, against `taylor_roots`', refined
+    yield "Lambert's zeros, unrefined, against `lambert_roots`", fastest
 
     for mean, capacity in peers.CASES:
         measured = "needs the extra `peers`"
@@ -44,19 +42,12 @@ def rows():
             from line_solver.lib.thirdparty.smc import qbd_cr
 
             theirs = functools.partial(qbd_cr, *peers.qbd_blocks(mean, capacity))
-            measured = _speed_up(
-                theirs, functools.partial(peers.SOLVERS["matrix"], mean, capacity), 50
-            )
-        yield (
-            f"The matrix method's mean against `qbd_cr` alone, Poisson({mean:g}), capacity {capacity}",
-            "1x",
-            measured,
-        )
+            ours = functools.partial(peers.SOLVERS["matrix"], mean, capacity)
+            measured = _speed_up(theirs, ours, 50)
+        queue = f"Poisson({mean:g}), capacity {capacity}"
+        yield f"The matrix method's mean against `qbd_cr` alone, {queue}", measured
 
     model = ff.FCTL(ff.Poisson(0.36), 2000, 3000)
     zeros = ff.roots(model)
-    yield (
-        "Largest error of the 2,000 zeros at a green of 2,000",
-        "1e-12",
-        f"{abs(precise_zeros(model, zeros) - zeros).max():.0e}",
-    )
+    error = abs(precise_zeros(model, zeros) - zeros).max()
+    yield "Largest error of the 2,000 zeros at a green of 2,000", f"{error:.0e}"

@@ -1,4 +1,4 @@
-"""The exact plan for the four lanes of Boon et al. (2022), against SciPy's optimiser over adaptive quadrature."""
+"""The exact plan for the four lanes of Boon et al. (2022), against SciPy's optimiser."""
 
 import math
 
@@ -20,8 +20,10 @@ LOST_TIME = 5
 
 
 def quad_overflow(mean, var, green, cycle):
-    """`baselines.quad_contour` for a negative binomial law and a green of part slots, on the saddle point's circle."""
-    excess, short, share = var / mean - 1, math.floor(green), green % 1
+    """`baselines.quad_contour` for a negative binomial law and part slots, through the saddle."""
+    excess = var / mean - 1
+    short = math.floor(green)
+    share = green % 1
     radius = green * (1 + excess) / (cycle * mean + green * excess)
 
     def integrand(angle):
@@ -37,7 +39,7 @@ def quad_overflow(mean, var, green, cycle):
 
 
 def scipy_plan(cycle):
-    """SLSQP from Webster's greens, with SciPy's own differences, to the tolerance of the integrals."""
+    """SLSQP from Webster's greens, with finite differences, to the tolerance of the integrals."""
     total = cycle - LOST_TIME
     return optimize.minimize(
         lambda greens: sum(
@@ -59,7 +61,8 @@ def rows():
     """All five cycles of the paper's example, timed together."""
     cycles = 30, 50, 100, 200, 500
     for cycle in cycles:
-        ours, theirs = exact_plan(cycle).value, scipy_plan(cycle).fun
+        ours = exact_plan(cycle).value
+        theirs = scipy_plan(cycle).fun
         if not theirs * (1 - 1e-3) < ours < theirs * (1 + 1e-9):
             raise RuntimeError(
                 f"the two plans for a cycle of {cycle} disagree: {ours} and {theirs}"
@@ -68,6 +71,5 @@ def rows():
     slow = best_seconds(lambda: [scipy_plan(cycle) for cycle in cycles], 3) / len(cycles)
     yield (
         "Exact four-lane plan, against SLSQP over `quad_contour`-style integrals",
-        "at least 100 times as fast",
         f"{slow / fast:.0f} times ({fast * 1e3:.2f} ms against {slow * 1e3:.0f} ms a plan)",
     )

@@ -1,0 +1,67 @@
+"""Whole distributions, quantiles and tables of lane groups."""
+
+from functools import partial
+
+import numpy as np
+
+import fastfctl as ff
+from benchmarks.baselines import best_seconds, dense_bulk_pmf, standard_workload, traced_megabytes
+
+BULK_CASES = (4.9, 5, 555), (99.0, 100, 1109)
+
+
+def bulk_pmf(mean, capacity, states):
+    return ff.solve(ff.BulkQueue(ff.Poisson(mean), capacity)).overflow.pmf(np.arange(states))
+
+
+def heavy_tails():
+    overflow = ff.solve(ff.FCTL(ff.Poisson(0.4 * (1 - 1e-6)), 20, 30)).overflow
+    return overflow.ppf(0.95), overflow.sf(10**7)
+
+
+def long_green_delay(green):
+    return ff.solve(ff.FCTL(ff.Poisson(0.495), green, green)).delay()
+
+
+def lane_groups(count, seed=0):
+    """The flow, saturation flow, green and cycle of made-up groups, a tenth over capacity."""
+    rng = np.random.default_rng(seed)
+    saturation = rng.uniform(1500, 1900, count) * rng.integers(1, 4, count)
+    cycle = rng.uniform(60, 120, count)
+    share = rng.uniform(0.1, 0.6, count)
+    return rng.uniform(0, 1.1, count) * share * saturation, saturation, share * cycle, cycle
+
+
+def rows():
+    for case in BULK_CASES:
+        np.testing.assert_allclose(bulk_pmf(*case), dense_bulk_pmf(*case), atol=1e-8)
+        fast = best_seconds(partial(bulk_pmf, *case), 200)
+        slow = best_seconds(partial(dense_bulk_pmf, *case))
+        what = f"`solve` and the overflow pmf, against `dense_bulk_pmf{case}`"
+        yield what, f"{slow / fast:.0f} times ({fast * 1e6:.0f} µs against {slow * 1e3:.1f} ms)"
+
+    memory = traced_megabytes(heavy_tails)
+    seconds = best_seconds(heavy_tails, 50)
+    what = "`solve`, `ppf(0.95)` and `sf(10**7)` at load 1 - 1e-6"
+    yield what, f"{seconds * 1e6:.0f} µs, {memory:.2f} MB"
+
+    half = traced_megabytes(partial(long_green_delay, 2500))
+    full = traced_megabytes(partial(long_green_delay, 5000))
+    seconds = best_seconds(partial(long_green_delay, 5000), 3)
+    what = "`solve` and `delay()` with green and red 5,000"
+    yield what, f"{seconds:.2f} s, {full:.1f} MB ({half:.1f} MB at 2,500)"
+
+    mean, green, red = standard_workload(20_000)
+    model = ff.FCTL(ff.Poisson(mean), green, red)
+    means = best_seconds(lambda: ff.mean_overflow(model, threads=1), 20) / len(mean)
+    queues = best_seconds(lambda: ff.queue_quantile(model, 0.95, threads=1)) / len(mean)
+    what = "`queue_quantile` on the standard workload, against `mean_overflow`"
+    times = f"{queues * 1e6:.1f} µs against {means * 1e6:.2f} µs a point"
+    yield what, f"{queues / means:.0f} times ({times})"
+
+    delays = best_seconds(lambda: ff.delay_quantile(model, 0.95, threads=1), 2) / len(mean)
+    yield "`delay_quantile` on the standard workload, one thread", f"{delays * 1e6:.0f} µs a point"
+
+    groups = lane_groups(5000)
+    table = best_seconds(lambda: ff.traffic.analyze(*groups, threads=1), 3) / 5000
+    yield "`ff.traffic.analyze` with every column, one thread", f"{table * 1e6:.0f} µs a lane group"
