@@ -1,4 +1,4 @@
-"""Arithmetic in pairs of floats keeps its digits however the compiler fuses products into sums."""
+"""Double-double arithmetic keeps its digits however the compiler fuses products into sums."""
 
 import random
 from fractions import Fraction
@@ -8,8 +8,7 @@ import numba
 import numpy as np
 import pytest
 
-from fastfctl._kernels.compiler.simd import double_double as pairs
-from fastfctl._kernels.compiler.simd import vectors as lanes
+from fastfctl._kernels.compiler.simd import double_double, vectors
 from fastfctl._kernels.compiler.simd.double_double import Pair
 from fastfctl._kernels.compiler.simd.tracing import traced
 from fastfctl._kernels.compiler.simd.vectors import Vector
@@ -40,19 +39,22 @@ def fusion(request, monkeypatch):
     plain_add = Vector.__add__
 
     def add(left, right):
-        if factors := factors_of(left):
-            return lanes._intrinsic("fma", *factors, right)
-        if factors := factors_of(right):
-            return lanes._intrinsic("fma", *factors, left)
+        factors = factors_of(left)
+        if factors:
+            return vectors._intrinsic("fma", *factors, right)
+        factors = factors_of(right)
+        if factors:
+            return vectors._intrinsic("fma", *factors, left)
         return plain_add(left, right)
 
     def negated(value):
-        if factors := factors_of(value):
-            return Vector(lanes.builder().fneg(factors[0].value)) * factors[1]
-        return Vector(lanes.builder().fneg(value.value))
+        factors = factors_of(value)
+        if factors:
+            return Vector(vectors.builder().fneg(factors[0].value)) * factors[1]
+        return Vector(vectors.builder().fneg(value.value))
 
     def subtract(left, right):
-        is_float = lanes._element_of(left) == lanes.FLOAT
+        is_float = vectors._element_of(left) == vectors.FLOAT
         return add(left, -right) if is_float else plain_subtract(left, right)
 
     plain_subtract = Vector.__sub__
@@ -83,14 +85,14 @@ def test_arithmetic_has_thirty_digits(name):
 
 @pytest.mark.usefixtures("fusion")
 def test_the_logarithm_of_a_quotient_near_one():
-    function = compiled(lambda a, b: pairs.log(a / b))
+    function = compiled(lambda a, b: double_double.log(a / b))
     with mpmath.workdps(50):
         for a, b in samples(1.0, 1.01):
             assert abs(mpmath.fsum(function(a, b)) - mpmath.log(mpmath.mpf(a) / b)) < 1e-22
 
 
 def test_the_optimiser_leaves_a_rounded_product_explicit():
-    function = compiled(lambda a, b: Pair(lanes.rounded_product(a.high, b.high)))
+    function = compiled(lambda a, b: Pair(vectors.rounded_product(a.high, b.high)))
     assert function(0.1, 0.7) == (0.1 * 0.7, 0.0)
     (code,) = function.inspect_llvm().values()
     assert "@llvm.fma" in code

@@ -30,13 +30,14 @@ print(sum(record.is_start for _, record in compiles.buffer))
 
 
 def start(program, folder=None, **environment):
-    environment = {
-        name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR" or not folder
-    } | environment
+    """Start a program in a new process. One that runs in a `folder` keeps its cache there."""
+    inherited = dict(os.environ)
+    if folder:
+        inherited.pop("NUMBA_CACHE_DIR", None)
     return subprocess.Popen(
         [sys.executable, "-c", program],
         cwd=folder,
-        env=environment,
+        env=inherited | environment,
         stdout=subprocess.PIPE,
         text=True,
     )
@@ -60,23 +61,24 @@ def test_import_and_a_mean_load_nothing_heavy():
 import sys, fastfctl
 print(int("numba" in sys.modules))
 {ONE_DELAY}
-print(len({{"scipy.stats", "scipy.optimize", "matplotlib", "xarray", "dask", "pandas"}} & set(sys.modules)))
+heavy = {{"scipy.stats", "scipy.optimize", "matplotlib", "xarray", "dask", "pandas"}}
+print(len(heavy & set(sys.modules)))
 """
     assert numbers_from(start(program))[::2] == [0, 0]
 
 
 def test_the_first_mean_compiles_one_kernel_and_the_next_process_none(copy):
-    assert [numbers_from(start(COUNT_COMPILES.format(ONE_DELAY), copy))[1] for _ in range(2)] == [
-        1,
-        0,
-    ]
+    program = COUNT_COMPILES.format(ONE_DELAY)
+    compiles = [numbers_from(start(program, copy))[1] for _ in range(2)]
+    assert compiles == [1, 0]
 
 
 def test_it_runs_where_no_cache_can_be_written(copy):
     # A file in the place of a folder stops even the root user.
     for folder in [path for path in copy.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()
-    (blocked := copy / "home").touch()
+    blocked = copy / "home"
+    blocked.touch()
     process = start(
         ONE_DELAY, copy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), LOCALAPPDATA=str(blocked)
     )
@@ -136,8 +138,10 @@ def test_python_threads_call_at_once():
 @pytest.mark.parametrize(
     "call",
     [
-        "ff.mean_delay(ff.FCTL(ff.Poisson(np.linspace(0.1, 0.4, size)[:, None]), np.linspace(20, 30, size), 20))",
-        "ff.mean_delay(ff.FCTL(ff.CompoundPoisson(np.full(size**2 // 99, 0.24999), [0, 0, 1]), 20, 20), threads=1)",
+        "ff.mean_delay(ff.FCTL(ff.Poisson(np.linspace(0.1, 0.4, size)[:, None]), "
+        "np.linspace(20, 30, size), 20))",
+        "ff.mean_delay(ff.FCTL(ff.CompoundPoisson(np.full(size**2 // 99, 0.24999), [0, 0, 1]), "
+        "20, 20), threads=1)",
         "ff.solve(ff.FCTL(ff.Poisson(0.49), 2.5 * size, 2.5 * size))",
     ],
     ids=["many cheap points", "costly points", "one long law"],
@@ -176,18 +180,15 @@ for attempt in range(200):
         caught += 1
 print(caught)
 """
-    assert (
-        numbers_from(start(program))[0] > 190
-    )  # Python drops an interrupt that lands in a finaliser.
+    # Python drops an interrupt that lands in a finaliser.
+    assert numbers_from(start(program))[0] > 190
 
 
 def test_kernels_return_to_python_after_bounded_work():
     """What makes Ctrl-C quick, counted in points and not in seconds."""
     model = ff.FCTL(ff.CompoundPoisson(0.24999, [0, 0, 1]), 20, 20)
-    batch, answers = (
-        model._batch(np.tile(np.array(model._columns())[:, None], 1000)),
-        np.full((3, 1000), math.inf),
-    )
+    batch = model._batch(np.tile(np.array(model._columns())[:, None], 1000))
+    answers = np.full((3, 1000), math.inf)
     reached = ff.Contour()._measure(batch, 0, 1e-12, answers, 0)
     assert 0 < reached < 1000
     assert answers[2, :reached].sum() < 3e6
@@ -226,26 +227,21 @@ def test_functions_methods_and_results_pickle():
 
 def test_no_kernel_raises_or_sets_its_own_compile_flags():
     for path in (PACKAGE / "_kernels").rglob("*.py"):
-        if path.name != "compile.py":
-            tree = ast.parse(path.read_text("utf-8"))
-            kernels = [
-                node
-                for node in ast.walk(tree)
-                if "kernel" in map(ast.unparse, getattr(node, "decorator_list", ()))
-            ]
-            assert not [
-                node
-                for kernel in kernels
-                for node in ast.walk(kernel)
-                if isinstance(node, ast.Raise | ast.Assert)
-            ]
-            assert not {"njit", "jit", "prange"} & {
-                getattr(node, "attr", getattr(node, "id", "")) for node in ast.walk(tree)
-            }
+        if path.name == "compile.py":
+            continue
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            name = getattr(node, "attr", getattr(node, "id", ""))
+            assert name not in {"njit", "jit", "prange"}, path
+            if "kernel" in map(ast.unparse, getattr(node, "decorator_list", ())):
+                raises = [isinstance(part, ast.Raise | ast.Assert) for part in ast.walk(node)]
+                assert not any(raises), path
 
 
 def test_a_pgf_that_vanishes_at_a_node_does_no_harm():
-    """The tilted Bernoulli law has its zero on the circle, at θ = π. The queue is geometric with ratio 1/9."""
+    """The tilted Bernoulli law has its zero on the circle, at θ = π.
+
+    The queue is geometric with ratio 1/9.
+    """
     found = ff.mean_overflow(ff.FCTL(ff.Empirical([0.75, 0.25]), 1, 1), full_output=True)
     assert (found.value, found.method) == (pytest.approx(1 / 8, rel=1e-12), "contour")
 
@@ -261,12 +257,12 @@ def test_path_counts_do_not_wrap():
 def test_older_processors_give_the_same_digits(processor, tmp_path):
     if processor == "haswell" and "avx2" not in Path("/proc/cpuinfo").read_text():
         pytest.skip("needs AVX2")
-    models = "ff.FCTL(ff.Geometric([1e-3, 0.3, 0.3, 0.4 - 4e-7]), [20.5, 20.5, 2000.5, 20.4], [30, 30, 3000, 30.6])"
-    program = f"import fastfctl as ff; print(*ff.mean_overflow({models}))"
-    found = numbers_from(
-        start(
-            program, NUMBA_CPU_NAME=processor, NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=str(tmp_path)
-        )
+    models = (
+        "ff.FCTL(ff.Geometric([1e-3, 0.3, 0.3, 0.4 - 4e-7]), "
+        "[20.5, 20.5, 2000.5, 20.4], [30, 30, 3000, 30.6])"
     )
+    program = f"import fastfctl as ff; print(*ff.mean_overflow({models}))"
+    settings = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}
+    found = numbers_from(start(program, NUMBA_CACHE_DIR=str(tmp_path), **settings))
     expected = ff.mean_overflow(eval(models), full_output=True)
     assert np.all(abs(found - expected.value) <= expected.error)

@@ -1,1 +1,6 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached, and the arithmetic that they are written in.
+
+`compile.kernel` is the decorator of every kernel; `cache` and `interrupts` serve it. `simd` turns
+formulas into vector instructions, `dispatch` chooses among kernels at run time, `dual` carries
+derivatives, and `complex_math` has the complex functions of scalar kernels.
+"""

@@ -20,6 +20,8 @@ from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 _KERNELS = Path(__file__).parents[1]
+
+# An import from the kernels. Its groups are the rest of the module's path, and the imported names.
 _IMPORT = re.compile(rb"^ *from fastfctl\._kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 # The entries of `numba.config` that change the generated code. The processor is keyed apart.
@@ -44,9 +46,16 @@ _CODE_SETTINGS = (
 )
 
 
+class _Source(NamedTuple):
+    """The content of a source file, and the files of kernels that it imports."""
+
+    content: bytes
+    imports: list[Path]
+
+
 @functools.cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """A source file, and the kernel sources that it imports or imports from.
+def _read(path: Path) -> _Source:
+    """Read a source file, and find the kernel sources that it imports or imports from.
 
     It does not look into a package's `__init__.py`, which must therefore hold no code.
     """
@@ -58,21 +67,26 @@ def _read(path: Path) -> tuple[bytes, list[Path]]:
             imported += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
         else:
             imported.append(place.with_suffix(".py"))
-    return source, [found for found in imported if found.is_file()]
+    return _Source(source, [found for found in imported if found.is_file()])
+
+
+def _digest(content: bytes) -> str:
+    """A name for this content. Its 64 bits make a clash among the files of a cache negligible."""
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 @functools.cache
 def _stamp(path: Path) -> str:
     """A digest of a source, of all that it imports however indirectly, and of the compiler."""
-    reached, waiting = set(), [path]
+    reached = set()
+    waiting = [path]
     while waiting:
-        if (current := waiting.pop()) not in reached:
+        current = waiting.pop()
+        if current not in reached:
             reached.add(current)
-            waiting += _read(current)[1]
-    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__}".encode())
-    for current in sorted(reached):
-        digest.update(_read(current)[0])
-    return digest.hexdigest()[:16]
+            waiting += _read(current).imports
+    versions = f"{numba.__version__} {llvmlite.__version__}".encode()
+    return _digest(versions + b"".join(_read(source).content for source in sorted(reached)))
 
 
 def _settings() -> dict[str, object]:
@@ -99,8 +113,9 @@ class _Key(NamedTuple):
 class _CacheFiles:
     """One file for each compiled version, named by its content's key.
 
-    Numba's own store numbers its files through an index, so two processes that compile at once can load each other's
-    code, and it stamps a function with its own file alone, so it serves stale callees.
+    Numba's own store numbers its files through an index, so two processes that compile at once can
+    load each other's code. And it stamps a function with its own file alone, so it serves stale
+    code of the functions that it calls.
     """
 
     def __init__(self, folder: str, function: Callable[..., Any]) -> None:
@@ -111,12 +126,11 @@ class _CacheFiles:
         self.last_asked: object = None
 
     def _path(self, key: object) -> Path:
-        return (
-            self.folder
-            / f"{self.prefix}{self.stamp}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
-        )
+        """The file of the compiled version with this key."""
+        return self.folder / f"{self.prefix}{self.stamp}-{_digest(repr(key).encode())}.nbc"
 
     def load(self, key: object) -> object:
+        """The compiled version with this key, or None if it is missing or damaged."""
         self.last_asked = key
         try:
             return pickle.loads(self._path(key).read_bytes())
@@ -124,6 +138,7 @@ class _CacheFiles:
             return None
 
     def save(self, key: object, data: object) -> None:
+        """Store a compiled version in one atomic step, and delete those of other sources."""
         draft = self.folder / f"{uuid.uuid4().hex}.tmp"
         draft.write_bytes(dumps(data))
         os.replace(draft, self._path(key))
@@ -133,13 +148,19 @@ class _CacheFiles:
 
 
 class _Cache(FunctionCache):
+    """Numba's cache of one function, under a key of our own."""
+
     def _index_key(self, signature: object, codegen: Any) -> object:
-        """Without Numba's pickle of the closure, which differs from one process to the next."""
+        """The key, without Numba's pickle of the closure, which differs between processes."""
         return _Key(signature, codegen.magic_tuple(), _settings())
 
 
 class LazyCache:
-    """Looks for a cache folder at the first call, not at import, and does without one where none can be written."""
+    """A kernel's cache, with the methods that Numba's dispatcher calls.
+
+    It looks for a folder at the first call and not at import, and does without one where none can
+    be written.
+    """
 
     cache_path = None
 
@@ -148,6 +169,7 @@ class LazyCache:
 
     @functools.cached_property
     def _cache(self) -> Any:
+        """The cache on disk, or None if there can be none."""
         try:
             cache = _Cache(self.function)
             cache._cache_file = _CacheFiles(cache.cache_path, self.function)
@@ -156,6 +178,7 @@ class LazyCache:
         return cache
 
     def load_overload(self, signature: object, context: object) -> object:
+        """The stored code for these types of arguments, or None."""
         if not self._cache:
             return None
         compiled = self._cache.load_overload(signature, context)
@@ -165,6 +188,7 @@ class LazyCache:
         return compiled
 
     def save_overload(self, signature: object, compiled: object) -> None:
+        """Store the code for these types of arguments, if the disk takes it."""
         if self._cache:
             with contextlib.suppress(OSError):
                 self._cache.save_overload(signature, compiled)

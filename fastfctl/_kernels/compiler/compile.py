@@ -40,6 +40,8 @@ def kernel(function: Function, variant: str = "") -> Function:
 
 
 def _dispatcher(function: Callable[..., Any], **private_options: Any) -> Any:
+    """Numba's dispatcher for a function, with the options of every kernel."""
+    # NumPy's error model makes a division by zero give infinity or NaN, and not raise.
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     return numba.njit(**options, **private_options)(function)
 
@@ -71,6 +73,7 @@ def _cached_and_interruptible(function: Callable[..., Any]) -> Any:
     own_cache = LazyCache(function)
 
     def compile_plainly(*arguments: Any, **keywords: Any) -> Any:
+        """Compile with Numba's own pipeline, and without a cache."""
         # Callers already hold this dispatcher, so its parts are replaced, not the whole.
         dispatcher._compiler = _dispatcher(function)._compiler
         dispatcher._cache = no_cache
@@ -81,6 +84,7 @@ def _cached_and_interruptible(function: Callable[..., Any]) -> Any:
             dispatcher._cache = own_cache
 
     def compile_or_fall_back(*arguments: Any, **keywords: Any) -> Any:
+        """Compile with the private parts, and plainly if they fail or have failed."""
         if _failures:
             return compile_plainly(*arguments, **keywords)
         try:

@@ -30,8 +30,8 @@ def _exponential_parts(real: float, imag: float) -> tuple[float, float, float]:
     """The real and the imaginary part of e^s, and the real part of e^s - 1."""
     value, less_one = complexes.exp(Complex(real, imag))
     # The last term keeps a NaN, which `exp` would drop.
-    height = value.im + where(real == real, 0.0, real)
-    return value.re, height, less_one.re
+    imaginary_part = value.im + where(real == real, 0.0, real)
+    return value.re, imaginary_part, less_one.re
 
 
 @kernel

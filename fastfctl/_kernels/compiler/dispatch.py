@@ -25,9 +25,11 @@ def switch(choose: Callable[[Any], Any], kernels: Sequence[Any]) -> Callable[...
     """
 
     def call(*arguments: Any) -> Any:
+        """The choice as Python makes it."""
         return kernels[choose(arguments[0])](*arguments)
 
     def signatures(typing_context: Any, argument_types: Sequence[Any]) -> list[Any]:
+        """The signature of each kernel for these arguments."""
         # Without literals, for each of which Numba would compile the kernels anew.
         plain_types = tuple(map(types.unliteral, argument_types))
         return [
@@ -36,14 +38,18 @@ def switch(choose: Callable[[Any], Any], kernels: Sequence[Any]) -> Callable[...
         ]
 
     def typer_for(typing_context: Any) -> Callable[..., Any]:
+        """Tell Numba the type of a call."""
+
         def return_type(*argument_types: Any) -> Any:
             returned = [each.return_type for each in signatures(typing_context, argument_types)]
             return typing_context.unify_types(*returned)
 
-        return_type.__signature__ = inspect.signature(kernels[0].py_func)  # type: ignore[attr-defined]
+        parameters = inspect.signature(kernels[0].py_func)
+        return_type.__signature__ = parameters  # type: ignore[attr-defined]
         return return_type
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """The choice as a kernel makes it: a `switch`, with one call in each case."""
         result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
         with emitting(builder):
             chosen = choose(as_traced(context, signature.args[0], values[0])).value
@@ -56,9 +62,8 @@ def switch(choose: Callable[[Any], Any], kernels: Sequence[Any]) -> Callable[...
             typed_values = zip(values, signature.args, own.args, strict=True)
             arguments = [context.cast(builder, *typed) for typed in typed_values]
             found = context.get_function(types.Dispatcher(kernels[number]), own)(builder, arguments)
-            builder.store(
-                context.cast(builder, found, own.return_type, signature.return_type), result
-            )
+            found = context.cast(builder, found, own.return_type, signature.return_type)
+            builder.store(found, result)
             builder.branch(end)
         builder.position_at_end(end)
         return builder.load(result)

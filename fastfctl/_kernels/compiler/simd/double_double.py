@@ -1,4 +1,4 @@
-"""Sums of two floats, for the few places where one float's digits are too few.
+"""Double-double arithmetic for traced formulas, where one float's digits are too few.
 
 The sum is Knuth's TwoSum and the product is TwoProductFMA: Algorithms 3.1 and 3.5 of Ogita, Rump
 and Oishi (2005). A product whose rounding error is kept must be a `rounded_product`, never a `*`.
@@ -12,6 +12,8 @@ from fastfctl._kernels.compiler.simd.vectors import fma, rounded_product
 
 
 class Pair(NamedTuple):
+    """The number high + low, with about 30 digits. A plain float may stand on its right."""
+
     high: Any
     low: Any = 0.0
 
@@ -47,6 +49,7 @@ class Sum:
 
     @property
     def value(self) -> Pair:
+        """What it holds at this point of the formula."""
         return Pair(self._high.value, self._low.value)
 
     @value.setter
@@ -56,19 +59,22 @@ class Sum:
 
 
 def _sum(left: Any, right: Any) -> Pair:
+    """The exact sum of two floats: the rounded sum, and its rounding error."""
     high = left + right
     taken = high - left
     return Pair(high, (left - (high - taken)) + (right - taken))
 
 
 def log(x: Pair) -> Pair:
-    """To about 1e-18 near x = √2, and far better near 1."""
+    """ln x, to about 1e-18 near x = √2 and far better near 1.
+
+    With x = 2^n·m and r = (m - 1)/(m + 1), ln x = n·ln 2 + 2r + 2(atanh r - r). The last term is of
+    order r³, and it alone is computed in plain floats.
+    """
     doublings, mantissa = elementary.near_one(x.high)
     scaled = Pair(mantissa, x.low * (mantissa / x.high))
     ratio = (scaled - 1.0) / (scaled + 1.0)
-    whole = Pair(doublings * elementary.LN2_PARTS[0]) + doublings * elementary.LN2_PARTS[1]
-    return (
-        whole
-        + ratio * 2.0
-        + 2.0 * (ratio.high + ratio.low) * elementary.atanh_excess(ratio.high + ratio.low)
-    )
+    of_doublings = Pair(doublings * elementary.LN2_HIGH) + doublings * elementary.LN2_LOW
+    leading = of_doublings + ratio * 2.0
+    rounded_ratio = ratio.high + ratio.low
+    return leading + 2.0 * rounded_ratio * elementary.atanh_excess(rounded_ratio)

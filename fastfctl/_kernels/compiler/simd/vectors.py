@@ -1,6 +1,8 @@
-"""Values that emit their own arithmetic, and the few NumPy functions that shared formulas call as `xp`.
+"""Values that emit their own arithmetic, and the operations on them.
 
-A value is a float, an integer or a truth, either one or a vector of them. One meets a vector by broadcasting.
+A value is a float, an integer or a boolean: either one, or a vector of such *elements*. One meets a
+vector by broadcasting. Functions that NumPy has too bear its names, so a formula that takes a
+module `xp` runs on NumPy's arrays or, given this module, as a traced formula.
 """
 
 import contextlib
@@ -10,7 +12,13 @@ from typing import Any
 
 from llvmlite import ir
 
-FLOAT, INTEGER, TRUTH, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.IntType(32)
+# The types of an element.
+FLOAT = ir.DoubleType()
+INTEGER = ir.IntType(64)
+BOOLEAN = ir.IntType(1)
+
+# The type with which LLVM numbers the elements of a vector.
+_INDEX = ir.IntType(32)
 
 # Numba compiles under a global lock, so one stack serves all threads.
 _builders: list[Any] = []
@@ -18,6 +26,7 @@ _builders: list[Any] = []
 
 @contextlib.contextmanager
 def emitting(into: Any) -> Iterator[None]:
+    """Send the instructions of all arithmetic in this block to the given LLVM builder."""
     _builders.append(into)
     try:
         yield
@@ -26,17 +35,21 @@ def emitting(into: Any) -> Iterator[None]:
 
 
 def builder() -> Any:
+    """The LLVM builder that is receiving instructions."""
     return _builders[-1]
 
 
 def _arithmetic(
     on_floats: str, on_integers: str, flipped: bool = False
 ) -> Callable[[Any, Any], Any]:
+    """An operator that emits one of these two instructions. `flipped` swaps its operands."""
+
     def operate(self: "Vector", other: Any) -> Any:
         if not isinstance(other, Vector | int | float):
             return NotImplemented
         left, right = _alike(other, self) if flipped else _alike(self, other)
-        if _element(left.type) == FLOAT:
+        if _element_type(left.type) == FLOAT:
+            # "contract" lets LLVM fuse a product into a sum, as in every kernel.
             return Vector(getattr(builder(), on_floats)(left, right, flags=("contract",)))
         return Vector(getattr(builder(), on_integers)(left, right))
 
@@ -44,47 +57,55 @@ def _arithmetic(
 
 
 def _comparison(operator: str) -> Callable[[Any, Any], Any]:
+    """An operator that emits this comparison. As in Python, only ``!=`` holds of a NaN."""
+
     def compare(self: "Vector", other: Any) -> "Vector":
         left, right = _alike(self, other)
-        if _element(left.type) != FLOAT:
+        if _element_type(left.type) != FLOAT:
             return Vector(builder().icmp_signed(operator, left, right))
-        return Vector(
-            (builder().fcmp_unordered if operator == "!=" else builder().fcmp_ordered)(
-                operator, left, right
-            )
-        )
+        if operator == "!=":
+            return Vector(builder().fcmp_unordered(operator, left, right))
+        return Vector(builder().fcmp_ordered(operator, left, right))
 
     return compare
 
 
 class Vector:
-    """An LLVM value under Python's operators."""
+    """An LLVM value, of one element or of several, under Python's operators.
+
+    Unlike Python's, the quotient of two integers is an integer, rounded towards zero.
+    """
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
-    __add__, __radd__ = _arithmetic("fadd", "add"), _arithmetic("fadd", "add", True)
-    __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", True)
-    __mul__, __rmul__ = _arithmetic("fmul", "mul"), _arithmetic("fmul", "mul", True)
-    __truediv__, __rtruediv__ = _arithmetic("fdiv", "sdiv"), _arithmetic("fdiv", "sdiv", True)
-    __and__, __or__, __xor__ = (
-        _arithmetic("", "and_"),
-        _arithmetic("", "or_"),
-        _arithmetic("", "xor"),
-    )
-    __lshift__, __rshift__ = _arithmetic("", "shl"), _arithmetic("", "ashr")
-    __lt__, __le__, __gt__, __ge__ = (
-        _comparison("<"),
-        _comparison("<="),
-        _comparison(">"),
-        _comparison(">="),
-    )
-    __eq__, __ne__ = _comparison("=="), _comparison("!=")
+    __add__ = _arithmetic("fadd", "add")
+    __sub__ = _arithmetic("fsub", "sub")
+    __mul__ = _arithmetic("fmul", "mul")
+    __truediv__ = _arithmetic("fdiv", "sdiv")
+    __radd__ = _arithmetic("fadd", "add", flipped=True)
+    __rsub__ = _arithmetic("fsub", "sub", flipped=True)
+    __rmul__ = _arithmetic("fmul", "mul", flipped=True)
+    __rtruediv__ = _arithmetic("fdiv", "sdiv", flipped=True)
+
+    # Floats have none of these.
+    __and__ = _arithmetic("", "and_")
+    __or__ = _arithmetic("", "or_")
+    __xor__ = _arithmetic("", "xor")
+    __lshift__ = _arithmetic("", "shl")
+    __rshift__ = _arithmetic("", "ashr")
+
+    __lt__ = _comparison("<")
+    __le__ = _comparison("<=")
+    __gt__ = _comparison(">")
+    __ge__ = _comparison(">=")
+    __eq__ = _comparison("==")
+    __ne__ = _comparison("!=")
 
     def __neg__(self) -> "Vector":
-        return (
-            Vector(builder().fneg(self.value)) if _element(self.value.type) == FLOAT else 0 - self
-        )
+        if _element_of(self) == FLOAT:
+            return Vector(builder().fneg(self.value))
+        return 0 - self
 
     def __mod__(self, period: float) -> "Vector":
         return self - period * floor(self / period)
@@ -99,67 +120,85 @@ class Vector:
         raise TypeError("a traced value is not known until run time: use `where` or `when`")
 
 
-def _element(kind: Any) -> Any:
-    return kind.element if isinstance(kind, ir.VectorType) else kind
+def _element_type(llvm_type: Any) -> Any:
+    """The type of each element of a vector type. Any other type is its own."""
+    return llvm_type.element if isinstance(llvm_type, ir.VectorType) else llvm_type
 
 
-def _like(element: Any, width: int) -> Any:
-    return ir.VectorType(element, width) if width > 1 else element
+def _type_of(element_type: Any, width: int) -> Any:
+    """The LLVM type of a value with `width` such elements."""
+    return ir.VectorType(element_type, width) if width > 1 else element_type
 
 
 def width_of(*values: Any) -> int:
-    return max(
-        getattr(value.value.type, "count", 1) if isinstance(value, Vector) else 1
-        for value in values
-    )
+    """The most elements that any of these values has. A Python number has one."""
+    llvm_types = [value.value.type for value in values if isinstance(value, Vector)]
+    return max((getattr(llvm_type, "count", 1) for llvm_type in llvm_types), default=1)
 
 
 def _element_of(value: Any) -> Any:
+    """FLOAT, INTEGER or BOOLEAN, for a `Vector` or a Python number."""
     if isinstance(value, Vector):
-        return _element(value.value.type)
-    return FLOAT if isinstance(value, float) else TRUTH if isinstance(value, bool) else INTEGER
+        return _element_type(value.value.type)
+    if isinstance(value, float):
+        return FLOAT
+    return BOOLEAN if isinstance(value, bool) else INTEGER
 
 
-def converted(value: Any, element: Any, width: int) -> Any:
-    """The LLVM value of a number or a `Vector`, with this type in each of `width` lanes."""
+def converted(value: Any, element_type: Any, width: int) -> Any:
+    """The LLVM value of a Python number or a `Vector`, with `width` elements of this type.
+
+    A `Vector` can be converted to floats only.
+    """
+    wanted_type = _type_of(element_type, width)
     if not isinstance(value, Vector):
-        one = ir.Constant(element, float(value) if element == FLOAT else int(value))
-        return ir.Constant(_like(element, width), [one] * width) if width > 1 else one
+        number = float(value) if element_type == FLOAT else int(value)
+        one = ir.Constant(element_type, number)
+        return ir.Constant(wanted_type, [one] * width) if width > 1 else one
+
     held = value.value
-    if _element(held.type) != element:
-        convert = builder().uitofp if _element(held.type) == TRUTH else builder().sitofp
-        held = convert(held, _like(element, width_of(value)))
+    if _element_of(value) != element_type:
+        to_float = builder().uitofp if _element_of(value) == BOOLEAN else builder().sitofp
+        held = to_float(held, _type_of(element_type, width_of(value)))
     if width_of(value) < width:
-        first = builder().insert_element(
-            ir.Constant(_like(element, width), ir.Undefined), held, _INDEX(0)
-        )
-        held = builder().shuffle_vector(first, first, ir.Constant(_like(_INDEX, width), None))
+        # LLVM's idiom for a broadcast: fill element 0, and copy it to all.
+        first = builder().insert_element(ir.Constant(wanted_type, ir.Undefined), held, _INDEX(0))
+        zeros = ir.Constant(_type_of(_INDEX, width), None)
+        held = builder().shuffle_vector(first, first, zeros)
     return held
 
 
 def _alike(*values: Any, width: int = 1) -> list[Any]:
-    elements = [_element_of(value) for value in values]
-    element = FLOAT if FLOAT in elements else INTEGER if INTEGER in elements else TRUTH
-    return [converted(value, element, max(width, width_of(*values))) for value in values]
+    """The LLVM values of these, with one type of element and one width of at least `width`."""
+    element_types = [_element_of(value) for value in values]
+    common_type = next(kind for kind in (FLOAT, INTEGER, BOOLEAN) if kind in element_types)
+    common_width = max(width, width_of(*values))
+    return [converted(value, common_type, common_width) for value in values]
 
 
 def spread(value: Any, width: int) -> Vector:
-    return Vector(_alike(value, width=width)[0])
+    """A value broadcast to `width` elements."""
+    (held,) = _alike(value, width=width)
+    return Vector(held)
 
 
 def counting(width: int) -> Vector:
-    """The floats 0, 1, 2, ..., one a lane."""
-    numbers = [FLOAT(float(lane)) for lane in range(width)]
-    return Vector(ir.Constant(_like(FLOAT, width), numbers) if width > 1 else numbers[0])
+    """The vector whose elements are the floats 0, 1, ..., width - 1."""
+    numbers = [FLOAT(float(index)) for index in range(width)]
+    return Vector(ir.Constant(_type_of(FLOAT, width), numbers) if width > 1 else numbers[0])
 
 
 def _intrinsic(name: str, *values: Any) -> Vector:
-    arguments, width = _alike(*values), width_of(*values)
-    full_name = f"llvm.{name}.{f'v{width}' if width > 1 else ''}f64"
-    module, kind = builder().module, arguments[0].type
-    function = module.globals.get(full_name) or ir.Function(
-        module, ir.FunctionType(kind, [kind] * len(values)), full_name
-    )
+    """Call one of LLVM's own functions of floats, which the module declares on first use."""
+    arguments = _alike(*values)
+    width = width_of(*values)
+    full_name = f"llvm.{name}.v{width}f64" if width > 1 else f"llvm.{name}.f64"
+    module = builder().module
+    function = module.globals.get(full_name)
+    if function is None:
+        llvm_type = arguments[0].type
+        signature = ir.FunctionType(llvm_type, [llvm_type] * len(values))
+        function = ir.Function(module, signature, full_name)
     return Vector(builder().call(function, arguments))
 
 
@@ -178,88 +217,96 @@ def rounded_product(left: Any, right: Any) -> Vector:
 
 
 def sqrt(value: Any) -> Vector:
+    """The square root of each element."""
     return _intrinsic("sqrt", value)
 
 
 def floor(value: Any) -> Vector:
+    """Each element rounded down, as a float."""
     return _intrinsic("floor", value)
 
 
 def rint(value: Any) -> Vector:
+    """Each element rounded to the nearest whole number, as a float."""
     return _intrinsic("rint", value)
 
 
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose element by element between two values, or between two tuples of them.
+
+    A condition that is a Python boolean is decided while tracing.
+    """
     if isinstance(condition, bool):
         return if_true if condition else if_false
     if isinstance(if_true, tuple):
         parts = [where(condition, *pair) for pair in zip(if_true, if_false, strict=True)]
         return if_true._make(parts) if hasattr(if_true, "_make") else tuple(parts)
-    return Vector(
-        builder().select(condition.value, *_alike(if_true, if_false, width=width_of(condition)))
-    )
+    choices = _alike(if_true, if_false, width=width_of(condition))
+    return Vector(builder().select(condition.value, *choices))
 
 
 def minimum(value: Any, limit: Any) -> Any:
-    """A NaN `value` stays NaN."""
+    """The smaller of the two. A NaN `value` stays NaN, and a NaN `limit` is ignored."""
     return where(value > limit, limit, value)
 
 
 def maximum(value: Any, limit: Any) -> Any:
-    """A NaN `value` stays NaN."""
+    """The larger of the two. A NaN `value` stays NaN, and a NaN `limit` is ignored."""
     return where(value < limit, limit, value)
 
 
 def bits_of(value: Vector) -> Vector:
-    return Vector(builder().bitcast(value.value, _like(INTEGER, width_of(value))))
+    """The 64 bits of each float, as an integer."""
+    return Vector(builder().bitcast(value.value, _type_of(INTEGER, width_of(value))))
 
 
 def from_bits(value: Vector) -> Vector:
-    return Vector(builder().bitcast(value.value, _like(FLOAT, width_of(value))))
+    """The floats that have the bits of these integers."""
+    return Vector(builder().bitcast(value.value, _type_of(FLOAT, width_of(value))))
 
 
 def integer(value: Vector) -> Vector:
-    return Vector(builder().fptosi(value.value, _like(INTEGER, width_of(value))))
+    """Each float as an integer, rounded towards zero."""
+    return Vector(builder().fptosi(value.value, _type_of(INTEGER, width_of(value))))
 
 
-def pick(held: Any, lane: Vector) -> Any:
-    """A copy of a value, a sequence or an object in which every vector is replaced by one of its lanes."""
+def pick(held: Any, index: Vector) -> Any:
+    """A copy of a value, a sequence or an object, with each vector cut to its element `index`."""
     if isinstance(held, Vector):
-        return (
-            held
-            if width_of(held) == 1
-            else Vector(builder().extract_element(held.value, lane.value))
-        )
+        if width_of(held) == 1:
+            return held
+        return Vector(builder().extract_element(held.value, index.value))
     if isinstance(held, tuple | list):
-        return getattr(held, "_make", type(held))(pick(part, lane) for part in held)
+        rebuild = getattr(held, "_make", type(held))
+        return rebuild(pick(part, index) for part in held)
     if hasattr(held, "__dict__"):
         held = copy.copy(held)
-        vars(held).update({name: pick(part, lane) for name, part in vars(held).items()})
+        vars(held).update({name: pick(part, index) for name, part in vars(held).items()})
     return held
 
 
+def _elements(value: Vector, start: int, count: int) -> Vector:
+    """The `count` elements of a vector from `start` on."""
+    if count == 1:
+        return Vector(builder().extract_element(value.value, _INDEX(start)))
+    indices = ir.Constant(_type_of(_INDEX, count), list(range(start, start + count)))
+    return Vector(builder().shuffle_vector(value.value, value.value, indices))
+
+
 def across(value: Vector, combine: Callable[[Any, Any], Any]) -> Vector:
-    """All lanes combined into one value, pairwise."""
-    while (width := width_of(value)) > 2:
-        halves = [
-            ir.Constant(_like(_INDEX, width // 2), list(range(at, at + width // 2)))
-            for at in (0, width // 2)
-        ]
-        value = combine(
-            *(Vector(builder().shuffle_vector(value.value, value.value, half)) for half in halves)
-        )
-    if width == 1:
-        return value
-    return combine(
-        *(Vector(builder().extract_element(value.value, _INDEX(lane))) for lane in (0, 1))
-    )
+    """Combine all the elements into one, half against half. The width is a power of two."""
+    while width_of(value) > 1:
+        half = width_of(value) // 2
+        value = combine(_elements(value, 0, half), _elements(value, half, half))
+    return value
 
 
 def total(value: Any) -> Vector:
+    """The sum of the elements."""
     return across(value, lambda left, right: left + right)
 
 
-def any_of(truths: Vector) -> Vector:
-    width = width_of(truths)
-    packed = builder().bitcast(truths.value, ir.IntType(width))
+def any_of(booleans: Vector) -> Vector:
+    """Whether any element is true."""
+    packed = builder().bitcast(booleans.value, ir.IntType(width_of(booleans)))
     return Vector(builder().icmp_unsigned("!=", packed, packed.type(0)))
