@@ -10,7 +10,8 @@ Array = NDArray[Any]
 
 EPSILON = 2.0**-52
 
-# Numba compiles a function anew for each literal that it is passed, but not for these or sums with them.
+# Numba compiles a function anew for each literal that it is passed, but not for these or sums
+# with them.
 ZERO = cast(int, np.int64(0))
 ONE = cast(int, np.int64(1))
 FALSE = cast(bool, np.False_)
@@ -54,9 +55,10 @@ OK, UNSTABLE, NAN_INPUT, INACCURATE = range(4)
 
 
 class Count(NamedTuple):
-    """The law of a count, of one of the kinds in `laws.kinds`, whose module says what the fields mean.
+    """The law of a count, of one of the kinds in `laws.kinds`.
 
-    A kind that has no use for `shape` or `single` leaves it zero, and one without a `table` has any.
+    The kind's module says what the fields mean. A kind that has no use for `shape` or `single`
+    leaves it zero, and one without a `table` has any.
     """
 
     kind: int
@@ -97,9 +99,10 @@ class Form(NamedTuple):
 
         B = Y·(1 - stall + stall·z)        φ = E · Σ weight · Y^red · (B/z)^green
 
-    The sum runs over the rows (weight, green, red) of `cycles`. Greens are whole. `red` counts the red slots in which
-    `arrivals` come, so it is zero where `extra` replaces them, and its fraction f is a slot thinned to Y(1 - f + f·z).
-    A bulk queue has `extra` arrivals alone. A turning lane adds an independent queue, which is not part of the form.
+    The sum runs over the rows (weight, green, red) of `cycles`. Greens are whole. `red` counts the
+    red slots in which `arrivals` come, so it is zero where `extra` replaces them, and its fraction
+    f is a slot thinned to Y(1 - f + f·z). A bulk queue has `extra` arrivals alone. A turning lane
+    adds an independent queue, which is not part of the form.
     """
 
     arrivals: Count
@@ -125,8 +128,9 @@ class Batch(NamedTuple):
 
 
 class GeometricTailLaw(NamedTuple):
-    """A law on 0, 1, 2, ...: the probabilities `head`, and then each one e^(-decay) times the one before.
+    """A law on 0, 1, 2, ... with a geometric tail.
 
+    It has the probabilities `head`, and then each one e^(-decay) times the one before.
     An infinite decay ends the law with its head.
     """
 
@@ -135,5 +139,8 @@ class GeometricTailLaw(NamedTuple):
 
 
 def tolerance(rtol: Any, load: Any, value: Any) -> Any:
-    """The absolute error within which a result succeeds. Its second term is what rounding the input already costs."""
+    """The absolute error within which a result succeeds.
+
+    Its second term is what rounding the input already costs.
+    """
     return (rtol + 1e-15 / (1.0 - load)) * abs(value) + 1e-300

@@ -1,4 +1,4 @@
-"""How much rounding ln φ carries on the real axis, and when that calls for double-double arithmetic.
+"""The rounding of ln φ on the real axis, and when it calls for double-double arithmetic.
 
 A measure is proportional to φ at the saddle, so the absolute error of ln φ is its relative error.
 All errors here are in units of ε = 2⁻⁵².

@@ -1,4 +1,7 @@
-"""Operations on a `Count` of any kind. Each goes to the module of that kind, as `kinds` describes."""
+"""Operations on a `Count` of any kind.
+
+Each goes to the module of that kind, as `kinds` describes.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,7 +19,7 @@ from fastfctl._kernels.records import ONE, PANJER, ZERO, Count, Floats
 
 
 def _kind_that_answers(law: Any) -> Any:
-    """A law with a mean of zero is the constant 0 whatever its kind, and `panjer` allows for that."""
+    """A law with mean zero is the constant 0 whatever its kind, and `panjer` allows for that."""
     return where(law.mean == 0.0, PANJER, law.kind)
 
 

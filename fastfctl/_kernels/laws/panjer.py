@@ -39,7 +39,7 @@ _POISSON_SHAPE = 1e-100
 
 
 def cumulants(law: Any) -> tuple[Any, Any]:
-    """The second and the third cumulant: those of the main factor plus those of the single trial."""
+    """The second and third cumulant: those of the main factor plus those of the single trial."""
     of_main = (law.mean - law.single) * (1.0 - law.shape)
     of_single = law.single * (1.0 - law.single)
     third = of_main * (1.0 - 2.0 * law.shape) + of_single * (1.0 - 2.0 * law.single)

@@ -64,7 +64,10 @@ def probabilities(law: Count, copies: int, floor: float) -> Floats:
 
 @kernel
 def thinned(law: Count, keep: float) -> Count:
-    """The law with its table thinned, by Horner's rule in 1 - keep + keep·z: positive terms only."""
+    """The law with its table thinned, by Horner's rule in 1 - keep + keep·z.
+
+    All its terms are positive.
+    """
     length = len(law.table)
     table = np.zeros(length)
     for k in range(length - 1, -1, -1):

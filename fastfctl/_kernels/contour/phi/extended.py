@@ -24,7 +24,7 @@ _extended_rounding = traced(1)(extended_rounding)
 
 @traced(2)
 def _correct_rows(product: Any, s: Any) -> Any:
-    """Replace each row's `log` by its correction. Returns the mean correction and the mean slots."""
+    """Replace each row's `log` by its correction. Returns the mean correction and mean slots."""
     w = elementary.exp(s).minus_one
     work = product.work
 
@@ -54,7 +54,7 @@ def _correct_rows(product: Any, s: Any) -> Any:
 
 @kernel
 def with_extended_log(product: Product, circle: Circle) -> Circle:
-    """The circle that the product is on, with ln φ and the rows' shares corrected where it helps."""
+    """The product's circle, with ln φ and the rows' shares corrected where it helps."""
     if circle.terms < EXTEND_FROM or circle.log < UNDERFLOWING_LOG:
         return circle
     correction, slots = _correct_rows(product, circle.s)

@@ -1,4 +1,7 @@
-"""φ and β at a vector of angles on the circle that a product was last tilted to: traced formulas."""
+"""φ and β at a vector of angles on the circle that a product was last tilted to.
+
+These are traced formulas.
+"""
 
 import contextlib
 from collections.abc import Iterator
