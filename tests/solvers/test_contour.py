@@ -11,11 +11,9 @@ import pytest
 
 import fastfctl as ff
 from benchmarks.baselines import standard_workload
-from fastfctl._kernels.compiler.simd import double_double as pairs
-from fastfctl._kernels.compiler.simd import elementary
+from fastfctl._kernels.compiler.simd import double_double, elementary
 from fastfctl._kernels.compiler.simd.tracing import WIDTH, each, traced
-from fastfctl._kernels.contour.corrected import batch as everyday
-from fastfctl._kernels.contour.corrected import variants as builds
+from fastfctl._kernels.contour.corrected import batch, variants
 from fastfctl._kernels.records import COLUMNS, MEAN_OVERFLOW
 
 SIGNAL = ff.FCTL(ff.Poisson(0.3), 5, 5)
@@ -57,14 +55,13 @@ def test_one_option_leaves_the_other_to_the_kernel(measure, method):
 @pytest.mark.parametrize("method", [ff.Contour(eps=3), ff.Contour(eps=3, nodes=500)], ids=repr)
 def test_a_circle_beyond_the_first_outer_zero_is_reported(method):
     with pytest.warns(ff.AccuracyWarning):
-        assert (
-            ff.mean_overflow(SIGNAL, method=method, full_output=True).status is ff.Status.INACCURATE
-        )
+        found = ff.mean_overflow(SIGNAL, method=method, full_output=True)
+    assert found.status is ff.Status.INACCURATE
 
 
-@pytest.mark.parametrize("build", [builds.POISSON, builds.ONE_FACTOR + builds.PART])
-def test_the_kernel_is_vector_code_without_calls_to_the_maths_library(build):
-    fresh = numba.njit(everyday.batch_kernel(build, MEAN_OVERFLOW).py_func)
+@pytest.mark.parametrize("variant", [variants.POISSON, variants.ONE_FACTOR + variants.PART])
+def test_the_kernel_is_vector_code_without_calls_to_the_maths_library(variant):
+    fresh = numba.njit(batch.batch_kernel(variant, MEAN_OVERFLOW).py_func)
     fresh(np.ones((COLUMNS, 1)), 1e-12, False, np.empty((3, 1)))
     (assembly,) = fresh.inspect_asm().values()
     packed = re.findall(r"(?:mul|fmadd\d*)pd\b|f(?:mul|mla)(?:\.2d|\s+v\d+\.2d)", assembly)
@@ -84,6 +81,7 @@ def test_memory_beyond_the_result_does_not_grow_with_the_points():
     assert found.nbytes <= peak < found.nbytes + 10e6
 
 
+# A traced formula, its exact value, and the relative error allowed, in units of 2⁻⁵².
 FUNCTIONS = [
     (lambda x: elementary.exp(x).value, mpmath.exp, 1),
     (lambda x: elementary.exp(x).minus_one, mpmath.expm1, 2),
@@ -94,7 +92,11 @@ FUNCTIONS = [
     (lambda x: elementary.rotation(x).cos_minus_one, lambda x: mpmath.cos(x) - 1, 2),
     (lambda x: elementary.rotation(x).sin_tail, lambda x: mpmath.sin(x) - x, 8),
     (lambda x: elementary.atan2(x, 0.5 - x).value, lambda x: mpmath.atan2(x, 0.5 - x), 3),
-    (lambda x: (pairs.log(pairs.Pair(x) + 1.0) - x).high, lambda x: mpmath.log1p(x) - x, 1),
+    (
+        lambda x: (double_double.log(double_double.Pair(x) + 1.0) - x).high,
+        lambda x: mpmath.log1p(x) - x,
+        1,
+    ),
 ]
 
 
@@ -107,10 +109,8 @@ def apply_all(arguments, results):
 
 def test_the_elementary_functions_keep_their_last_digits():
     rng = np.random.default_rng(0)
-    arguments, results = (
-        np.r_[rng.uniform(-0.99, 4, 400), 10 ** rng.uniform(-9, 2.8, 400)],
-        np.empty((10, 800)),
-    )
+    arguments = np.r_[rng.uniform(-0.99, 4, 400), 10 ** rng.uniform(-9, 2.8, 400)]
+    results = np.empty((len(FUNCTIONS), len(arguments)))
     numba.njit(lambda arguments, results: apply_all(arguments, results))(arguments, results)
     with mpmath.workdps(50):
         for found, (_, exact, units) in zip(results, FUNCTIONS, strict=True):
@@ -136,12 +136,10 @@ def test_the_elementary_functions_keep_their_last_digits():
 def test_power_sums_and_newtons_identities_give_the_same_queue(model):
     method = ff.Contour(power_sums=True)
     for measure in MEASURES:
-        assert measure(model, method=method, rtol=1e-9) == pytest.approx(
-            measure(model, method="matrix"), rel=1e-9
-        )
-    assert ff.solve(model, method).prob_empty == pytest.approx(
-        ff.solve(model, "matrix").prob_empty, rel=1e-7, abs=1e-13
-    )
+        expected = measure(model, method="matrix")
+        assert measure(model, method=method, rtol=1e-9) == pytest.approx(expected, rel=1e-9)
+    expected = ff.solve(model, "matrix").prob_empty
+    assert ff.solve(model, method).prob_empty == pytest.approx(expected, rel=1e-7, abs=1e-13)
 
 
 def test_power_sums_say_when_they_have_no_digits_and_refuse_long_greens():

@@ -21,9 +21,9 @@ def test_any_shape_of_counts():
 
 
 def test_a_heavy_tail_is_aliased_by_the_digits_asked_for():
-    chance = ff.invert_pgf(lambda z: 1 - np.sqrt(1 - z), 3, digits=4, oversampling=1)
-    assert type(chance) is float
-    assert 1e-7 < chance - 1 / 16 < 1e-4
+    probability = ff.invert_pgf(lambda z: 1 - np.sqrt(1 - z), 3, digits=4, oversampling=1)
+    assert type(probability) is float
+    assert 1e-7 < probability - 1 / 16 < 1e-4
 
 
 def test_the_papers_settings_on_a_solution():

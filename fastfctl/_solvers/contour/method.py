@@ -1,4 +1,4 @@
-"""The contour method."""
+"""The solver of the contour method, which chooses among its rules."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastfctl._kernels.records import ERROR, NODES, PANJER, VALUE, Batch, Floats, Form
-from fastfctl._models.queues import Model
+from fastfctl._models.queues import _ROUGH_SHAPE, Model
 from fastfctl._solvers.base import Solver
 from fastfctl._solvers.contour import corrected
 from fastfctl._solvers.method import Method, Overflow
@@ -17,26 +17,58 @@ from fastfctl._util.validate import flag, require, scalar, whole
 
 __all__ = ["Contour"]
 
+# The plain rule cannot be interrupted within one model, so its nodes are limited.
 MAX_NODES = 2**24
+
+# The longest green for the power sums, whose accuracy is absolute. A round number.
 MAX_POWER_SUMS = 500
 
-# The work on a whole law grows with the square of the green.
+# The longest green for a whole law, whose work grows with the square of the green.
 MAX_LAW_GREEN = 50_000
+
+# A rough count of that work over the squared green. It only decides on which thread a law is found.
+_LAW_OPERATIONS = 100
 
 
 class Contour(Method):
-    """Trapezoidal quadrature on the circle ``|z| = 1 + eps``, with options for convergence studies.
+    """The contour-integral method, with options for convergence studies.
+
+    It integrates round the circle ``|z| = 1 + eps`` by the trapezoid rule, and needs no roots.
+    Without options it is ``method="contour"``, which chooses the circle and the nodes itself.
 
     Parameters
     ----------
     eps : float, optional
-        Fixes the radius, which must lie below the first real zero of z^g - A(z) above 1. By default the circle passes
-        through the saddle point of A(z)/z^g.
+        Fixes the radius, which must lie below the first real zero of ``z**g - A(z)`` above 1. Here
+        ``g`` is the green and ``A`` is the pgf of a cycle's arrivals. By default the circle passes
+        through the saddle point of ``A(z) / z**g``.
     nodes : int, optional
-        Gives the plain trapezoid rule on this many even nodes, whose error is measured against the default rule.
+        Gives the plain trapezoid rule on this many evenly spaced nodes, at most ``2**24``. Its
+        error is measured against the default rule.
+    power_sums : bool, default False
+        Take the measures and the law from the probabilities of an empty queue, found by Algorithm 2
+        of Oblakova et al. (2019) with the plain rule. Its accuracy is absolute, and its error is
+        measured against the default rule. The green may be at most 500 slots.
+
+    Attributes
+    ----------
+    eps : float or None
+        The radius less 1, if it is fixed.
+    nodes : int or None
+        The nodes of the plain rule, if they are fixed.
     power_sums : bool
-        Take the measures and the law from the chances of an empty queue, found by Algorithm 2 of Oblakova et al.
-        (2019) with the plain rule. Its accuracy is absolute, and its error is measured against the default rule.
+        Whether the results come from the power sums.
+
+    Raises
+    ------
+    ValueError
+        If `eps` is not positive, or `nodes` is not a whole number within its limits.
+
+    References
+    ----------
+    Boon et al. (2019), Theorem 2, and equations (3.1) and (3.7) for the mean and the variance.
+
+    Oblakova et al. (2019), Algorithm 2.
 
     Examples
     --------
@@ -61,18 +93,18 @@ class Contour(Method):
         if eps is not None:
             eps = scalar("eps", eps)
             require(eps > 0, "eps", eps, "be positive")
-        self.__dict__.update(
-            eps=eps, nodes=nodes if nodes is None else whole("nodes", nodes, low=1, high=MAX_NODES)
-        )
-        self.__dict__["power_sums"] = flag("power_sums", power_sums)
+        if nodes is not None:
+            nodes = whole("nodes", nodes, low=1, high=MAX_NODES)
+        self.__dict__.update(eps=eps, nodes=nodes, power_sums=flag("power_sums", power_sums))
         self.__dict__["_is_default"] = self._given() == self._defaults
 
     @property
     def _log_radius(self) -> float:
-        """Zero leaves the circle to the kernel."""
+        """The logarithm of the radius, or zero, which leaves the circle to the kernel."""
         return math.log1p(self.eps or 0.0)
 
     def _has_fast_path(self, model: Model) -> bool:
+        """Whether the corrected rule solves the model's form."""
         return self._is_default and corrected.covers(model)
 
     def _is_fast_throughout(self, model: Model) -> bool:
@@ -80,16 +112,19 @@ class Contour(Method):
         return self._is_default and corrected.covers(model) and not model._variant.queue_can_reform
 
     def _scalar_moment(self, model: Model, quantity: int, rtol: float) -> float:
+        """A moment of one model by the corrected rule, or NaN."""
         if not self._is_fast_throughout(model):
             return math.nan
         return corrected.scalar_moment(model, quantity, rtol)
 
     def _fast_moment(self, points: Points, quantity: int, rtol: float) -> Answers | None:
+        """A moment by the corrected rule, or None if that does not serve the model."""
         if not self._is_fast_throughout(points.model):
             return None
         return corrected.moment(points, quantity, rtol)
 
     def _fast_slopes(self, points: Points, quantity: int, rtol: float) -> Answers | None:
+        """A mean and its derivatives by the corrected rule, or None likewise."""
         if not self._is_fast_throughout(points.model):
             return None
         return corrected.slopes(points, quantity, rtol)
@@ -105,74 +140,93 @@ class Contour(Method):
         return rows
 
     def _slopes(self, points: Points, quantity: int, rtol: float, moments: Solver) -> Answers:
+        """A mean and its derivatives by the graded rule."""
         from fastfctl._solvers.contour import derivatives
 
         return derivatives.slopes(points, quantity, rtol, moments)
 
     def _quantiles(self, points: Points, laws: Sequence[LawOf]) -> Floats:
+        """A row of quantiles for each law, from compiled code."""
         from fastfctl._solvers.contour.quantiles import quantiles
 
         return quantiles(points, laws)
 
     def _check_size(self, batch: Batch) -> None:
+        """Refuse a green that is too long for the power sums. The other rules have no limit."""
         if self.power_sums:
             self._check_green(batch, MAX_POWER_SUMS)
 
     def _measure(
         self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int
     ) -> int:
-        from fastfctl._kernels.contour.graded import batch as general
+        """Answer points from `start` on by the rule that the options ask for, as `Method` says."""
+        from fastfctl._kernels.contour.graded import batch as graded
         from fastfctl._kernels.cycle.form import form_at
 
         if self.power_sums:
             self._by_power_sums(form_at(batch, start), quantity, rtol, answers[:, start])
             return start + 1
+        s = self._log_radius
         if self.nodes is not None:
-            return general.plain_batch(
-                batch, quantity, rtol, self._log_radius, self.nodes, answers, start
-            )
-        return general.measure_batch(batch, quantity, rtol, self._log_radius, answers, start)
+            return graded.plain_batch(batch, quantity, rtol, s, self.nodes, answers, start)
+        return graded.measure_batch(batch, quantity, rtol, s, answers, start)
 
     def _by_power_sums(self, form: Form, quantity: int, rtol: float, answer: Floats) -> None:
-        from fastfctl._kernels.contour.graded import batch as general
+        """Fill in one form's VALUE, ERROR and NODES by the power sums."""
+        from fastfctl._kernels.contour.graded import batch as graded
         from fastfctl._solvers.contour import power_sums
 
-        answer[:] = general.measure(form, quantity, 0.1 * rtol, 0.0)[:3]
-        if answer[NODES]:
+        reference = graded.measure(form, quantity, graded.REFERENCE_SHARE * rtol, 0.0)
+        value = reference.value
+        error = reference.error
+        nodes = reference.nodes
+        # The graded rule takes no nodes where there is no queue, or no circle to integrate on.
+        if reference.nodes:
             with np.errstate(all="ignore"):
-                chances, nodes = power_sums.chances_of(form, self._log_radius, self.nodes)
-                value = power_sums.measure_of(form, chances, quantity)
-            error = answer[ERROR] + abs(value - answer[VALUE])
-            answer[:] = value, error if error >= 0 else math.inf, nodes
+                probabilities, nodes = power_sums.probabilities_of(
+                    form, self._log_radius, self.nodes
+                )
+                value = power_sums.measure_of(form, probabilities, quantity)
+            error += abs(value - reference.value)
+        answer[VALUE] = value
+        answer[ERROR] = error if error >= 0 else math.inf
+        answer[NODES] = nodes
 
     def _overflow(self, form: Form) -> Overflow:
+        """The whole law of a form that can overflow, by FFT or from the power sums."""
         from fastfctl._kernels.contour.pmf.inversion import overflow_law
         from fastfctl._kernels.cycle.form import longest_green
         from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 
         green = longest_green(form)
         _check_law_size(green)
-        # Only a smooth φ bounds the transform's size beforehand. Any other runs where Ctrl-C can stop it.
-        is_smooth = (
-            form.arrivals.kind == form.extra.kind == PANJER
-            and min(form.arrivals.shape, form.extra.shape) > -100
-        )
-        operations = 100 * green * green if is_smooth and len(form.cycles) <= 2 else math.inf
+        # Only a smooth φ bounds the transform's size beforehand. Any other law is found where
+        # Ctrl-C can stop it.
+        operations = _LAW_OPERATIONS * green * green if _is_smooth(form) else math.inf
         law, error = interruptible.run(overflow_law, operations, form, NEGLIGIBLE)
-        found = Overflow(law, error, self._name)
+        by_fft = Overflow(law, error, self._name)
         if not self.power_sums:
-            return found
+            return by_fft
+
         from fastfctl._solvers.contour import power_sums
 
         with np.errstate(all="ignore"):
-            return power_sums.judged_law(
-                form, power_sums.chances_of(form, self._log_radius, self.nodes)[0], found
-            )
+            empty = power_sums.probabilities_of(form, self._log_radius, self.nodes)
+            return power_sums.judged_law(form, empty.probabilities, by_fft)
+
+
+def _is_smooth(form: Form) -> bool:
+    """Whether a form has the laws of `Model._has_smooth_laws`, and at most two kinds of cycle."""
+    are_panjer = form.arrivals.kind == form.extra.kind == PANJER
+    least_shape = min(form.arrivals.shape, form.extra.shape)
+    return are_panjer and least_shape > _ROUGH_SHAPE and len(form.cycles) <= 2
 
 
 def _check_law_size(green: float) -> None:
+    """Raise a `ValueError` if a green is too long for a whole law."""
     if green > MAX_LAW_GREEN:
         raise ValueError(
-            f"a whole distribution needs a green of at most {MAX_LAW_GREEN:,} slots, got {green:,.0f}: "
-            "use the measures, such as ff.mean_delay and ff.var_overflow, which need none"
+            f"a whole distribution needs a green of at most {MAX_LAW_GREEN:,} slots, "
+            f"got {green:,.0f}: use the measures, such as ff.mean_delay and ff.var_overflow, "
+            "which need none"
         )

@@ -1,10 +1,13 @@
-"""Algorithm 2 of Oblakova et al. (2019): the q_k from power sums over the zeros, which are contour integrals.
+"""The probabilities q_k of an empty queue from power sums: Oblakova et al. (2019), Algorithm 2.
 
-The q_k are the coefficients of the polynomial whose zeros are the ζ = z/B(z) of the zeros z ≠ 1 of 1 - φ. The paper
-sums powers of 1/ζ, and needs a second circle round z = 0. Powers of ζ are at most 1, and need none.
+The q_k are the coefficients of the polynomial whose zeros are the ζ = z/B(z) of the zeros z ≠ 1 of
+1 - φ in the unit disk. The sums of the powers of those are contour integrals, and Newton's
+identities turn them into the coefficients. The paper sums powers of 1/ζ, and needs a second circle
+round z = 0. Powers of ζ are at most 1, and need none.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,37 +20,62 @@ from fastfctl._kernels.records import PROB_NO_OVERFLOW, Floats, Form, GeometricT
 from fastfctl._solvers.method import Overflow
 from fastfctl._solvers.roots import empty_probabilities, product_formula
 
+# Bounds the work on one form, which is about nodes·(green + _NODE_OVERHEAD) complex products.
 _MOST_TERMS = 2**27
+_NODE_OVERHEAD = 50
+
+# A pole at a distance d in ln z aliases by e^(-nodes·d), and e^-40 is below rounding.
+_ALIASING = 40.0
+
+# Stands for the distance to R₀ of a circle that lies on it or beyond, so that the nodes are finite.
+_LEAST_DISTANCE = 1e-9
 
 
-def chances_of(form: Form, s: float, nodes: int | None) -> tuple[Floats, int]:
-    """The q_k, scaled to sum to 1, and the nodes. The radius is e^s, or where s is 0 one at which ζ^g stays small."""
-    green, factors = longest_green(form), product_of(form)
-    near = saddle(factors)
-    s, far = s or min(near.s, 2.0 / green), pole(factors, near).s
-    nodes = nodes or min(
-        2 * green + math.ceil(40.0 / min(s, max(far - s, 1e-9))), _MOST_TERMS // (green + 50)
-    )
-    sums, coefficients = np.zeros(green), np.ones(green)
-    power_sums(factors, tilt(factors, s), nodes, sums)
+class EmptyProbabilities(NamedTuple):
+    """The q_k, scaled to sum to 1, and the nodes that their integrals took."""
+
+    probabilities: Floats
+    nodes: int
+
+
+def probabilities_of(form: Form, s: float, nodes: int | None) -> EmptyProbabilities:
+    """The q_k by the plain rule, on the circle of radius e^s.
+
+    An s of 0 and `nodes` of None are chosen here.
+    """
+    green = longest_green(form)
+    product = product_of(form)
+    near = saddle(product)
+    if not s:
+        # On a wider circle ζ^green would be large, and its integral would cancel.
+        s = min(near.s, 2.0 / green)
+    if not nodes:
+        to_pole = max(pole(product, near).s - s, _LEAST_DISTANCE)
+        wanted = 2 * green + math.ceil(_ALIASING / min(s, to_pole))
+        nodes = min(wanted, _MOST_TERMS // (green + _NODE_OVERHEAD))
+    sums = np.zeros(green)
+    power_sums(product, tilt(product, s), nodes, sums)
+
     # Newton's identities, without the zero at z = 1.
+    coefficients = np.ones(green)
     for k in range(1, green):
         coefficients[k] = -(sums[1 : k + 1] - 1.0) @ coefficients[k - 1 :: -1] / k
-    return coefficients[::-1] / coefficients.sum(), nodes
+    return EmptyProbabilities(coefficients[::-1] / coefficients.sum(), nodes)
 
 
-def measure_of(form: Form, chances: Floats, quantity: int) -> float:
-    """P(X = 0) comes from the law, since q_0 may be too small to have digits."""
+def measure_of(form: Form, probabilities: Floats, quantity: int) -> float:
+    """A measure of the overflow queue from the q_k."""
     if quantity == PROB_NO_OVERFLOW:
-        return empty_probabilities.law_from(form, chances, NEGLIGIBLE).head[0]
-    return empty_probabilities.measure_from(form, chances, quantity)
+        # From the law, since q_0 may be too small to have digits.
+        return empty_probabilities.law_from(form, probabilities, NEGLIGIBLE).head[0]
+    return empty_probabilities.measure_from(form, probabilities, quantity)
 
 
-def judged_law(form: Form, chances: Floats, exact: Overflow) -> Overflow:
-    """The law from these q_k, with its distance from the default rule's in its error."""
-    law = empty_probabilities.law_from(form, chances, NEGLIGIBLE)
-    reference = product_formula.Estimate(
-        exact.law, GeometricTailLaw(np.zeros(1), math.inf), 0.0, 0.0, NEGLIGIBLE
-    )
-    error = exact.error + reference.judging(law).tail_error()
-    return Overflow(law, error if error >= 0 else math.inf, exact.method)
+def judged_law(form: Form, probabilities: Floats, default: Overflow) -> Overflow:
+    """The overflow law from the q_k, with its distance from the default rule's in its error."""
+    law = empty_probabilities.law_from(form, probabilities, NEGLIGIBLE)
+    # The default law is taken as exact here, and its own error is added.
+    no_error = GeometricTailLaw(np.zeros(1), math.inf)
+    reference = product_formula.Estimate(default.law, no_error, 0.0, 0.0, NEGLIGIBLE)
+    error = default.error + reference.judging(law).tail_error()
+    return Overflow(law, error if error >= 0 else math.inf, default.method)
