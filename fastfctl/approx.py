@@ -1,4 +1,8 @@
-"""Heavy-traffic approximations of Boon et al. (2022), the Gaussian random walk behind them, and Webster's delay."""
+"""Closed formulas that approximate the queue and the delay.
+
+They are the heavy-traffic approximations of Boon et al. (2022), the Gaussian random walk behind
+them, and Webster's delay.
+"""
 
 from fastfctl._analysis.approx.measures import mean_delay, mean_overflow, prob_no_overflow
 from fastfctl._analysis.approx.walk import G0, G1, walk_mean, walk_prob_zero

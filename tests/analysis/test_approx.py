@@ -13,7 +13,7 @@ FORMULAS = ["gaussian", "refined", "webster"]
 
 
 def defining_integral(index, b):
-    """(2.9) or (2.10) of Boon et al. (2022), scaled so that quadrature keeps its relative accuracy."""
+    """(2.9) or (2.10) of Boon et al. (2022), scaled to keep quadrature's relative accuracy."""
 
     def integrand(t):
         factor = 1 if index else t * t / (b * b + t * t)

@@ -49,11 +49,11 @@ def one_queue(green, beta):
     hedge = beta * math.sqrt(0.3)
     cycle = ((math.sqrt(hedge**2 + 1.2 * green) - hedge) / 0.6) ** 2
     model = ff.FCTL(ff.Poisson(0.3), green, cycle - green)
-    chances = ff.prob_no_overflow(model), ff.approx.prob_no_overflow(model)
+    probabilities = ff.prob_no_overflow(model), ff.approx.prob_no_overflow(model)
     return (
         green,
         cycle,
-        *chances,
+        *probabilities,
         *exact_and("gaussian", model),
         ff.approx.mean_overflow(model, "refined"),
     )
@@ -74,7 +74,8 @@ def test_table_1(row):
     "10 24.3 0.8450 0.8005 0.3944 0.3414 0.4437",
     "20 53.3 0.8312 0.8005 0.5664 0.5055 0.5996",
     "30 83.3 0.8253 0.8005 0.6960 0.6319 0.7225",
-    "50 144.7 0.8195 0.8005 0.8998 0.8326 0.9199",  # printed as 0.8200; the Markov chain gives 0.819458
+    # The 0.8195 is printed as 0.8200. The Markov chain gives 0.819458.
+    "50 144.7 0.8195 0.8005 0.8998 0.8326 0.9199",
     "100 301.6 0.8138 0.8005 1.2722 1.2021 1.2860",
 )
 def test_table_2(row):

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 import fastfctl as ff
 from fastfctl import FCTL, Poisson
 
-# Van Leeuwaarden (2006), Tables 1 and 2, with the misprints corrected (docs/errata.md). For the overflow and then for
-# the delay: the mean, the variance, and the chances of at least 10, 20 and 30.
+# Van Leeuwaarden (2006), Tables 1 and 2, with the misprints corrected (docs/errata.md). For the
+# overflow and then for the delay: the mean, the variance, and the probabilities of at least 10, 20
+# and 30.
 VAN_LEEUWAARDEN = """
 Poisson   0.30  0.1800    0.4285 2.92e-5 2.25e-9 1.73e-13  2.7245    6.5537 0.0183 1.56e-4 1.37e-6
 Poisson   0.40  1.0971    4.1807 8.42e-3 1.13e-4  1.52e-6  5.0634   23.2243  0.147  0.0170 1.97e-3
