@@ -32,7 +32,7 @@ _HOMES = {
     "_analysis.solve": ("solve",),
     "_analysis.transient": ("transient",),
     "_models.queues": ("BulkQueue", "FCTL", "RandomCycle"),
-    "_models.network": ("Network",),
+    "_analysis.networks.network": ("Network",),
     "_studies.timing.offsets": ("optimize_offsets",),
     "_models.pattern": ("Pattern",),
     "_analysis.simulation": ("simulate",),
@@ -61,12 +61,12 @@ if _TYPE_CHECKING:
     from fastfctl._analysis.measures.gradient import *  # noqa: F403
     from fastfctl._analysis.measures.means import *  # noqa: F403
     from fastfctl._analysis.measures.quantiles import *  # noqa: F403
+    from fastfctl._analysis.networks.network import *  # noqa: F403
     from fastfctl._analysis.simulation import *  # noqa: F403
     from fastfctl._analysis.solve import *  # noqa: F403
     from fastfctl._analysis.transient import *  # noqa: F403
     from fastfctl._analysis.zeros import *  # noqa: F403
     from fastfctl._models.laws import *  # noqa: F403
-    from fastfctl._models.network import *  # noqa: F403
     from fastfctl._models.pattern import *  # noqa: F403
     from fastfctl._models.queues import *  # noqa: F403
     from fastfctl._solvers.contour.method import *  # noqa: F403

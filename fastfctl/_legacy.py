@@ -32,7 +32,7 @@ _MOVED = {
     "_methods.roots": {"": "_solvers.roots.method"},
     "_network": {},
     "_network.decomposition": {"": "_analysis.networks.decomposition"},
-    "_network.network": {"": "_models.network"},
+    "_network.network": {"Network": "_analysis.networks.network", "": "_models.network"},
     "_network.offsets": {"": "_studies.timing.offsets"},
     "_patterns": {},
     "_patterns.chain": {

@@ -1,54 +1,110 @@
-"""Simulation of any model or network, as a check that is independent of the solvers."""
+"""Simulation of any model or network, with standard errors by batch means.
 
-import itertools
+It is an independent check on the solvers: `_kernels.simulation` has a slot rule of its own.
+"""
+
 import math
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, overload
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple, overload
 
 import numpy as np
 
-from fastfctl._kernels import simulation
+from fastfctl._analysis.networks.network import Network
+from fastfctl._analysis.networks.roads import roads_of
 from fastfctl._kernels.cycle.form import cycle_kinds, form_at
 from fastfctl._kernels.laws.counts import pmf_of
-from fastfctl._kernels.records import COLUMNS, GREEN, RED, Array, Floats
-from fastfctl._kernels.simulation import (
-    ARRIVED,
-    ELAPSED,
-    OVERFLOW,
-    PHASE,
-    QUEUED,
-    STATE,
-    Lane,
-    Roads,
+from fastfctl._kernels.records import (
+    COLUMNS,
+    CYCLE_GREEN,
+    CYCLE_RED,
+    CYCLE_WEIGHT,
+    GREEN,
+    RED,
+    Array,
+    Floats,
 )
-from fastfctl._models.network import Network
-from fastfctl._models.pattern import trellis_of
+from fastfctl._kernels.simulation import (
+    NO_STATE,
+    SIGNAL_STATE,
+    TOTALS,
+    SimulatedQueue,
+    run_network,
+    run_queue,
+)
 from fastfctl._models.queues import FCTL, BulkQueue, Model
 from fastfctl._util.errors import UnstableError
-from fastfctl._util.labelled import plain_if_one
+from fastfctl._util.labelled import over_labels, plain_if_one
 from fastfctl._util.validate import Real, require, whole
 
 __all__ = ["simulate"]
 
+# Empirical: more batches steady the standard error, and longer ones are nearer to independent.
 BATCHES = 40
+# A chosen limit, past any run that could finish.
 MAX_CYCLES = 1e12
-# The slots in one call of a kernel, few enough for Ctrl-C.
-_STRETCH = 4_000_000
-# No uniform draw is smaller.
-_UNSEEN = 1e-20
+# The slots in one call of a kernel. Empirical: few enough for Ctrl-C to act soon.
+_SLOTS_A_CALL = 4_000_000
+# A rough count of the work in a cycle beside its slots, in slots. It only sizes the calls.
+_CYCLE_OVERHEAD = 4
+# Uniform draws are multiples of 2⁻⁵³ ≈ 1e-16, so they cannot resolve a probability this small.
+_NEGLIGIBLE_PROBABILITY = 1e-20
 
-Player = Callable[[int, Floats], None]
+Seed = (
+    int
+    | np.integer
+    | Sequence[int]
+    | Array
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
+
+# Simulates some more cycles, and adds to an array of `TOTALS` with a row for each queue.
+Runner = Callable[[int, Array], None]
 
 
 class Estimate(NamedTuple):
-    """A simulated mean and its standard error."""
+    """A simulated mean and its standard error.
+
+    Attributes
+    ----------
+    value : float or array
+        The mean over all measured cycles.
+    error : float or array
+        Its standard error by batch means. It is infinite after a single cycle.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> value, error = ff.simulate(ff.FCTL(ff.Poisson(0.4), 5, 5), 10_000).mean_delay
+    >>> error < 0.1 * value
+    True
+    """
 
     value: Real
     error: Real
 
 
 class Simulation(NamedTuple):
-    """The simulated means of one queue: at the end of green, over all slots, and of a vehicle's delay in slots."""
+    """The simulated means of one queue.
+
+    Attributes
+    ----------
+    mean_overflow : Estimate
+        The mean queue at the end of green.
+    mean_queue : Estimate
+        The mean queue over all slots.
+    mean_delay : Estimate
+        The mean delay of a vehicle, in slots. It is NaN where no vehicle came.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> simulated = ff.simulate(ff.FCTL(ff.Poisson(0.4), 5, 5), 10_000)
+    >>> simulated.mean_overflow.value < simulated.mean_queue.value
+    True
+    """
 
     mean_overflow: Estimate
     mean_queue: Estimate
@@ -56,27 +112,40 @@ class Simulation(NamedTuple):
 
 
 @overload
-def simulate(model_or_network: Model, cycles: int, seed: Any = 0) -> Simulation: ...
+def simulate(model_or_network: Model, cycles: int, seed: Seed = 0) -> Simulation: ...
 @overload
 def simulate(
-    model_or_network: Network, cycles: int, seed: Any = 0
+    model_or_network: Network, cycles: int, seed: Seed = 0
 ) -> dict[Hashable, Simulation]: ...
-def simulate(model_or_network: Any, cycles: int, seed: Any = 0) -> Any:
-    """Play a model or a network slot by slot, from an empty start.
+def simulate(
+    model_or_network: Model | Network, cycles: int, seed: Seed = 0
+) -> Simulation | dict[Hashable, Simulation]:
+    """Simulate a model or a network slot by slot, from an empty start.
+
+    The simulator has its own slot rule, so it is an independent check on the solvers.
 
     Parameters
     ----------
     model_or_network : model or Network
-        Every load must be below 1. A network may have loops. A model that holds arrays is played point by point.
+        Every load must be below 1. A network may have loops. A model that holds arrays is
+        simulated point by point.
     cycles : int
-        The cycles that are measured, in 40 batches. A tenth as many are played first and dropped.
-    seed : int, or what else `numpy.random.default_rng` takes
+        The cycles that are measured, in 40 batches. A tenth as many come first and are dropped.
+    seed : int or numpy.random.Generator
+        Anything that `numpy.random.default_rng` takes.
 
     Returns
     -------
-    Simulation, or a dict of them by signal name
-        `mean_overflow`, `mean_queue` and `mean_delay`, each with a `value` and its standard `error` by batch means.
-        The delay is NaN where no vehicle came.
+    Simulation or dict
+        The `mean_overflow`, `mean_queue` and `mean_delay`, each with a `value` and its standard
+        `error`. A network gives a dict of these by signal name.
+
+    Raises
+    ------
+    UnstableError
+        If a load is 1 or more.
+    ValueError
+        If a network has a loop without any travel time.
 
     Examples
     --------
@@ -97,11 +166,16 @@ def simulate(model_or_network: Any, cycles: int, seed: Any = 0) -> Any:
     if isinstance(model_or_network, Model):
         return _simulate_model(model_or_network, cycles, random)
     raise TypeError(
-        f"model_or_network must be a model such as ff.FCTL, or an ff.Network, got {model_or_network!r}"
+        "model_or_network must be a model such as ff.FCTL, or an ff.Network, "
+        f"got {model_or_network!r}"
     )
 
 
+# Models
+
+
 def _simulate_model(model: Model, cycles: int, random: np.random.Generator) -> Simulation:
+    """Simulate each point of a model in turn, and give the estimates the model's shape."""
     model = plain_if_one(model)
     if model._deferred:
         return _simulate_labelled(model, cycles, random)
@@ -109,64 +183,91 @@ def _simulate_model(model: Model, cycles: int, random: np.random.Generator) -> S
     require(load == load, "the model's arguments", load, "be numbers")
     if np.any(load >= 1):
         raise UnstableError(
-            f"the load is {np.max(load):.6g}, and a steady state needs less than 1: see ff.transient"
+            f"the load is {np.max(load):.6g}, and a steady state needs less than 1: "
+            "see ff.transient"
         )
-    columns = np.array(
-        [np.broadcast_to(column, model._shape) for column in model._columns()]
-    ).reshape(COLUMNS, -1)
-    found = np.empty((3, 2, columns.shape[1]))
-    for point in range(columns.shape[1]):
-        if not model._has_form:
-            alone = Network(model.arrivals.cycle)
-            alone.add_signal(0, max(columns[GREEN, point], 1), arrivals=model.arrivals)
-            found[:, :, point] = _simulate_network(alone, cycles, random)[0]
-        else:
-            play = _lane_player(model, columns, point, random)
-            found[:, :, point] = _summary(*_batches(play, cycles, 0, (4,)))
-    shaped = found.reshape(3, 2, *model._shape)
-    return Simulation(*(Estimate(*pair) for pair in (shaped if model._shape else shaped.tolist())))
+
+    broadcast = [np.broadcast_to(column, model._shape) for column in model._columns()]
+    columns = np.array(broadcast).reshape(COLUMNS, -1)
+    points = columns.shape[1]
+    fields = (len(Simulation._fields), len(Estimate._fields))
+    found = np.empty((*fields, points))
+    for point in range(points):
+        found[:, :, point] = _simulate_point(model, columns, point, cycles, random)
+
+    shaped = found.reshape(*fields, *model._shape)
+    estimates = shaped if model._shape else shaped.tolist()
+    return Simulation(*(Estimate(value, error) for value, error in estimates))
 
 
 def _simulate_labelled(model: Model, cycles: int, random: np.random.Generator) -> Simulation:
-    from fastfctl._util.labelled import over_labels
+    """Simulate a model of labelled arrays, and label the estimates like them."""
 
-    def fields(plain: Model) -> tuple[Real, ...]:
+    def values_and_errors(plain: Model) -> tuple[Real, ...]:
         estimates = _simulate_model(plain, cycles, random)
         return tuple(field for estimate in estimates for field in estimate)
 
     # Lazy blocks would draw from one generator in no fixed order, or each from a copy of it.
-    found = over_labels(fields, model, lazy=False)
-    return Simulation(*map(Estimate, found[::2], found[1::2]))
+    found = over_labels(values_and_errors, model, lazy=False)
+    values = found[::2]
+    errors = found[1::2]
+    return Simulation(*map(Estimate, values, errors))
 
 
-def _lane_player(model: Model, columns: Floats, point: int, random: np.random.Generator) -> Player:
+def _simulate_point(
+    model: Model, columns: Floats, point: int, cycles: int, random: np.random.Generator
+) -> Simulation:
+    """Simulate one point of a model."""
+    if not model._has_form:
+        # Only the network's kernel can draw from a pattern.
+        network = Network(model.arrivals.cycle)
+        network.add_signal("only", max(columns[GREEN, point], 1), arrivals=model.arrivals)
+        return _simulate_network(network, cycles, random)["only"]
+    run = _queue_runner(model, columns, point, random)
+    (simulation,) = _run_in_batches(run, cycles, queues=1)
+    return simulation
+
+
+def _queue_runner(model: Model, columns: Floats, point: int, random: np.random.Generator) -> Runner:
+    """A function that simulates one point of a model, each time from where it stopped."""
     form = form_at(model._batch(columns), point)
-    # The form drops the length of a red whose arrivals are replaced, but vehicles wait through it.
-    kinds = (
-        cycle_kinds(columns[GREEN, point], columns[RED, point])
-        if isinstance(model, FCTL)
-        else form.cycles
+    kinds = form.cycles
+    if isinstance(model, FCTL):
+        # The form drops the length of a red whose arrivals are replaced, but vehicles wait in it.
+        kinds = cycle_kinds(columns[GREEN, point], columns[RED, point])
+    weights = kinds[:, CYCLE_WEIGHT]
+    simulated = SimulatedQueue(
+        slot_cdf=pmf_of(form.arrivals, 1.0, _NEGLIGIBLE_PROBABILITY).cumsum(),
+        red_cdf=pmf_of(form.extra, 1.0, _NEGLIGIBLE_PROBABILITY).cumsum(),
+        kind_cdf=weights.cumsum(),
+        greens=kinds[:, CYCLE_GREEN].copy(),
+        reds=kinds[:, CYCLE_RED].copy(),
+        stall=form.stall,
+        variant=model._variant,
     )
-    weights, greens, reds = kinds.T.copy()
-    slot_law, red_law = (
-        pmf_of(count, 1.0, _UNSEEN).cumsum() for count in (form.arrivals, form.extra)
-    )
-    bulk = isinstance(model, BulkQueue)
-    lane = Lane(slot_law, red_law, weights.cumsum(), greens, reds, form.stall, model._variant)
-    stretch, queue = math.ceil(_STRETCH / (4 if bulk else 4 + weights @ (greens + reds))), 0
 
-    def play(cycles: int, totals: Floats) -> None:
+    slots_a_cycle: float = _CYCLE_OVERHEAD
+    if not isinstance(model, BulkQueue):
+        slots_a_cycle += float(weights @ (simulated.greens + simulated.reds))
+    cycles_a_call = math.ceil(_SLOTS_A_CALL / slots_a_cycle)
+    queue = 0
+
+    def run(cycles: int, totals: Array) -> None:
         nonlocal queue
-        for done in range(0, cycles, stretch):
-            queue = simulation.play_lane(lane, min(stretch, cycles - done), queue, random, totals)
+        for done in range(0, cycles, cycles_a_call):
+            queue = run_queue(simulated, min(cycles_a_call, cycles - done), queue, random, totals)
 
-    return play
+    return run
+
+
+# Networks
 
 
 def _simulate_network(
     network: Network, cycles: int, random: np.random.Generator
 ) -> dict[Hashable, Simulation]:
-    order, loop = network._sorted(instant=True)
+    """Simulate all signals of a network together."""
+    order, loop = network._ordering(instant_only=True)
     if loop:
         raise ValueError(
             f"the links {loop} form a loop that takes no time: give one of them a travel time"
@@ -174,111 +275,76 @@ def _simulate_network(
     network._check_stable()
     if not order:
         return {}
-    roads = _roads(network, order)
-    now, coming = np.zeros((len(order), 4), np.int64), np.zeros(roads.ring[-1], np.int64)
-    now[:, PHASE], now[:, STATE] = (
-        [-network.signals[name].start % network.cycle for name in order],
-        -1,
-    )
-    stretch = math.ceil(_STRETCH / len(order))
 
-    def play(cycles: int, totals: Floats) -> None:
+    roads = roads_of(network, order)
+    travelling = np.zeros(roads.ring[-1], np.int64)
+    states = np.zeros(len(order), SIGNAL_STATE)
+    states["slot"] = [-network.signals[name].start % network.cycle for name in order]
+    states["hidden_state"] = NO_STATE
+    slots_a_call = math.ceil(_SLOTS_A_CALL / len(order))
+
+    def run(cycles: int, totals: Array) -> None:
         slots = cycles * network.cycle
-        for done in range(0, slots, stretch):
-            simulation.play_roads(roads, min(stretch, slots - done), now, coming, random, totals)
+        for done in range(0, slots, slots_a_call):
+            run_network(roads, min(slots_a_call, slots - done), states, travelling, random, totals)
 
     # Long enough for a vehicle to reach the far end, through a red at every signal.
-    filling = len(order) + len(coming) // network.cycle + 1
-    totals, sizes = _batches(play, cycles, filling, (len(order), 4))
-    found = {name: _summary(totals[:, row], sizes) for row, name in enumerate(order)}
-    return {name: found[name] for name in network.signals}
+    cycles_to_fill = len(order) + len(travelling) // network.cycle + 1
+    simulations = _run_in_batches(run, cycles, queues=len(order), extra_warm_up=cycles_to_fill)
+    by_name = dict(zip(order, simulations, strict=True))
+    return {name: by_name[name] for name in network.signals}
 
 
-def _offsets(lengths: Any) -> Array:
-    return np.array([0, *itertools.accumulate(lengths)], np.int64)
+# Batch means
 
 
-def _cumulative(values: Floats, bounds: Array) -> Floats:
-    """Running sums that start anew at each bound."""
-    running = np.concatenate(([0.0], values.cumsum()))
-    return running[1:] - running[bounds[:-1]].repeat(np.diff(bounds))
+def _run_in_batches(
+    run: Runner, cycles: int, *, queues: int, extra_warm_up: int = 0
+) -> list[Simulation]:
+    """Warm up, simulate the cycles in batches, and estimate the means of each queue."""
+    run(cycles // 10 + extra_warm_up, np.zeros(queues, TOTALS))
+
+    batches = min(BATCHES, cycles)
+    sizes = np.diff(np.arange(batches + 1) * cycles // batches)
+    totals = np.zeros((batches, queues), TOTALS)
+    for size, of_batch in zip(sizes.tolist(), totals, strict=True):
+        run(size, of_batch)
+    return [_estimates(of_queue, sizes) for of_queue in totals.T]
 
 
-def _roads(network: Network, order: list[Hashable]) -> Roads:
-    number = {name: row for row, name in enumerate(order)}
-    signals = [network.signals[name] for name in order]
-    entry, walks, states, laws = np.full(len(order), -1), [], 0, 0
-    for row, signal in enumerate(signals):
-        if signal.arrivals is not None:
-            walk = trellis_of("arrivals", signal.arrivals, network.cycle)
-            chance, tables = (
-                _cumulative(walk.chance, walk.edge),
-                _cumulative(walk.tables, walk.bound),
-            )
-            walks.append(
-                (
-                    np.diff(walk.edge),
-                    walk.target + states,
-                    chance,
-                    walk.law + laws,
-                    np.diff(walk.bound),
-                    tables,
-                )
-            )
-            entry[row], states, laws = states, states + len(walk.law), laws + len(walk.means)
-    empty = [np.zeros(0, kind) for kind in (np.int64, np.int64, float, np.int64, np.int64, float)]
-    degrees, target, chance, law, lengths, tables = map(
-        np.concatenate, zip(empty, *walks, strict=True)
-    )
-    links = sorted(network.links, key=lambda link: number[link.source])
-    numbered = np.array(
-        [(number[link.source], number[link.target], link.travel) for link in links], np.int64
-    )
-    sources, towards, travel = numbered.reshape(-1, 3).T.copy()
-    link = sources.searchsorted(np.arange(len(order) + 1))
-    share = _cumulative(np.array([link.share for link in links]), link)
-    longest = np.zeros(len(order), np.int64)
-    np.maximum.at(longest, towards, travel)
-    green = np.array([signal.green for signal in signals])
-    outside = entry, _offsets(degrees), target, chance, law, _offsets(lengths), tables
-    return Roads(
-        network.cycle, green, *outside, link, towards, travel, share, _offsets(longest + 1)
-    )
-
-
-def _batches(
-    play: Player, cycles: int, filling: int, shape: tuple[int, ...]
-) -> tuple[Floats, Array]:
-    """The totals of each batch after the warm-up, and its number of cycles."""
-    count = min(BATCHES, cycles)
-    sizes = np.diff(np.arange(count + 1) * cycles // count)
-    totals = np.zeros((count, *shape))
-    play(cycles // 10 + filling, np.zeros(shape))
-    for size, batch in zip(sizes.tolist(), totals, strict=True):
-        play(size, batch)
-    return totals, sizes
-
-
-def _summary(totals: Floats, sizes: Array) -> Simulation:
-    queued = totals[:, QUEUED]
+def _estimates(totals: Array, sizes: Array) -> Simulation:
+    """The means of one queue from the totals of its batches. The delay is by Little's law."""
     return Simulation(
-        _ratio(totals[:, OVERFLOW], sizes),
-        _ratio(queued, totals[:, ELAPSED]),
-        _ratio(queued, totals[:, ARRIVED]),
+        mean_overflow=_ratio(totals["overflow"], sizes),
+        mean_queue=_ratio(totals["queued"], totals["elapsed"]),
+        mean_delay=_ratio(totals["queued"], totals["arrived"]),
     )
 
 
-def _ratio(top: Floats, bottom: Array) -> Estimate:
-    """Σ top / Σ bottom over the batches, with the standard error of the delta method."""
-    count, total = len(top), float(bottom.sum())
+def _ratio(numerators: Floats, denominators: Array) -> Estimate:
+    """The ratio of two sums over the batches, with the standard error of the delta method.
+
+    With n batches and the residuals r = numerator - ratio·denominator,
+
+        error² = n/(n - 1) · Σ r² / (Σ denominator)²
+    """
+    batches = len(numerators)
+    total = float(denominators.sum())
     if total == 0:
         return Estimate(math.nan, math.nan)
-    value = float(top.sum()) / total
-    if count == 1:
+    value = float(numerators.sum()) / total
+    if batches == 1:
         return Estimate(value, math.inf)
-    residual = top - value * bottom
-    square = float(residual @ residual)
-    # Batches too short to be independent hide error. Where that shows, widen as for a first-order autoregression.
-    link = float(residual[1:] @ residual[:-1]) / square if square else 0.0
-    widening = (1 + link) / (1 - link) if link > 2 / math.sqrt(count) else 1.0
-    return Estimate(value, math.sqrt(widening * square * count / (count - 1)) / total)
+
+    residuals = numerators - value * denominators
+    sum_of_squares = float(residuals @ residuals)
+    correlation = 0.0
+    if sum_of_squares:
+        correlation = float(residuals[1:] @ residuals[:-1]) / sum_of_squares
+
+    # Batches too short to be independent hide error. Where the correlation of neighbours passes
+    # twice its own standard error 1/√n, widen the variance as for a first-order autoregression.
+    widening = 1.0
+    if correlation > 2 / math.sqrt(batches):
+        widening = (1 + correlation) / (1 - correlation)
+    return Estimate(value, math.sqrt(widening * sum_of_squares * batches / (batches - 1)) / total)

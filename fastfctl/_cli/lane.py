@@ -1,4 +1,4 @@
-"""Load, delay and queues of one lane group, beside Webster's and the Highway Capacity Manual's delay."""
+"""Load, delay and queues of one lane group, beside Webster's delay and the HCM's."""
 
 import argparse
 import math
@@ -10,44 +10,64 @@ from fastfctl import plot, traffic
 from fastfctl._cli.console import Exit, print_aligned, print_json
 from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
+from fastfctl.traffic._units import SlotUnits, arrival_law
 
 EXAMPLE = """\
 fastfctl lane --flow 650 --saturation-flow 1800 --green 40 --cycle 100
 fastfctl lane --flow 1400 --saturation-flow 3600 --lanes 2 --green 40 --cycle 90 --plot lane.png"""
 
+_FIGURE_INCHES = (9.0, 6.5)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options of the command."""
     add_lane_options(parser)
     add_plot_option(parser, "the queue through the cycle, and the laws of the queue and the delay")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Analyse the lane group, report, and draw it if asked."""
     given = {name: getattr(arguments, name) for name in (*ARGUMENTS, "turning")}
     found = traffic.analyze(**given)
+    is_overloaded = bool(found["load"] >= 1)
     if arguments.json:
-        print_json({**given, **found, "status": "over capacity" if found["load"] >= 1 else "ok"})
+        print_json({**given, **found, "status": "over capacity" if is_overloaded else "ok"})
     else:
         _print_report(arguments, found)
     if arguments.plot:
-        _draw(arguments, found["load"])
+        _draw(arguments, is_overloaded)
     return Exit.OK
 
 
 def _title(lane: argparse.Namespace) -> str:
-    flows = f"{lane.flow:,g} veh/h, saturation flow {lane.saturation_flow:,g} veh/h"
-    extras = [f"{lane.lanes:g} lanes"] * (lane.lanes != 1) + ["turning"] * lane.turning
-    extras += [f"dispersion {lane.dispersion:g}"] * (lane.dispersion != 1)
-    return ", ".join([f"Flow {flows}, green {lane.green:g} s of a {lane.cycle:g} s cycle", *extras])
+    """The lane group in one line, without the options that have their default."""
+    parts = [
+        f"Flow {lane.flow:,g} veh/h",
+        f"saturation flow {lane.saturation_flow:,g} veh/h",
+        f"green {lane.green:g} s of a {lane.cycle:g} s cycle",
+    ]
+    if lane.lanes != 1:
+        parts.append(f"{lane.lanes:g} lanes")
+    if lane.turning:
+        parts.append("turning")
+    if lane.dispersion != 1:
+        parts.append(f"dispersion {lane.dispersion:g}")
+    return ", ".join(parts)
 
 
 def _print_report(lane: argparse.Namespace, found: Mapping[str, Any]) -> None:
+    """Print the columns of `traffic.analyze` as a table in words."""
+
     def row(what: str, name: str, digits: int, unit: str, remark: str = "") -> tuple[str, str, str]:
+        """The label, the value and the unit of the column `name`."""
         value = 100 * found[name] if unit == "%" else found[name]
         if not math.isfinite(value):
             return what, "unbounded" if value > 0 else "none", ""
         if lane.lanes > 1 and f"{name}_per_lane" in found:
             remark = f"{found[f'{name}_per_lane']:,.1f} a lane"
-        return what, f"{value:,.{digits}f}", f"{unit}  ({remark})" if remark else unit
+        if remark:
+            unit = f"{unit}  ({remark})"
+        return what, f"{value:,.{digits}f}", unit
 
     period = f"{lane.period / 60:g} min"
     level = f"level of service {found['level_of_service']}"
@@ -71,37 +91,40 @@ def _print_report(lane: argparse.Namespace, found: Mapping[str, Any]) -> None:
     print_aligned(rows, "<><")
     if found["load"] >= 1:
         print(
-            f"\nAt or over capacity: the queue grows for as long as this flow lasts. Use the delays for {period}."
+            "\nAt or over capacity: the queue grows for as long as this flow lasts. "
+            f"Use the delays for {period}."
         )
 
 
-def _draw(lane: argparse.Namespace, load: float) -> None:
-    slot, mean = 3600 / lane.saturation_flow, lane.flow / lane.saturation_flow
-    law = ff.fit(mean, lane.dispersion * mean)
-    model = ff.FCTL(law, lane.green / slot, (lane.cycle - lane.green) / slot, turning=lane.turning)
-    with saved_figure(lane.plot, (9.0, 6.5)) as figure:
+def _draw(lane: argparse.Namespace, is_overloaded: bool) -> None:
+    """Save a figure of the steady state, or of the growing queue where there is none."""
+    units = SlotUnits(lane.saturation_flow)
+    law = arrival_law(units.mean_arrivals(lane.flow), lane.dispersion)
+    model = units.model(law, lane.green, lane.cycle, turning=lane.turning)
+    with saved_figure(lane.plot, _FIGURE_INCHES) as figure:
         figure.suptitle(_title(lane))
-        if load >= 1:
+        if is_overloaded:
             _draw_growth(model, lane, figure.subplots())
             return
-        solution, axes = (
-            ff.solve(model),
-            figure.subplot_mosaic([["cycle", "cycle"], ["queue", "delay"]]),
-        )
-        plot.queue_cycle(solution, slot=slot, ax=axes["cycle"])
+        solution = ff.solve(model)
+        axes = figure.subplot_mosaic([["cycle", "cycle"], ["queue", "delay"]])
+        plot.queue_cycle(solution, slot=units.slot, ax=axes["cycle"])
         plot.queue_law(solution, ax=axes["queue"])
-        plot.delay_law(solution, slot=slot, ax=axes["delay"])
+        plot.delay_law(solution, slot=units.slot, ax=axes["delay"])
 
 
 def _draw_growth(model: ff.FCTL, lane: argparse.Namespace, ax: Any) -> None:
-    """Without a steady state, show how the queue builds up in the period."""
-    queues = list(ff.transient(model, math.ceil(lane.period / lane.cycle)).overflow)
-    minutes = [count * lane.cycle / 60 for count in range(len(queues) + 1)]
-    low, high = ([0, *(queue.ppf(chance) for queue in queues)] for chance in (0.05, 0.95))
-    ax.plot(minutes, [0, *(queue.mean() for queue in queues)], label="mean")
+    """Show how the overflow builds up in the period, from no queue."""
+    cycles = math.ceil(lane.period / lane.cycle)
+    overflows = list(ff.transient(model, cycles).overflow)
+    minutes = [count * lane.cycle / 60 for count in range(len(overflows) + 1)]
+    means = [0, *(overflow.mean() for overflow in overflows)]
+    low = [0, *(overflow.ppf(0.05) for overflow in overflows)]
+    high = [0, *(overflow.ppf(0.95) for overflow in overflows)]
+
+    ax.plot(minutes, means, label="mean")
     ax.fill_between(minutes, low, high, alpha=0.2, linewidth=0, label="5% to 95% of periods")
-    ax.set(
-        xlabel="Time since there was no queue (min)", ylabel="Queue left when green ends (vehicles)"
-    )
+    ax.set_xlabel("Time since there was no queue (min)")
+    ax.set_ylabel("Queue left when green ends (vehicles)")
     ax.margins(0)
     ax.legend(loc="upper left")

@@ -4,31 +4,40 @@ import argparse
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastfctl._io.tables import fields, numbers
 from fastfctl._io.tables.fields import Field
 
-# By the name of the argument: its column, its unit and its help.
+
+class Argument(NamedTuple):
+    """An argument of `traffic.analyze`: its column in a table, its unit, and its help."""
+
+    field: Field
+    unit: str
+    meaning: str
+
+
 ARGUMENTS = {
-    "flow": (fields.FLOW, "veh/h", "arrivals of the whole lane group"),
-    "saturation_flow": (
-        fields.SATURATION_FLOW,
-        "veh/h",
-        "departures of the whole group from a standing queue",
+    "flow": Argument(fields.FLOW, "veh/h", "arrivals of the whole lane group"),
+    "saturation_flow": Argument(
+        fields.SATURATION_FLOW, "veh/h", "departures of the whole group from a standing queue"
     ),
-    "green": (fields.GREEN, "s", "effective green"),
-    "cycle": (fields.CYCLE, "s", "cycle length"),
-    "lanes": (fields.LANES, "", "lanes in the group; it only divides the per-lane queues"),
-    "dispersion": (fields.DISPERSION, "", "variance over mean of the arrivals in a cycle"),
-    "period": (fields.PERIOD, "s", "length of the peak period"),
+    "green": Argument(fields.GREEN, "s", "effective green"),
+    "cycle": Argument(fields.CYCLE, "s", "cycle length"),
+    "lanes": Argument(fields.LANES, "", "lanes in the group; it only divides the per-lane queues"),
+    "dispersion": Argument(fields.DISPERSION, "", "variance over mean of the arrivals in a cycle"),
+    "period": Argument(fields.PERIOD, "s", "length of the peak period"),
 }
 OPTIONAL = ("lanes", "dispersion", "period")
 
 
 def number(field: Field, text: str) -> float:
-    field = field._replace(default=None)  # an empty option is a slip, as of an unset shell variable
-    value, problem = numbers.value_of(text, numbers.readings(text, field), field, ".", forced=True)
+    """The number in an option's text, read as a cell of that column would be."""
+    # An empty option is a slip, as of an unset shell variable, so it gets no default.
+    field = field._replace(default=None)
+    readings = numbers.readings(text, field)
+    value, problem = numbers.value_of(text, readings, field, ".", forced=True)
     if math.isnan(value):
         raise argparse.ArgumentTypeError(problem)
     return value
@@ -39,6 +48,7 @@ def add_lane_options(
     names: Iterable[str] = ARGUMENTS,
     read: Callable[[Field, str], Any] = number,
 ) -> None:
+    """Declare an option for each named argument, which `read` parses, and --turning."""
     for name in names:
         field, unit, meaning = ARGUMENTS[name]
         parser.add_argument(
@@ -57,7 +67,10 @@ def add_lane_options(
 def add_measures_option(
     parser: argparse.ArgumentParser, offered: Sequence[str], default: Sequence[str]
 ) -> None:
+    """Declare --measures, a list of some of the offered names."""
+
     def listed(text: str) -> list[str]:
+        """The names between the commas, each once."""
         names = list(dict.fromkeys(name.strip() for name in text.split(",")))
         for name in names:
             if name not in offered:
@@ -66,7 +79,8 @@ def add_measures_option(
                 )
         return names
 
-    meaning = f"with commas, from {', '.join(offered)} (default: {'all' if default == offered else ', '.join(default)})"
+    by_default = "all" if default == offered else ", ".join(default)
+    meaning = f"with commas, from {', '.join(offered)} (default: {by_default})"
     parser.add_argument(
         "--measures", type=listed, default=list(default), metavar="NAMES", help=meaning
     )

@@ -1,43 +1,69 @@
 """Queues and delays in a network of signals with a common cycle, described in a TOML file.
 
-Each signal is solved alone, with the departures upstream as its arrivals. That is an approximation, often too low
-in heavy traffic: --simulate sets a simulation beside it. docs/networks.md describes the file.
+Each signal is solved alone, with the departures upstream as its arrivals. That is an
+approximation, often too low in heavy traffic: --simulate sets a simulation beside it.
+docs/networks.md describes the file.
 """
 
 import argparse
+import math
 import sys
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import fastfctl as ff
 from fastfctl import plot
+from fastfctl._analysis.networks.decomposition import NetworkSolution
+from fastfctl._analysis.networks.network import Network
+from fastfctl._analysis.simulation import Simulation
 from fastfctl._cli.console import Exit, notice, print_aligned, print_json
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
 from fastfctl._io.networks.toml import MAX_BYTES, Description, read_network
+from fastfctl._solvers.solutions.base import Solution
+from fastfctl.traffic._units import SlotUnits
 
 EXAMPLE = """\
 fastfctl network examples/corridor.toml
 fastfctl network examples/corridor.toml --optimize --simulate"""
 
-# Past this load downstream, the decomposition's mean queue is over 5% too low in the paper's corridor.
+# From this load downstream, the decomposition's mean queue is over 5% too low in the corridor of
+# Boon and van Leeuwaarden (2016). docs/networks.md has the table.
 _TRUSTED_LOAD = 0.7
+# Keeps a load that is on that limit but for rounding from passing it.
+_LOAD_TOLERANCE = 1e-9
+# A chosen level, below which a pruning error gets no note.
 _NOTABLE_PRUNING = 1e-4
+# A chosen default, which trades time against the standard errors.
 _CYCLES = 100_000
 
-_COLUMNS = {
-    "name": ("signal", "", "{}"),
-    "start_s": ("start", "s", "{:.4g}"),
-    "green_s": ("green", "s", "{:.4g}"),
-    "flow": ("flow", "veh/h", "{:.0f}"),
-    "load": ("load", "", "{:.3f}"),
-    "mean_overflow": ("overflow", "veh", "{:.2f}"),
-    "queue_p95": ("95% queue", "veh", "{:.0f}"),
-    "mean_queue": ("mean queue", "veh", "{:.2f}"),
-    "mean_delay_s": ("delay", "s", "{:.1f}"),
-}
+# What is reported of one signal, by its key in the JSON output.
+Row = dict[str, Any]
+
+
+class _Column(NamedTuple):
+    """A column of the report: the key of its values in a row, and how it is printed."""
+
+    key: str
+    heading: str
+    unit: str
+    format: str
+
+
+_COLUMNS = (
+    _Column("name", "signal", "", ""),
+    _Column("start_s", "start", "s", ".4g"),
+    _Column("green_s", "green", "s", ".4g"),
+    _Column("flow", "flow", "veh/h", ".0f"),
+    _Column("load", "load", "", ".3f"),
+    _Column("mean_overflow", "overflow", "veh", ".2f"),
+    _Column("queue_p95", "95% queue", "veh", ".0f"),
+    _Column("mean_queue", "mean queue", "veh", ".2f"),
+    _Column("mean_delay_s", "delay", "s", ".1f"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options of the command."""
     parser.add_argument("file", metavar="FILE", help="the network, or - for standard input")
     parser.add_argument(
         "--simulate", action="store_true", help="also simulate it; a network with a loop needs this"
@@ -58,37 +84,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Read the network, then optimise, solve and simulate it as asked, and report."""
     described = _read(arguments.file, arguments.encoding)
-    network, notes = described.network, list(described.notes)
+    network = described.network
     simulating = arguments.simulate or arguments.cycles is not None
-    if (loop := network._sorted()[1]) and (arguments.optimize or arguments.plot or not simulating):
+    needs_solving = arguments.optimize or arguments.plot or not simulating
+    loop = network._ordering().loop
+    if loop and needs_solving:
         raise ValueError(
-            f"the links {loop} form a loop: such a network can only be simulated, with --simulate alone"
+            f"the links {loop} form a loop: "
+            "such a network can only be simulated, with --simulate alone"
         )
     _check_loads(described)
+
     if arguments.optimize:
         network = ff.optimize_offsets(network, together=described.junctions)
-    solved = {} if loop else network.solve()
-    cycles = _CYCLES if arguments.cycles is None else arguments.cycles
-    played = ff.simulate(network, cycles, arguments.seed) if simulating else {}
-    rows = _rows(network, described.slot, solved, played)
-    notes += (
-        [f"the links {loop} form a loop, so the network is only simulated"]
-        if loop
-        else _doubts(network, rows)
-    )
-    if arguments.plot:
+    solved = None if loop else network.solve()
+    simulated = None
+    if simulating:
+        cycles = _CYCLES if arguments.cycles is None else arguments.cycles
+        simulated = ff.simulate(network, cycles, arguments.seed)
+    rows = _rows(network, described.units, solved, simulated)
+
+    notes = list(described.notes)
+    if loop:
+        notes.append(f"the links {loop} form a loop, so the network is only simulated")
+    else:
+        notes += _accuracy_notes(network, rows)
+
+    if arguments.plot and solved is not None:
         with saved_figure(arguments.plot) as figure:
             plot.corridor(solved, ax=figure.subplots())
     if arguments.json:
-        roundings = [
-            {"what": what, "given_s": given, "used_s": used}
-            for what, given, used in described.roundings
-        ]
-        timing = {"slot_s": described.slot, "cycle_s": network.cycle * described.slot}
-        print_json({**timing, "signals": rows, "roundings": roundings, "notes": notes})
+        print_json(_document(described, rows, notes))
     else:
         _print_report(described, rows)
+    # The notes go to standard error, and belong after the report.
     sys.stdout.flush()
     for note in notes:
         notice(note)
@@ -96,6 +127,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _read(path: str, encoding: str | None) -> Description:
+    """Read a file or standard input, to one byte past the limit so that an excess shows."""
     if path == "-":
         return read_network(sys.stdin.buffer.read(MAX_BYTES + 1), encoding)
     with open(path, "rb") as file:
@@ -107,75 +139,130 @@ def _check_loads(described: Description) -> None:
     network = described.network
     for name, load in network.loads.items():
         if load >= 1:
-            capacity = network.signals[name].green / network.cycle * 3600 / described.slot
+            capacity = described.units.capacity(network.signals[name].green, network.cycle)
             rounded = " once its times are rounded to whole slots" if described.roundings else ""
             raise ff.UnstableError(
-                f"signal {name!r} is overloaded: it gets {load * capacity:.0f} veh/h and can serve {capacity:.0f}"
-                f"{rounded}, a load of {load:.3g}"
+                f"signal {name!r} is overloaded: it gets {load * capacity:.0f} veh/h "
+                f"and can serve {capacity:.0f}{rounded}, a load of {load:.3g}"
             )
 
 
 def _rows(
-    network: Any, slot: float, solved: Any, played: Mapping[Hashable, Any]
-) -> list[dict[str, Any]]:
+    network: Network,
+    units: SlotUnits,
+    solved: NetworkSolution | None,
+    simulated: Mapping[Hashable, Simulation] | None,
+) -> list[Row]:
+    """A row for each signal, in seconds and vehicles an hour."""
     rows = []
     for name, load in network.loads.items():
-        green, start, _ = network.signals[name]
-        row = {"name": name, "start_s": start * slot, "green_s": green * slot}
-        row |= {"flow": load * green / network.cycle * 3600 / slot, "load": load}
-        if solved:
-            solution = solved[name]
-            row |= {
-                "mean_overflow": solution.overflow.mean(),
-                "queue_p95": int(solution.queue(0).ppf(0.95)),
-            }
-            row |= {
-                "mean_queue": solution.queue().mean(),
-                "mean_delay_s": solution.delay().mean() * slot,
-            }
+        signal = network.signals[name]
+        row = {
+            "name": name,
+            "start_s": units.to_seconds(signal.start),
+            "green_s": units.to_seconds(signal.green),
+            "flow": load * units.capacity(signal.green, network.cycle),
+            "load": load,
+        }
+        if solved is not None:
+            row |= _solved_measures(solved[name], units)
             row["pruning_error"] = solved.pruning_error[name]
-        if played:
-            overflow, queue, (delay, error) = played[name]
-            row["simulated"] = {"mean_overflow": overflow._asdict(), "mean_queue": queue._asdict()}
-            row["simulated"]["mean_delay_s"] = {"value": delay * slot, "error": error * slot}
+        if simulated is not None:
+            row["simulated"] = _simulated_measures(simulated[name], units)
         rows.append(row)
     return rows
 
 
-def _doubts(network: Any, rows: list[dict[str, Any]]) -> list[str]:
-    fed = {link.target for link in network.links if link.share}
-    heavy = [row for row in rows if row["name"] in fed and row["load"] > _TRUSTED_LOAD + 1e-9]
-    doubts = []
+def _solved_measures(solution: Solution, units: SlotUnits) -> Row:
+    """What the decomposition says of one signal."""
+    return {
+        "mean_overflow": solution.overflow.mean(),
+        "queue_p95": int(solution.queue(0).ppf(0.95)),
+        "mean_queue": solution.queue().mean(),
+        "mean_delay_s": units.to_seconds(solution.delay().mean()),
+    }
+
+
+def _simulated_measures(simulation: Simulation, units: SlotUnits) -> Row:
+    """What the simulation says of one signal, each measure with its standard error."""
+    delay = simulation.mean_delay
+    return {
+        "mean_overflow": simulation.mean_overflow._asdict(),
+        "mean_queue": simulation.mean_queue._asdict(),
+        "mean_delay_s": {
+            "value": units.to_seconds(delay.value),
+            "error": units.to_seconds(delay.error),
+        },
+    }
+
+
+def _accuracy_notes(network: Network, rows: list[Row]) -> list[str]:
+    """Notes on where the decomposition may be off: high loads downstream, and pruning."""
+    notes = []
+    links_into = network._links_into()
+    downstream = [row for row in rows if links_into[row["name"]]]
+    heavy = [row for row in downstream if row["load"] > _TRUSTED_LOAD + _LOAD_TOLERANCE]
     if heavy:
         listed = ", ".join(f"{row['name']!r} ({row['load']:.2f})" for row in heavy)
         advice = "trust the simulation" if "simulated" in rows[0] else "check with --simulate"
-        doubts.append(
-            f"the load passes {_TRUSTED_LOAD} downstream at {listed}. The decomposition is an approximation that "
-            f"tends to underestimate queues there, in one test corridor by 40% at a load of 0.9: {advice}"
+        notes.append(
+            f"the load passes {_TRUSTED_LOAD} downstream at {listed}. "
+            "The decomposition is an approximation that tends to underestimate queues there, "
+            f"in one test corridor by 40% at a load of 0.9: {advice}"
         )
     worst = max(rows, key=lambda row: row["pruning_error"])
     if worst["pruning_error"] > _NOTABLE_PRUNING:
-        doubts.append(
-            f"arrival patterns were pruned, which keeps each slot's law and moved that of a whole cycle by at most "
-            f"{worst['pruning_error']:.2g} in total variation (at {worst['name']!r})"
+        notes.append(
+            "arrival patterns were pruned, which keeps each slot's law and moved that of a whole "
+            f"cycle by at most {worst['pruning_error']:.2g} in total variation "
+            f"(at {worst['name']!r})"
         )
-    return doubts
+    return notes
 
 
-def _print_report(described: Description, rows: list[dict[str, Any]]) -> None:
-    print(
-        f"Cycle {described.network.cycle * described.slot:.4g} s, in slots of {described.slot:.4g} s.\n"
-    )
-    shown = [key for key in _COLUMNS if key in rows[0]]
-    table = [[_COLUMNS[key][part] for key in shown] for part in (0, 1)]
-    table += [[_COLUMNS[key][2].format(row[key]) for key in shown] for row in rows]
-    for key, digits in (("mean_queue", 2), ("mean_delay_s", 1)) if "simulated" in rows[0] else ():
-        cells = [f"simulated {_COLUMNS[key][0].split()[-1]}", _COLUMNS[key][1]]
-        for value, error in (row["simulated"][key].values() for row in rows):
-            cells.append(f"{value:.{digits}f} +- {error:.{digits + 1}f}" if value == value else "-")
-        table = [[*line, cell] for line, cell in zip(table, cells, strict=True)]
-    print_aligned(table)
+def _document(described: Description, rows: list[Row], notes: list[str]) -> dict[str, Any]:
+    """The JSON output."""
+    roundings = [
+        {"what": rounding.what, "given_s": rounding.given, "used_s": rounding.used}
+        for rounding in described.roundings
+    ]
+    return {
+        "slot_s": described.units.slot,
+        "cycle_s": described.units.to_seconds(described.network.cycle),
+        "signals": rows,
+        "roundings": roundings,
+        "notes": notes,
+    }
+
+
+def _print_report(described: Description, rows: list[Row]) -> None:
+    """Print the cycle, the table of signals, and the times that were rounded."""
+    cycle = described.units.to_seconds(described.network.cycle)
+    print(f"Cycle {cycle:.4g} s, in slots of {described.units.slot:.4g} s.\n")
+
+    columns = []
+    for column in _COLUMNS:
+        if column.key in rows[0]:
+            cells = [format(row[column.key], column.format) for row in rows]
+            columns.append([column.heading, column.unit, *cells])
+    if "simulated" in rows[0]:
+        columns.append(["simulated queue", "veh", *_simulated_cells(rows, "mean_queue", digits=2)])
+        columns.append(["simulated delay", "s", *_simulated_cells(rows, "mean_delay_s", digits=1)])
+    print_aligned(list(zip(*columns, strict=True)))
+
     if described.roundings:
         print("\nRounded to whole slots:")
-        for what, given, used in described.roundings:
-            print(f"  {what}: {given:.6g} s to {used:.6g} s")
+        for rounding in described.roundings:
+            print(f"  {rounding.what}: {rounding.given:.6g} s to {rounding.used:.6g} s")
+
+
+def _simulated_cells(rows: list[Row], key: str, digits: int) -> list[str]:
+    """A simulated measure of each signal with its standard error, or a dash where it has none."""
+    cells = []
+    for row in rows:
+        estimate = row["simulated"][key]
+        if math.isnan(estimate["value"]):
+            cells.append("-")
+        else:
+            cells.append(f"{estimate['value']:.{digits}f} +- {estimate['error']:.{digits + 1}f}")
+    return cells

@@ -1,8 +1,8 @@
-"""Find the cycle and greens with the least mean delay, in whole seconds, and compare them with Webster's plan.
+"""Find the cycle and greens with the least mean delay, in whole seconds, beside Webster's plan.
 
-The table describes one intersection, with a row for each lane group: phase, flow and saturation_flow (veh/h), and
-optionally min_green and lost_time (s, of the row's phase), dispersion, turning and weight. Without a phase column
-every row is a phase of its own.
+The table describes one intersection, with a row for each lane group: phase, flow and
+saturation_flow (veh/h), and optionally min_green and lost_time (s, of the row's phase),
+dispersion, turning and weight. Without a phase column every row is a phase of its own.
 
 With --output or --format, the rows are written with their green, cycle, load and delay beside them.
 """
@@ -26,9 +26,10 @@ from fastfctl._io.tables.read import Table
 from fastfctl._studies.timing.junction import require_small
 from fastfctl._util.validate import scalar
 from fastfctl.traffic._optimize import (
-    CYCLES,
+    LONGEST_CYCLE,
     LOST_TIME_A_PHASE,
     MIN_GREEN,
+    SHORTEST_CYCLE,
     OptimalTiming,
     Timing,
     optimize,
@@ -45,7 +46,9 @@ _LOST_TIME = Field(
     "lost_time", ("phase lost time",), SECONDS, float(LOST_TIME_A_PHASE), usual=(0, 999)
 )
 _WEIGHT = Field("weight", ("weights", "occupancy"), default=1.0, positive=True, usual=(0, 999))
-_PHASE = (
+
+# The headings of the column of phases, and of a column that names the lane groups.
+_PHASE_HEADINGS = (
     "phase",
     "stage",
     "phase name",
@@ -56,66 +59,62 @@ _PHASE = (
     "signal phase",
     "phases",
 )
-_LABEL = ("lane_group", "movement", "lane", "approach", "name")
+_LABEL_HEADINGS = ("lane_group", "movement", "lane", "approach", "name")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_input_options(parser)
-    for option, meaning in (
-        ("--cycle", "keep this cycle, and only share its green"),
-        ("--min-cycle", f"the shortest cycle to consider (default: {CYCLES[0]})"),
-        ("--max-cycle", f"the longest cycle to consider (default: {CYCLES[1]})"),
-        (
-            "--lost-time",
-            f"of a whole cycle (default: from the table, else {LOST_TIME_A_PHASE} for each phase)",
-        ),
-        ("--min-green", f"for the rows that give none (default: {MIN_GREEN})"),
-    ):
+    """Declare the options of the command."""
+
+    def add_time(option: str, meaning: str) -> None:
         parser.add_argument(option, type=float, metavar="SECONDS", help=meaning)
+
+    add_input_options(parser)
+    add_time("--cycle", "keep this cycle, and only share its green")
+    add_time("--min-cycle", f"the shortest cycle to consider (default: {SHORTEST_CYCLE})")
+    add_time("--max-cycle", f"the longest cycle to consider (default: {LONGEST_CYCLE})")
+    add_time(
+        "--lost-time",
+        f"of a whole cycle (default: from the table, else {LOST_TIME_A_PHASE} for each phase)",
+    )
+    add_time("--min-green", f"for the rows that give none (default: {MIN_GREEN})")
     add_output_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Read the table, find the best plan, and write it as a table, as JSON or as a report."""
     cycle = _cycle(arguments)
-    min_green = (
-        MIN_GREEN if arguments.min_green is None else scalar("--min-green", arguments.min_green)
-    )
-    fields = (
-        FLOW,
-        SATURATION_FLOW,
-        _MIN_GREEN._replace(default=min_green),
-        _LOST_TIME,
-        DISPERSION,
-        TURNING,
-        _WEIGHT,
-    )
-    table = read_input(arguments, fields)
-    require_small(1, len(table))
+    table = _read_table(arguments)
     phases = _phases(table)
-    _require_sound(table)
+    _require_every_row(table)
+
     numbers: dict[str, Any] = dict(table.numbers)
-    lost_by_row, weights = numbers.pop("lost_time"), numbers.pop("weight")
-    by_phase = [lost_by_row[np.array(phases) == name].max() for name in set(phases)]
-    lost_time = math.fsum(by_phase) if arguments.lost_time is None else arguments.lost_time
+    weights = numbers.pop("weight")
+    lost_by_row = numbers.pop("lost_time")
+    lost_time = arguments.lost_time
+    if lost_time is None:
+        # A phase loses the most that any of its rows gives.
+        lost_by_phase = [lost_by_row[np.array(phases) == name].max() for name in set(phases)]
+        lost_time = math.fsum(lost_by_phase)
     plan = optimize(phase=phases, cycle=cycle, lost_time=lost_time, weights=weights, **numbers)
-    as_table = arguments.output != "-" or arguments.format is not None
+
+    to_file = arguments.output != "-"
+    as_table = to_file or arguments.format is not None
     if as_table:
-        write_output(
-            arguments, table.beside(_columns(plan, "") | _columns(plan.webster, "webster_"))
-        )
+        columns = _columns(plan, "") | _columns(plan.webster, "webster_")
+        write_output(arguments, table.beside(columns))
     elif arguments.json:
-        print_json(
-            _document(plan)
-            | {"webster": _document(plan.webster), "delay_saved_s": plan.delay_saved_s}
-        )
-    if not arguments.json and (arguments.output != "-" or not as_table):
-        _print_report(plan, table, phases)
+        comparison = {"webster": _document(plan.webster), "delay_saved_s": plan.delay_saved_s}
+        print_json(_document(plan) | comparison)
+    if not arguments.json and (to_file or not as_table):
+        _print_plans(plan)
+        _print_lane_groups(plan, table, phases)
     return Exit.OK
 
 
-def _cycle(arguments: argparse.Namespace) -> Any:
+def _cycle(arguments: argparse.Namespace) -> float | tuple[float, float]:
     """The fixed cycle, or the bounds. A default bound gives way to the one that the user chose."""
-    low, high = arguments.min_cycle, arguments.max_cycle
+    low = arguments.min_cycle
+    high = arguments.max_cycle
     if arguments.cycle is not None:
         if low is not None or high is not None:
             raise ValueError(
@@ -123,17 +122,29 @@ def _cycle(arguments: argparse.Namespace) -> Any:
             )
         return arguments.cycle
     if low is None:
-        low = CYCLES[0] if high is None or high >= CYCLES[0] else 0
+        low = SHORTEST_CYCLE if high is None or high >= SHORTEST_CYCLE else 0
     low = scalar("--min-cycle", low)
-    high = max(CYCLES[1], 2 * low) if high is None else scalar("--max-cycle", high)
+    high = max(LONGEST_CYCLE, 2 * low) if high is None else scalar("--max-cycle", high)
     if low > high:
         raise ValueError(f"--min-cycle ({low:g}) must not exceed --max-cycle ({high:g})")
     return low, high
 
 
+def _read_table(arguments: argparse.Namespace) -> Table:
+    """The table of lane groups, with --min-green in the rows that give none."""
+    default: float = MIN_GREEN
+    if arguments.min_green is not None:
+        default = scalar("--min-green", arguments.min_green)
+    min_green = _MIN_GREEN._replace(default=default)
+    fields = (FLOW, SATURATION_FLOW, min_green, _LOST_TIME, DISPERSION, TURNING, _WEIGHT)
+    table = read_input(arguments, fields)
+    require_small(1, len(table))
+    return table
+
+
 def _phases(table: Table) -> list[str]:
     """Each row's phase. Names that differ only in case or spacing are one phase."""
-    cells = table.cells(*_PHASE)
+    cells = table.cells(*_PHASE_HEADINGS)
     if cells is None:
         notice("the table has no phase column, so every row is a phase of its own")
         return [str(row + 1) for row in range(len(table))]
@@ -142,70 +153,72 @@ def _phases(table: Table) -> list[str]:
     for row, name in enumerate(names):
         if name.startswith("#") and (name.endswith(("!", "?")) or name == "#N/A"):
             table.mark([row], f"phase is the spreadsheet error {name}")
-    spelling: dict[str, str] = {}
-    return [spelling.setdefault(name.casefold(), name) for name in names]
+    first_spelling: dict[str, str] = {}
+    return [first_spelling.setdefault(name.casefold(), name) for name in names]
 
 
 def _text(cell: object) -> str:
-    return f"{cell:g}" if isinstance(cell, float) else " ".join(str(cell).split())
+    """A cell as a name, with single spaces, and with a spreadsheet's 1.0 as 1."""
+    if isinstance(cell, float):
+        return f"{cell:g}"
+    return " ".join(str(cell).split())
 
 
-def _require_sound(table: Table) -> None:
-    """Every row moves every green, so a plan that left out a bad row would be wrong for the others."""
+def _require_every_row(table: Table) -> None:
+    """Refuse a table with a bad row, since every row moves every green."""
     if not len(table):
         raise ValueError("the table has no rows")
-    bad = [
-        f"line {line}: {problem}"
-        for line, problem in zip(table.lines, table.problems, strict=True)
-        if problem
-    ]
-    if bad:
-        more = f" (and {len(bad) - ROWS_NAMED} more)" if len(bad) > ROWS_NAMED else ""
-        raise ValueError(f"a plan needs every row: {'; '.join(bad[:ROWS_NAMED])}{more}")
+    problems = []
+    for line, problem in zip(table.lines, table.problems, strict=True):
+        if problem:
+            problems.append(f"line {line}: {problem}")
+    if problems:
+        message = f"a plan needs every row: {'; '.join(problems[:ROWS_NAMED])}"
+        if len(problems) > ROWS_NAMED:
+            message += f" (and {len(problems) - ROWS_NAMED} more)"
+        raise ValueError(message)
 
 
 def _columns(plan: Timing, prefix: str) -> dict[str, Any]:
-    columns = {"cycle": np.full(len(plan.lanes["green"]), plan.cycle), **plan.lanes}
+    """The columns that a plan adds to the table."""
+    rows = len(plan.lanes["green"])
+    columns = {"cycle": np.full(rows, plan.cycle), **plan.lanes}
     return {prefix + name: column for name, column in columns.items()}
 
 
 def _document(plan: Timing) -> dict[str, Any]:
+    """A plan as it stands in the JSON output."""
     return {
-        name: getattr(plan, name)
-        for name in ("cycle", "lost_time", "green", "mean_delay_s", "lanes")
+        "cycle": plan.cycle,
+        "lost_time": plan.lost_time,
+        "green": plan.green,
+        "mean_delay_s": plan.mean_delay_s,
+        "lanes": plan.lanes,
     }
 
 
-def _print_report(plan: OptimalTiming, table: Table, phases: list[str]) -> None:
-    both = plan, plan.webster
-    print_aligned(
-        [
-            ("", "best", "Webster"),
-            ("cycle (s)", *(str(timing.cycle) for timing in both)),
-            *(
-                (f"green of phase {name} (s)", *(str(timing.green[name]) for timing in both))
-                for name in plan.green
-            ),
-            ("lost time (s)", *(str(timing.lost_time) for timing in both)),
-            ("mean delay (s)", *(f"{timing.mean_delay_s:.2f}" for timing in both)),
-        ]
-    )
-    share = plan.delay_saved_s / plan.webster.mean_delay_s if plan.delay_saved_s else 0.0
+def _print_plans(plan: OptimalTiming) -> None:
+    """Print the best plan beside Webster's, and what it saves."""
+    webster = plan.webster
+    rows = [("", "best", "Webster"), ("cycle (s)", str(plan.cycle), str(webster.cycle))]
+    for name, green in plan.green.items():
+        rows.append((f"green of phase {name} (s)", str(green), str(webster.green[name])))
+    rows.append(("lost time (s)", str(plan.lost_time), str(webster.lost_time)))
+    rows.append(("mean delay (s)", f"{plan.mean_delay_s:.2f}", f"{webster.mean_delay_s:.2f}"))
+    print_aligned(rows)
+
+    share = plan.delay_saved_s / webster.mean_delay_s if plan.delay_saved_s else 0.0
     print(f"\nThe best plan saves {plan.delay_saved_s:.2f} s a vehicle ({share:.1%}).\n")
-    labels = table.cells(*_LABEL) or [f"line {line}" for line in table.lines]
-    rows = [("lane group", "phase", "load", "delay (s)", "Webster's load", "delay (s)")]
+
+
+def _print_lane_groups(plan: OptimalTiming, table: Table, phases: list[str]) -> None:
+    """Print the load and the delay of each lane group under both plans."""
+    labels = table.cells(*_LABEL_HEADINGS) or [f"line {line}" for line in table.lines]
+    rows = [["lane group", "phase", "load", "delay (s)", "Webster's load", "delay (s)"]]
     for row, (label, phase) in enumerate(zip(labels, phases, strict=True)):
-        (load, delay), (other_load, other_delay) = (
-            (t.lanes["load"][row], t.lanes["mean_delay_s"][row]) for t in both
-        )
-        rows.append(
-            (
-                _text(label),
-                phase,
-                f"{load:.3f}",
-                f"{delay:.1f}",
-                f"{other_load:.3f}",
-                f"{other_delay:.1f}",
-            )
-        )
+        cells = [_text(label), phase]
+        for timing in (plan, plan.webster):
+            cells.append(f"{timing.lanes['load'][row]:.3f}")
+            cells.append(f"{timing.lanes['mean_delay_s'][row]:.1f}")
+        rows.append(cells)
     print_aligned(rows, align="<<>")

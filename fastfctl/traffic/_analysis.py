@@ -1,52 +1,73 @@
 """Queues and delays of lane groups, a column for each."""
 
 import functools
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
+from typing import TypedDict, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._analysis.approx.webster import webster_delay
-from fastfctl._analysis.measures.driver import Call, evaluate, evaluate_all
-from fastfctl._analysis.measures.means import mean_delay, mean_overflow, prob_no_overflow
-from fastfctl._analysis.measures.peak_period import PeriodDelay, PeriodTooLong, ShareStopped
-from fastfctl._analysis.measures.quantiles import Quantiles
-from fastfctl._kernels.records import Array, Floats
-from fastfctl._models.queues import FCTL
-from fastfctl._solvers.solutions.base import LawOf
+from fastfctl._kernels.records import Array
 from fastfctl._util.errors import holding_inaccuracies, warn_inaccurate
 from fastfctl._util.threads import thread_count
-from fastfctl._util.validate import choice, require
+from fastfctl._util.validate import Real, choice
 from fastfctl._util.value import is_labelled
-from fastfctl.traffic import _hcm
+from fastfctl.traffic._columns import LazyColumns
 from fastfctl.traffic._groups import LaneGroups
 
-NAMES = (
-    "load",
-    "capacity",
-    "mean_overflow",
-    "mean_delay_s",
-    "queue_p50",
-    "queue_p95",
-    "queue_p50_per_lane",
-    "queue_p95_per_lane",
-    "delay_p95_s",
-    "prob_overflow",
-    "share_stopped",
-    "period_delay_s",
-    "webster_delay_s",
-    "hcm_delay_s",
-    "level_of_service",
-)
 
-_PERCENTILES = {
-    "queue_p50": (LawOf.QUEUE, 0.5),
-    "queue_p95": (LawOf.QUEUE, 0.95),
-    "delay_p95": (LawOf.DELAY, 0.95),
-}
+class AllColumns(TypedDict):
+    """The type of the dict that `analyze` returns by default. It describes the keys."""
+
+    load: Real
+    capacity: Real
+    mean_overflow: Real
+    mean_delay_s: Real
+    queue_p50: Real
+    queue_p95: Real
+    queue_p50_per_lane: Real
+    queue_p95_per_lane: Real
+    delay_p95_s: Real
+    prob_overflow: Real
+    share_stopped: Real
+    period_delay_s: Real
+    webster_delay_s: Real
+    hcm_delay_s: Real
+    level_of_service: str | Array
 
 
+NAMES = tuple(AllColumns.__annotations__)
+
+ChosenColumns = dict[str, float | str | Array]
+
+
+@overload
+def analyze(
+    flow: ArrayLike,
+    saturation_flow: ArrayLike,
+    green: ArrayLike,
+    cycle: ArrayLike,
+    *,
+    lanes: ArrayLike = ...,
+    dispersion: ArrayLike = ...,
+    turning: ArrayLike = ...,
+    period: ArrayLike = ...,
+    columns: None = ...,
+    threads: int | None = ...,
+) -> AllColumns: ...
+@overload
+def analyze(
+    flow: ArrayLike,
+    saturation_flow: ArrayLike,
+    green: ArrayLike,
+    cycle: ArrayLike,
+    *,
+    lanes: ArrayLike = ...,
+    dispersion: ArrayLike = ...,
+    turning: ArrayLike = ...,
+    period: ArrayLike = ...,
+    columns: Iterable[str],
+    threads: int | None = ...,
+) -> ChosenColumns: ...
 def analyze(
     flow: ArrayLike,
     saturation_flow: ArrayLike,
@@ -59,10 +80,11 @@ def analyze(
     period: ArrayLike = 900.0,
     columns: Iterable[str] | None = None,
     threads: int | None = None,
-) -> dict[str, Any]:
-    """Exact queues and delays of lane groups at a fixed-time signal. The arguments broadcast.
+) -> AllColumns | ChosenColumns:
+    """Exact queues and delays of lane groups at a fixed-time signal.
 
-    A lane group is one pooled queue, from which a vehicle leaves every 3600/`saturation_flow` seconds of green.
+    A lane group is one pooled queue, from which a vehicle leaves every ``3600/saturation_flow``
+    seconds of green. The arguments broadcast.
 
     Parameters
     ----------
@@ -86,13 +108,13 @@ def analyze(
     Returns
     -------
     dict
-        Numbers, or arrays of the broadcast shape. From a load of 1 the queues and delays of the steady state are
-        infinite, and `period_delay_s` is not.
+        Numbers, or arrays of the broadcast shape. From a load of 1 the queues and delays of the
+        steady state are infinite, and `period_delay_s` is not.
 
         load, capacity
             Flow over capacity, and the capacity in vehicles an hour.
         mean_overflow, prob_overflow
-            The mean queue at the end of green, and the chance that there is one.
+            The mean queue at the end of green, and the probability that there is one.
         queue_p50, queue_p95, queue_p50_per_lane, queue_p95_per_lane
             Percentiles of the queue at the start of green.
         mean_delay_s, delay_p95_s, share_stopped
@@ -102,135 +124,52 @@ def analyze(
         webster_delay_s, hcm_delay_s, level_of_service
             Webster's delay, and the delay and level of the Highway Capacity Manual.
 
+    Raises
+    ------
+    ValueError
+        If an argument is impossible, such as a green longer than the cycle. It names the place.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a value misses its tolerance.
+
     Examples
     --------
-    >>> result = analyze(flow=[650, 800], saturation_flow=1800, green=40, cycle=100)
+    >>> import fastfctl as ff
+    >>> result = ff.traffic.analyze(flow=[650, 800], saturation_flow=1800, green=40, cycle=100)
     >>> result["queue_p95"]
     array([24., inf])
     >>> result["period_delay_s"].round(1)
     array([39. , 91.5])
     """
-    given = [columns] if isinstance(columns, str) else NAMES if columns is None else columns
-    names = [choice("columns", name, NAMES) for name in given]
-    arguments = flow, saturation_flow, green, cycle, lanes, dispersion, turning, period
+    names = _checked_names(columns)
+    arguments = (flow, saturation_flow, green, cycle, lanes, dispersion, turning, period)
     compute = functools.partial(_columns, names, threads)
     if names and any(map(is_labelled, arguments)):
         from fastfctl._util.labelled import over_labels
 
-        return dict(zip(names, over_labels(compute, *arguments), strict=True))
-    values = compute(*arguments)
-    return {
-        name: value if value.ndim else value.item()
-        for name, value in zip(names, values, strict=True)
-    }
+        values = over_labels(compute, *arguments)
+    else:
+        values = [column if column.ndim else column.item() for column in compute(*arguments)]
+    return dict(zip(names, values, strict=True))
 
 
-def _columns(names: list[str], threads: int | None, *arguments: Any) -> tuple[Array, ...]:
+def _checked_names(columns: Iterable[str] | None) -> list[str]:
+    """The names of the wanted columns. One name may come without a list."""
+    if columns is None:
+        return list(NAMES)
+    if isinstance(columns, str):
+        columns = [columns]
+    return [choice("columns", name, NAMES) for name in columns]
+
+
+def _columns(names: list[str], threads: int | None, *arguments: ArrayLike) -> tuple[Array, ...]:
+    """The named columns for plain arrays, with at most one warning for them all."""
     groups = LaneGroups(*arguments)
-    table = _Table(groups, names, thread_count(threads))
+    columns = LazyColumns(groups, names, thread_count(threads))
     with holding_inaccuracies() as messages:
-        values = tuple(getattr(table, name).reshape(groups.shape) for name in names)
+        values = tuple(getattr(columns, name).reshape(groups.shape) for name in names)
     if messages:
         warn_inaccurate(messages[0])
     return values
-
-
-class _Table:
-    """Each column as a flat array that is computed when it is read."""
-
-    def __init__(self, groups: LaneGroups, names: list[str], threads: int) -> None:
-        self.groups, self.names, self.threads = groups, names, threads
-        self.load, self.capacity, self.models = groups.load, groups.capacity, list(groups.models())
-
-    def _gathered(self, compute: Callable[[Array, FCTL], Any], *outer: int) -> Floats:
-        values = np.empty((*outer, len(self.load)))
-        for rows, model in self.models:
-            values[..., rows] = compute(rows, model)
-        return values
-
-    def _measured(self, measure: Callable[..., Any]) -> Floats:
-        return self._gathered(lambda _, model: measure(model, threads=self.threads))
-
-    @functools.cached_property
-    def _percentiles(self) -> dict[str, Floats]:
-        """All that are wanted at once, since they share the overflow law."""
-        wanted = {
-            key: ask
-            for key, ask in _PERCENTILES.items()
-            if any(name.startswith(key) for name in self.names)
-        }
-        laws, shares = zip(*wanted.values(), strict=True)
-        call = Call(Quantiles(laws), threads=self.threads)
-        values = self._gathered(lambda _, model: evaluate_all(call, model, *shares), len(laws))
-        return dict(zip(wanted, values, strict=True))
-
-    @property
-    def mean_overflow(self) -> Floats:
-        return self._measured(mean_overflow)
-
-    @property
-    def mean_delay_s(self) -> Floats:
-        return self._measured(mean_delay) * self.groups.slot
-
-    @property
-    def queue_p50(self) -> Floats:
-        return self._percentiles["queue_p50"]
-
-    @property
-    def queue_p95(self) -> Floats:
-        return self._percentiles["queue_p95"]
-
-    @property
-    def queue_p50_per_lane(self) -> Floats:
-        return self.queue_p50 / self.groups.lanes
-
-    @property
-    def queue_p95_per_lane(self) -> Floats:
-        return self.queue_p95 / self.groups.lanes
-
-    @property
-    def delay_p95_s(self) -> Floats:
-        return self._percentiles["delay_p95"] * self.groups.slot
-
-    @property
-    def prob_overflow(self) -> Floats:
-        return np.maximum(1.0 - self._measured(prob_no_overflow), 0.0)
-
-    @property
-    def share_stopped(self) -> Floats:
-        call = Call(ShareStopped(), threads=self.threads)
-        return self._gathered(lambda _, model: evaluate(call, model))
-
-    @property
-    def period_delay_s(self) -> Floats:
-        groups = self.groups
-        call = Call(PeriodDelay(), threads=self.threads)
-
-        def in_slots(rows: Array, model: FCTL) -> Any:
-            try:
-                return evaluate(call, model, groups.period[rows] / groups.cycle[rows])
-            except PeriodTooLong as refusal:
-                holds = (np.arange(len(self.load)) != rows[refusal.index]).reshape(groups.shape)
-                rule = "be shorter, or the flow lower, to keep the queue within the size limit of period_delay_s"
-                require(holds, "period", groups.period.reshape(groups.shape), rule)
-                raise
-
-        return self._gathered(in_slots) * groups.slot
-
-    @property
-    def webster_delay_s(self) -> Floats:
-        groups = self.groups
-        return (
-            webster_delay(groups.mean, groups.green / groups.slot, groups.cycle / groups.slot)
-            * groups.slot
-        )
-
-    @functools.cached_property
-    def hcm_delay_s(self) -> Floats:
-        return _hcm.control_delay(
-            self.load, self.capacity, self.groups.green, self.groups.cycle, self.groups.period
-        )
-
-    @property
-    def level_of_service(self) -> Array:
-        return _hcm.level_of_service(self.hcm_delay_s, self.load)

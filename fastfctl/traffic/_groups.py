@@ -1,28 +1,33 @@
-"""Lane groups in seconds and vehicles an hour, checked and turned into models in slots."""
+"""Lane groups in seconds and vehicles an hour, checked and turned into models."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.laws.fitting import least_variance
-from fastfctl._kernels.records import EPSILON, Array
-from fastfctl._models.laws import Poisson, fit
+from fastfctl._kernels.records import EPSILON, Array, Floats
 from fastfctl._models.queues import FCTL, MAX_SLOTS
-from fastfctl._util.validate import common_shape, floats, real, require, rounding_of, whole_values
-
-
-def _positive(name: str, given: ArrayLike) -> Any:
-    values = real(name, given)
-    require(values != 0, name, values, "be positive")
-    return values
+from fastfctl._util.validate import (
+    Real,
+    common_shape,
+    floats,
+    real,
+    require,
+    rounding_of,
+    whole_values,
+)
+from fastfctl.traffic._units import SlotUnits, arrival_law
 
 
 class LaneGroups:
-    """The arguments of `analyze`, each as a flat array with an entry for every group. A NaN spreads to the `load`."""
+    """The arguments of `analyze`, each as a flat array with an entry for every lane group.
+
+    `shape` is their broadcast shape. A NaN in any that the queue depends on makes the `load` and
+    the `mean` arrivals in a slot NaN.
+    """
 
     def __init__(
         self,
@@ -30,12 +35,11 @@ class LaneGroups:
         saturation_flow: ArrayLike,
         green: ArrayLike,
         cycle: ArrayLike,
-        lanes: ArrayLike,
-        dispersion: ArrayLike,
-        turning: ArrayLike,
-        period: ArrayLike,
+        lanes: ArrayLike = 1,
+        dispersion: ArrayLike = 1.0,
+        turning: ArrayLike = False,
+        period: ArrayLike = 1.0,
     ) -> None:
-        timing = green, cycle
         given = {
             "flow": real("flow", flow, scale=saturation_flow),
             "saturation_flow": _positive("saturation_flow", saturation_flow),
@@ -47,63 +51,75 @@ class LaneGroups:
             "period": _positive("period", period),
         }
         self.shape = common_shape(**given)
-        flow, saturation_flow, green, cycle, lanes, dispersion, turning, period = (
-            np.broadcast_arrays(*given.values())
-        )
-        longest_green = cycle * (1 + max(map(rounding_of, timing)))
-        require(~(green > longest_green), "green", green, "be at most the cycle")
+        rounding = max(rounding_of(green), rounding_of(cycle))
+
+        # The checks see the broadcast shape, so that their errors name the place in it.
+        broadcast = np.broadcast_arrays(*given.values())
+        flow, saturation_flow, green, cycle, lanes, dispersion, turning, period = broadcast
+        require(~(green > cycle * (1 + rounding)), "green", green, "be at most the cycle")
         green = np.where(green > cycle, cycle, green)
         with np.errstate(all="ignore"):
-            slot, mean, capacity = (
-                3600 / saturation_flow,
-                flow / saturation_flow,
-                saturation_flow * (green / cycle),
-            )
+            units = SlotUnits(saturation_flow)
+            mean = units.mean_arrivals(flow)
+            capacity = units.capacity(green, cycle)
+            _check_turning(turning)
+            _check_cycle(cycle, units)
+            _check_dispersion(dispersion, mean)
+
+            # The product with zero passes on a NaN.
             load = flow / capacity + 0 * (dispersion + turning)
-            require(
-                ~((turning != 0) & (turning != 1) & (turning == turning)),
-                "turning",
-                turning,
-                "be True or False",
-            )
-            rule = f"hold at most {MAX_SLOTS:,.0f} departures at the saturation flow"
-            require(~(cycle / slot > MAX_SLOTS), "cycle", cycle, rule)
-            rule = (
-                "be at least 1 - flow/saturation_flow, or past saturation what ff.fit allows, "
-                "since no count of the arrivals in a slot varies less"
-            )
-            require(
-                ~(dispersion * mean < least_variance(np, mean) - 4 * EPSILON * mean),
-                "dispersion",
-                dispersion,
-                rule,
-            )
-            # The models decide which groups are at capacity, so that all columns agree on it.
-            model_load = formulas.load(np, mean, green / slot, (cycle - green) / slot, 0.0, 0.0)
-        self.load = np.where((model_load == 1) & ~np.isnan(load), 1.0, load).ravel()
-        self.mean = np.where(np.isnan(load), math.nan, mean).ravel()
-        self.slot, self.capacity, self.green, self.cycle = (
-            slot.ravel(),
-            capacity.ravel(),
-            green.ravel(),
-            cycle.ravel(),
-        )
-        self.lanes, self.period = lanes.ravel(), period.ravel()
-        self._dispersion, self._turning = dispersion.ravel(), turning.ravel() == 1
+            green_slots = units.to_slots(green)
+            red_slots = units.to_slots(cycle - green)
+            model_load = formulas.load(np, mean, green_slots, red_slots, 0.0, 0.0)
+            self.units = SlotUnits(saturation_flow.ravel())
+
+        # The models decide which groups are at capacity, so that all columns agree on it.
+        is_missing = np.isnan(load)
+        self.load = np.where((model_load == 1) & ~is_missing, 1.0, load).ravel()
+        self.mean = np.where(is_missing, math.nan, mean).ravel()
+        self.capacity = capacity.ravel()
+        self.green = green.ravel()
+        self.cycle = cycle.ravel()
+        self.lanes = lanes.ravel()
+        self.period = period.ravel()
+        self.dispersion = dispersion.ravel()
+        self.turning = turning.ravel() == 1
 
     def models(self) -> Iterator[tuple[Array, FCTL]]:
-        """A model for the turning groups and one for the others, each after the indices of its groups."""
+        """The rows and the model of the groups that go straight, then of those that turn."""
         for turning in (False, True):
-            if len(rows := np.flatnonzero(self._turning == turning)):
-                mean, dispersion, slot, green = (
-                    self.mean[rows],
-                    self._dispersion[rows],
-                    self.slot[rows],
-                    self.green[rows],
-                )
-                var = np.maximum(dispersion * mean, least_variance(np, mean))
-                law = Poisson(mean) if np.all(dispersion == 1) else fit(mean, var)
-                yield (
-                    rows,
-                    FCTL(law, green / slot, (self.cycle[rows] - green) / slot, turning=turning),
-                )
+            rows = np.flatnonzero(self.turning == turning)
+            if len(rows):
+                units = SlotUnits(self.units.saturation_flow[rows])
+                law = arrival_law(self.mean[rows], self.dispersion[rows])
+                yield rows, units.model(law, self.green[rows], self.cycle[rows], turning=turning)
+
+
+def _positive(name: str, given: ArrayLike) -> Real:
+    """Numbers above zero, or NaN."""
+    values = real(name, given)
+    require(values != 0, name, values, "be positive")
+    return values
+
+
+def _check_turning(turning: Floats) -> None:
+    """Refuse anything but 0, 1 and NaN."""
+    is_flag = (turning == 0) | (turning == 1)
+    require(is_flag | np.isnan(turning), "turning", turning, "be True or False")
+
+
+def _check_cycle(cycle: Floats, units: SlotUnits) -> None:
+    """Refuse a cycle of more slots than a model may have."""
+    is_too_long = units.to_slots(cycle) > MAX_SLOTS
+    rule = f"hold at most {MAX_SLOTS:,.0f} departures at the saturation flow"
+    require(~is_too_long, "cycle", cycle, rule)
+
+
+def _check_dispersion(dispersion: Floats, mean: Floats) -> None:
+    """Refuse a variance below that of any count with this mean, by more than a few roundings."""
+    is_too_low = dispersion * mean < least_variance(np, mean) - 4 * EPSILON * mean
+    rule = (
+        "be at least 1 - flow/saturation_flow, or past saturation what ff.fit allows, "
+        "since no count of the arrivals in a slot varies less"
+    )
+    require(~is_too_low, "dispersion", dispersion, rule)

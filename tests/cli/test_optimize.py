@@ -263,7 +263,10 @@ def test_the_compiled_loop_agrees_with_the_measures():
 
 
 def test_compiled_code_may_be_the_first_to_load_jit():
-    program = "import numba, fastfctl as ff; print(numba.njit(lambda m: ff.jit.mean_delay(m, m, 20.0, 30.0))(0.3))"
+    program = (
+        "import numba, fastfctl as ff; "
+        "print(numba.njit(lambda m: ff.jit.mean_delay(m, m, 20.0, 30.0))(0.3))"
+    )
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=EXAMPLES.parent)
     assert float(printed) == pytest.approx(
         ff.mean_delay(ff.FCTL(ff.Poisson(0.3), 20, 30)), rel=1e-12
