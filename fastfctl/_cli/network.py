@@ -161,7 +161,7 @@ def _rows(
             "name": name,
             "start_s": units.to_seconds(signal.start),
             "green_s": units.to_seconds(signal.green),
-            "flow": load * units.capacity(signal.green, network.cycle),
+            "flow": units.flow(load * signal.green / network.cycle),
             "load": load,
         }
         if solved is not None:

@@ -37,6 +37,10 @@ class SlotUnits:
         """The mean arrivals in a slot, for a flow in vehicles an hour."""
         return flow / self.saturation_flow
 
+    def flow(self, mean: Any) -> Any:
+        """The vehicles an hour, for the mean arrivals in a slot."""
+        return mean * SECONDS_AN_HOUR / self.slot
+
     def capacity(self, green: Any, cycle: Any) -> Any:
         """The vehicles an hour that a signal can serve. Its two times are in any one unit."""
         return self.saturation_flow * (green / cycle)
