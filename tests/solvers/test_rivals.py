@@ -1,4 +1,4 @@
-"""The roots and the matrix method, in the measures and in `solve`, against the references and each other."""
+"""The roots and the matrix method against the references and against each other."""
 
 import math
 import pickle
@@ -26,14 +26,17 @@ MEASURES = ("mean_overflow", "var_overflow", "prob_no_overflow")
 @pytest.mark.parametrize("case", reference.cases())
 def test_reference_case(case, method):
     model = reference.model_of(case)
-    is_dear = method == "matrix" and model._green > 300
-    for name, expected in list(case["expect"].items())[: 1 if is_dear else None]:
+    is_expensive = method == "matrix" and model._green > 300
+    expectations = list(case["expect"].items())
+    if is_expensive:
+        expectations = expectations[:1]
+    for name, expected in expectations:
         result = getattr(ff, name)(model, method=method, full_output=True)
         assert result.value == pytest.approx(
             expected, rel=reference.rtol_of(case), abs=0 if expected else 1e-15
         ), name
         assert (result.status, result.method) == (ff.Status.OK, method)
-    if not is_dear:
+    if not is_expensive:
         solution = ff.solve(model, method=method)
         assert solution.method == method
         assert solution.overflow.mean() == pytest.approx(
@@ -100,9 +103,8 @@ LAWS = [
     name=st.sampled_from([*MEASURES, "mean_delay"]),
 )
 def test_three_methods_agree_within_their_errors(law, load, green, red, stall, turning, name):
-    model = FCTL(
-        law(load * (1 - stall) * green / (green + red)), green, red, stall=stall, turning=turning
-    )
+    mean = load * (1 - stall) * green / (green + red)
+    model = FCTL(law(mean), green, red, stall=stall, turning=turning)
     matrix, *others = (
         getattr(ff, name)(model, method=way, full_output=True)
         for way in ("matrix", "roots", "contour")
@@ -140,9 +142,8 @@ def test_the_study_of_ten_thousand_bulk_queues():
 @pytest.mark.parametrize("mean", [1e-3, 1e-8, 1e-13])
 def test_light_traffic_keeps_its_digits(method, mean):
     model = FCTL(Poisson(mean), 20, 30)
-    assert ff.mean_overflow(model, method=method) == pytest.approx(
-        naive.measures(model, 60)["mean_overflow"], rel=1e-11, abs=0
-    )
+    expected = naive.measures(model, 60)["mean_overflow"]
+    assert ff.mean_overflow(model, method=method) == pytest.approx(expected, rel=1e-11, abs=0)
 
 
 @both
@@ -203,13 +204,13 @@ class _Unsure(ff.Contour):
         return Overflow(super()._overflow(form).law, 1.0, "contour")
 
 
-@pytest.mark.parametrize(("green", "rescuer"), [(20, "matrix"), (400, "roots"), (1500, "roots")])
-def test_auto_turns_to_another_method_and_says_so(monkeypatch, green, rescuer):
+@pytest.mark.parametrize(("green", "fallback"), [(20, "matrix"), (400, "roots"), (1500, "roots")])
+def test_auto_turns_to_another_method_and_says_so(monkeypatch, green, fallback):
     model = RandomCycle(Empirical([0.7, 0.11, 0.19]), {(green, green): 1.0})
     expected = ff.mean_overflow(model)
     monkeypatch.setattr(choice, "DEFAULT", _Unsure())
     result = ff.mean_overflow(model, full_output=True)
-    assert (result.value, result.method) == (pytest.approx(expected, rel=1e-11), rescuer)
-    assert ff.solve(model).method == rescuer
+    assert (result.value, result.method) == (pytest.approx(expected, rel=1e-11), fallback)
+    assert ff.solve(model).method == fallback
     with pytest.warns(ff.AccuracyWarning, match="contour"):
         ff.mean_overflow(model, method="contour")

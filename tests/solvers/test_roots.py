@@ -12,6 +12,8 @@ from scipy import special, stats
 import fastfctl as ff
 from benchmarks.precise import precise_zeros
 from fastfctl import FCTL, BulkQueue, Empirical, Poisson, RandomCycle
+from fastfctl._kernels.records import CYCLE_GREEN
+from fastfctl._solvers.roots.zeros import disk_zeros
 
 FINDERS = ["taylor", "continuation", "substitution", "lambert", "lagrange"]
 
@@ -29,12 +31,8 @@ def assert_same_set(found, expected, atol):
 def test_every_finder_gives_all_of_lamberts_zeros_in_order(finder, green, load):
     units = np.exp(2j * np.pi * np.arange(1, green) / green)
     expected = np.r_[1, -special.lambertw(-load * math.exp(-load) * units) / load]
-    assert_allclose(
-        ff.roots(FCTL(Poisson(load / 2), green, green), ff.Roots(finder)),
-        expected,
-        rtol=0,
-        atol=1e-12,
-    )
+    found = ff.roots(FCTL(Poisson(load / 2), green, green), ff.Roots(finder))
+    assert_allclose(found, expected, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -51,19 +49,24 @@ def test_every_finder_gives_all_of_lamberts_zeros_in_order(finder, green, load):
 )
 def test_zeros_are_distinct_and_true(model):
     zeros = ff.roots(model)
-    assert len(np.unique(zeros.round(20))) == len(zeros) == model._form().cycles[:, 1].max()
+    assert (
+        len(np.unique(zeros.round(20))) == len(zeros) == model._form().cycles[:, CYCLE_GREEN].max()
+    )
     assert abs(zeros).max() <= 1
     sample = zeros[1 :: 1 + len(zeros) // 40]
     assert_allclose(sample, precise_zeros(model, sample), rtol=1e-12)
 
 
 def test_zeros_on_the_unit_circle():
-    assert_same_set(
-        ff.roots(BulkQueue(Empirical([0.9] + [0] * 5 + [0.1]), 3)),
-        polynomial.polyroots([-1, 0, 0, 1]),
-        1e-14,
-    )
+    batches_of_six = BulkQueue(Empirical([0.9] + [0] * 5 + [0.1]), 3)
+    assert_same_set(ff.roots(batches_of_six), polynomial.polyroots([-1, 0, 0, 1]), 1e-14)
     assert_allclose(ff.roots(FCTL(Poisson(0), 4, 3)), [1, 1j, -1, -1j], atol=1e-15)
+
+
+def test_the_solvers_get_the_zeros_without_the_public_checks():
+    # z³ - A(z) = z·(z - 1)·(z + 1/2)·(1 - z/2)·(4/5).
+    model = BulkQueue(Empirical([0, 0.4, 0.2, 0, 0.4]), 3)
+    assert_allclose(disk_zeros(model), [1, -0.5, 0], atol=1e-15)
 
 
 def test_zeros_at_zero_come_last():
@@ -84,7 +87,7 @@ def test_a_repeated_zero(times):
         assert getattr(ff, name)(model, method="roots") == pytest.approx(expected, rel=1e-12)
 
 
-def test_zeros_drowned_by_a_long_table_still_give_the_measures():
+def test_zeros_hidden_by_a_long_table_still_give_the_measures():
     model = BulkQueue(Empirical(stats.poisson.pmf(np.arange(400), 148)), 150)
     assert ff.mean_overflow(model, method="roots") == pytest.approx(
         ff.mean_overflow(model), rel=1e-11
@@ -94,17 +97,16 @@ def test_zeros_drowned_by_a_long_table_still_give_the_measures():
 
 
 def test_a_pattern_has_the_zeros_of_its_cycles_total():
-    busy, quiet = (
-        [ff.Bernoulli(0.8)] * 3 + [Poisson(0)] * 3,
-        [Poisson(0)] * 3 + [ff.Bernoulli(0.3)] * 3,
-    )
+    busy = [ff.Bernoulli(0.8)] * 3 + [Poisson(0)] * 3
+    quiet = [Poisson(0)] * 3 + [ff.Bernoulli(0.3)] * 3
     total = (stats.binom.pmf(range(4), 3, 0.8) + stats.binom.pmf(range(4), 3, 0.3)) / 2
     zeros = ff.roots(FCTL(ff.Pattern([(0.5, busy), (0.5, quiet)]), 4, 2))
     assert_same_set(zeros, polynomial.polyroots([*-total, 1]), 1e-13)
 
 
 def test_the_taylor_polynomial_alone_loses_zeros_and_says_so():
-    model, method = FCTL(Poisson(0.45), 300, 300), ff.Roots(recover=False)
+    model = FCTL(Poisson(0.45), 300, 300)
+    method = ff.Roots(recover=False)
     with pytest.warns(ff.AccuracyWarning, match=r"\d+ of the 300 zeros were not found"):
         zeros = ff.roots(model, method)
     with pytest.warns(ff.AccuracyWarning):
@@ -117,22 +119,17 @@ def test_the_taylor_polynomial_alone_loses_zeros_and_says_so():
 
 def test_the_taylor_polynomial_alone_serves_a_short_green():
     model = FCTL(ff.Geometric(0.35), 20, 30)
-    assert_allclose(
-        ff.roots(model, ff.Roots(recover=False)),
-        ff.roots(model, ff.Roots("continuation")),
-        atol=1e-15,
-    )
+    by_taylor = ff.roots(model, ff.Roots(recover=False))
+    assert_allclose(by_taylor, ff.roots(model, ff.Roots("continuation")), atol=1e-15)
 
 
 def test_the_linear_system_is_right_for_a_short_green():
-    model, method = FCTL(ff.Geometric(0.45), 5, 5), ff.Roots(formula="system")
+    model = FCTL(ff.Geometric(0.45), 5, 5)
+    method = ff.Roots(formula="system")
     for name, expected in naive.measures(model, 400).items():
         assert getattr(ff, name)(model, method=method) == pytest.approx(expected, rel=1e-11)
-    assert_allclose(
-        ff.solve(model, method=method).overflow.pmf(range(50)),
-        naive.overflow(model, 400)[:50],
-        rtol=1e-9,
-    )
+    overflow = ff.solve(model, method=method).overflow
+    assert_allclose(overflow.pmf(range(50)), naive.overflow(model, 400)[:50], rtol=1e-9)
 
 
 def test_the_linear_system_loses_a_long_green_and_says_so():

@@ -1,4 +1,9 @@
-"""The published ways to the zeros. Each is refined, counted and verified by `search.completed`."""
+"""The published ways to the zeros, each as s = ln z in the upper half of the disk.
+
+All but Lambert's give guesses, which `search.complete_zeros` refines, counts and verifies. So their
+limits on work, which are empirical, trade time against zeros to recover and do not cost digits.
+Here ω = e^(2πik/g) for k = 1, ..., g/2, and ρ is the load.
+"""
 
 import cmath
 import math
@@ -9,61 +14,98 @@ from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.complex_math import divide, exponentials, logarithm, size
 from fastfctl._kernels.cycle.form import longest_green
 from fastfctl._kernels.cycle.increments import reaches, step_law
-from fastfctl._kernels.records import EPSILON, PANJER, TABLE, Array, Count, Form
+from fastfctl._kernels.laws.pmf import table_mean
+from fastfctl._kernels.records import (
+    CYCLE_GREEN,
+    CYCLE_RED,
+    CYCLE_WEIGHT,
+    EPSILON,
+    PANJER,
+    TABLE,
+    Array,
+    Count,
+    Form,
+)
 from fastfctl._kernels.roots.characteristic import log_phi
-from fastfctl._kernels.roots.search import Zeros, completed, no_zeros
+from fastfctl._kernels.roots.search import Zeros, complete_zeros, no_zeros
 
 TAYLOR, CONTINUATION, SUBSTITUTION, LAMBERT, LAGRANGE = range(5)
 
-# Failed restarts in a row that end a search.
-_PATIENCE = 40
-# Past this order the Taylor polynomial is dear, and rounding drowns most of its zeros.
+# Values of a search's patience: the failed restarts in a row that end it, or no search at all.
+_MANY_RESTARTS = 40
+_NO_RESTARTS = 0
+_NO_SEARCH = -1
+
+# Past this order the Taylor polynomial is expensive, and rounding hides most of its zeros.
 _LONGEST_TAYLOR = 2_000
-_LAGRANGE_TERMS = 100_000
+
+# Substitution stops at a step of this size, at this many steps for one zero, or at this many
+# evaluations of a kind of cycle for all zeros.
+_SETTLED_STEP = 1e-13
+_MOST_SUBSTITUTIONS = 10_000
+_SUBSTITUTION_BUDGET = 4_000_000
+
+_MOST_LAGRANGE_TERMS = 100_000
+
+# A rough count of the table entries that cost as much in ln φ as one kind of cycle.
+_ENTRIES_PER_CYCLE = 25
+
+
+@kernel
+def evaluation_cost(form: Form) -> int:
+    """The rough cost of one ln φ, in units of one kind of cycle."""
+    table_entries = len(form.arrivals.table) + len(form.extra.table)
+    return len(form.cycles) + table_entries // _ENTRIES_PER_CYCLE
 
 
 @kernel
 def _taylor(form: Form, patience: int) -> Array:
-    """The zeros in the disk of z^g - A(z) cut at order max(100, 50 + c): Algorithm 1 of Boon et al. (2019).
+    """The zeros in the disk of the Taylor polynomial of z^g - A(z), or none if that is too long.
 
-    The polynomial is the form of a bulk queue, so that one search serves it and the true function.
+    This is Algorithm 1 of Boon et al. (2019), which cuts the series at order max(100, 50 + c) for a
+    cycle c. The polynomial is written as the form of a bulk queue, so that one search serves it and
+    the true function.
     """
-    green, cycle = longest_green(form), 0.0
+    green = longest_green(form)
+    cycle = 0.0
     for row in range(len(form.cycles)):
-        cycle = max(cycle, green + form.cycles[row, 2])
+        cycle = max(cycle, green + form.cycles[row, CYCLE_RED])
     order = max(100, 50 + int(cycle))
-    if (
-        green > _LONGEST_TAYLOR
-        or reaches(form, EPSILON)[0] * math.sqrt(len(form.cycles)) > _LONGEST_TAYLOR
-    ):
-        return np.zeros(0, np.complex128)
+
+    no_guesses = np.zeros(0, np.complex128)
+    most_arrivals, _ = reaches(form, EPSILON)
+    if green > _LONGEST_TAYLOR or most_arrivals * math.sqrt(len(form.cycles)) > _LONGEST_TAYLOR:
+        return no_guesses
     table = step_law(form, EPSILON * EPSILON)[: order + 1]
-    mean = 0.0
-    for k in range(len(table)):
-        mean += k * table[k]
+    mean = table_mean(table)
     if not 0.0 < mean < green:
-        return np.zeros(0, np.complex128)
+        return no_guesses
+
     cycles = np.zeros((1, 3))
-    cycles[0, 0], cycles[0, 1] = 1.0, green
-    polynomial = Form(
-        Count(PANJER, 0.0, 0.0, 0.0, table[:1]), 0.0, Count(TABLE, mean, 0.0, 0.0, table), cycles
-    )
-    return completed(polynomial, np.zeros(0, np.complex128), patience).logs
+    cycles[0, CYCLE_WEIGHT] = 1.0
+    cycles[0, CYCLE_GREEN] = green
+    no_arrivals = Count(PANJER, 0.0, 0.0, 0.0, table[:1])
+    coefficients = Count(TABLE, mean, 0.0, 0.0, table)
+    polynomial = Form(no_arrivals, 0.0, coefficients, cycles)
+    return complete_zeros(polynomial, no_guesses, patience).logs
 
 
 @kernel
 def _substitution(form: Form) -> Array:
-    """The fixed points of z = ω·A(z)^(1/g) for ω^g = 1: (5.2) of van Leeuwaarden (2006)."""
+    """The fixed points of z = ω·A(z)^(1/g), by (5.2) of van Leeuwaarden (2006).
+
+    In logarithms a step is s += (ln φ + 2πik)/g. It starts from z = ω/e.
+    """
     green = longest_green(form)
     logs = np.empty(green // 2, np.complex128)
-    cost = green * (len(form.cycles) + (len(form.arrivals.table) + len(form.extra.table)) // 25)
+    most_steps = min(_MOST_SUBSTITUTIONS, _SUBSTITUTION_BUDGET // (green * evaluation_cost(form)))
     for k in range(len(logs)):
         turn = 2j * math.pi * (k + 1)
         s = turn * (1.0 / green) - 1.0
-        for _ in range(min(10_000, 4_000_000 // cost)):
-            step = (log_phi(form, s)[0] + turn) * (1.0 / green)
+        for _ in range(most_steps):
+            step = (log_phi(form, s).value + turn) * (1.0 / green)
             s += step
-            if not size(step) > 1e-13:
+            if not size(step) > _SETTLED_STEP:
                 break
         logs[k] = s
     return logs
@@ -71,71 +113,102 @@ def _substitution(form: Form) -> Array:
 
 @kernel
 def _poisson_load(form: Form) -> float:
-    green = form.cycles[0, 1]
-    return (form.arrivals.mean * (green + form.cycles[0, 2]) + form.extra.mean) / green
+    """The load ρ of a form with one kind of cycle and no stalls."""
+    green = form.cycles[0, CYCLE_GREEN]
+    red = form.cycles[0, CYCLE_RED]
+    return (form.arrivals.mean * (green + red) + form.extra.mean) / green
 
 
 @kernel
 def _lagrange(form: Form) -> Array:
-    """z = Σ e^(-lρ)·(lρ)^(l - 1)/l!·ω^l for Poisson arrivals: (5.3) of van Leeuwaarden (2006)."""
-    green, load = longest_green(form), _poisson_load(form)
+    """The zeros for Poisson arrivals by the Lagrange series, (5.3) of van Leeuwaarden (2006).
+
+    The series is z = Σ e^(-nρ)·(nρ)^(n - 1)/n!·ω^n over n ≥ 1. Since ω^g = 1, its coefficients,
+    which are positive, are first added up by n modulo g.
+    """
+    green = longest_green(form)
+    load = _poisson_load(form)
     folded = np.zeros(green)
-    for n in range(1, _LAGRANGE_TERMS):
+    for n in range(1, _MOST_LAGRANGE_TERMS):
         term = math.exp((n - 1) * math.log(n * load) - n * load - math.lgamma(n + 1.0))
         folded[n % green] += term
         if term < EPSILON:
             break
+
     logs = np.empty(green // 2, np.complex128)
     for k in range(len(logs)):
-        unit, z = exponentials(2j * math.pi * ((k + 1) / green))[0], 0j
+        omega, _ = exponentials(2j * math.pi * ((k + 1) / green))
+        z = 0j
         for n in range(green - 1, -1, -1):
-            z = z * unit + folded[n]
+            z = z * omega + folded[n]
         logs[k] = logarithm(z, z - 1.0)
     return logs
 
 
 @kernel
 def _lambert(form: Form) -> Zeros:
-    """z = -W(-ρ·e^(-ρ)·ω)/ρ for Poisson arrivals: (A.5) of Boon et al. (2019).
+    """The zeros for Poisson arrivals by Lambert's W function, (A.5) of Boon et al. (2019).
 
-    W(x) is within 0.007 of e·x/(1 + p/(1 + (1/(e - 1) - 1/√2)·p)) with p = √(2 + 2e·x), and closer near its branch
-    point. Two of Halley's steps on s = ρ·(e^s - 1) + ln ω finish it. Each ω has one zero, so there is nothing to count.
+    They are z = -W(x)/ρ at x = -ρ·e^(-ρ)·ω. With p = √(2 + 2e·x), W(x) is within 0.007 of
+    e·x/(1 + p/(1 + (1/(e - 1) - 1/√2)·p)), and closer near its branch point. Two of Halley's steps
+    on s = ρ·(e^s - 1) + ln ω finish it. Each ω has one zero, so there is nothing to count.
     """
-    green, load = longest_green(form), _poisson_load(form)
-    logs, errors = np.empty(green // 2, np.complex128), np.empty(green // 2)
-    turn, scaled = exponentials(2j * math.pi / green)[0], complex(-load * math.exp(1.0 - load))
+    green = longest_green(form)
+    load = _poisson_load(form)
+    logs = np.empty(green // 2, np.complex128)
+    errors = np.empty(green // 2)
+
+    # The first guesses, from s = ln ω - ρ - W(x).
+    rotation, _ = exponentials(2j * math.pi / green)
+    e_times_x = complex(-load * math.exp(1.0 - load))
     for k in range(len(logs)):
-        scaled *= turn
-        p = cmath.sqrt(2.0 + 2.0 * scaled)
-        bent = 1.0 + (1.0 / (math.e - 1.0) - math.sqrt(0.5)) * p
-        logs[k] = 1j * math.pi * (2 * (k + 1) / green) - load - divide(scaled * bent, bent + p)
+        e_times_x *= rotation
+        p = cmath.sqrt(2.0 + 2.0 * e_times_x)
+        denominator = 1.0 + (1.0 / (math.e - 1.0) - math.sqrt(0.5)) * p
+        lambert = divide(e_times_x * denominator, denominator + p)
+        logs[k] = 1j * math.pi * (2 * (k + 1) / green) - load - lambert
+
     for k in range(len(logs)):
-        s, angle = logs[k], math.pi * (2 * (k + 1) / green)
+        s = logs[k]
+        angle = math.pi * (2 * (k + 1) / green)
         z, w = exponentials(s)
         for _ in range(2):
-            slope, residual = load * z - 1.0, load * w - complex(s.real, s.imag - angle)
+            slope = load * z - 1.0
+            residual = load * w - complex(s.real, s.imag - angle)
             step = divide(residual * slope, 0.5 * residual * load * z - slope * slope)
+            # The step is small, so six terms of z·(e^step - 1) save an exponential.
             change = z * step
             for n in range(6, 1, -1):
                 change = step * (z + change * (1.0 / n))
-            s, z, w = s + step, z + change, w + change
+            s += step
+            z += change
+            w += change
         logs[k] = complex(s.real, math.pi) if angle == math.pi else s
-        errors[k] = (
-            EPSILON * size(s) * (2.0 / size(slope) + 0.5) + size(step) ** 3 / size(slope) ** 2
-        )
+        # Halley's method converges cubically, which bounds what its last step leaves.
+        unconverged = size(step) ** 3 / size(slope) ** 2
+        errors[k] = EPSILON * size(s) * (2.0 / size(slope) + 0.5) + unconverged
     return Zeros(logs, errors, 0)
 
 
 @kernel
 def find_zeros(form: Form, finder: int, recover: bool) -> Zeros:
-    """The zeros by one of the ways. With `recover`, those that it loses are sought on the true function."""
-    guesses = no_zeros(form).logs
+    """The zeros by one finder. With `recover`, any that it loses are sought on 1 - φ itself."""
     if finder == LAMBERT:
         return _lambert(form)
+
+    # Continuation is the search alone, without guesses.
+    guesses = no_zeros(form).logs
     if finder == TAYLOR:
-        guesses = _taylor(form, 0 if recover else _PATIENCE)
+        guesses = _taylor(form, _NO_RESTARTS if recover else _MANY_RESTARTS)
     elif finder == SUBSTITUTION:
         guesses = _substitution(form)
     elif finder == LAGRANGE:
         guesses = _lagrange(form)
-    return completed(form, guesses, _PATIENCE if recover else (0 if finder == CONTINUATION else -1))
+
+    if recover:
+        patience = _MANY_RESTARTS
+    elif finder == CONTINUATION:
+        patience = _NO_RESTARTS
+    else:
+        patience = _NO_SEARCH
+    return complete_zeros(form, guesses, patience)

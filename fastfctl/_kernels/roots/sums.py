@@ -1,23 +1,31 @@
-"""The measures and the transform of the overflow queue from the zeros, by the product formula.
+"""The measures of the overflow queue from the zeros, by the product formula.
 
-With u = B(z)/z, a = 1 - B'(1), δ = -φ'(1) and t = z/(B(z) - z) at each zero but 1 (Section 2 of Boon et al., 2019),
+With u = B(z)/z, the slack a = 1 - B'(1), the drift δ = -φ'(1), and a term t = z/(B(z) - z) for each
+zero but 1, the pgf of the overflow is (Section 2 of Boon et al., 2019)
 
     X(z) = (δ/a) · (1 - u)/(1 - φ) · Π (1 + t·(1 - u))
 
-No linear system is solved, and a zero at 0 drops out. The terms add up to about g, so the sums are accurate to about
-g·EPSILON absolutely, however small the answer.
+No linear system is solved, and a zero at 0 drops out. The terms add up to about g, so the sums are
+accurate to about g·EPSILON absolutely, however small the answer.
+
+The small multiples of `EPSILON` in the errors are rough counts of roundings. The tests check that
+the errors cover the true ones.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.compiler.complex_math import divide, exponentials, logarithm, size
+from fastfctl._kernels.compiler.complex_math import divide, exponentials, size
 from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
 from fastfctl._kernels.cycle.increments import slot_cumulants, step_cumulants
 from fastfctl._kernels.laws.counts import least, log_pgf
 from fastfctl._kernels.records import (
+    CYCLE_GREEN,
+    CYCLE_RED,
+    CYCLE_WEIGHT,
     EPSILON,
     ERROR,
     MEAN_OVERFLOW,
@@ -30,185 +38,185 @@ from fastfctl._kernels.records import (
     Floats,
     Form,
 )
-from fastfctl._kernels.roots.characteristic import log_phi, with_stall
-from fastfctl._kernels.roots.finders import find_zeros
-from fastfctl._kernels.roots.search import Zeros, copies, no_zeros
+from fastfctl._kernels.roots.characteristic import Logarithm, with_stall
+from fastfctl._kernels.roots.finders import evaluation_cost, find_zeros
+from fastfctl._kernels.roots.search import Zeros, copies
 
-# Rounding errors add in squares. This many times their root covers the total.
-_SPREAD = 2.0
-# The work of one call, in zeros: some hundredths of a second.
-_TURN = 10_000
+# Independent rounding errors add in squares. Empirical: this many times their root covers the sum.
+ROUNDING_MARGIN = 2.0
+
+# The work of one call, in zeros: some hundredths of a second, after which Ctrl-C is heard.
+_WORK_PER_CALL = 10_000
+
+# Each new zero is compared with all before it. Roughly this many comparisons cost as much as ln φ.
+_COMPARISONS_PER_EVALUATION = 500
+
+
+class WithError(NamedTuple):
+    """A number and a bound on its absolute error."""
+
+    value: float
+    error: float
 
 
 @kernel
-def _less_clearing(arrivals: Count, stall: float, s: complex) -> tuple[complex, complex, float]:
-    """u - 1, the derivative of ln u in s, and the noise of ln u."""
+def green_step(arrivals: Count, stall: float, s: complex) -> tuple[complex, complex, float]:
+    """u - 1 at z = e^s, the derivative of ln u in s, and the noise of ln u.
+
+    u = B(z)/z is the pgf of the queue's step in a busy green slot.
+    """
     z, w = exponentials(s)
-    value, slope, noise = with_stall(log_pgf(arrivals, z, w), stall, z, w)
-    return exponentials(value - s)[1], z * slope - 1.0, noise + 0.5 * size(value - s)
+    slot = Logarithm(*log_pgf(arrivals, z, w))
+    busy = with_stall(slot, stall, z, w)
+    log_u = busy.value - s
+    _, u_less_one = exponentials(log_u)
+    return u_less_one, z * busy.slope - 1.0, busy.noise + 0.5 * size(log_u)
 
 
 @kernel
 def terms_of(form: Form, zeros: Zeros) -> tuple[Array, Floats]:
-    """t at each zero held, and its relative error. It is exactly real at a real zero."""
-    terms, errors = np.empty(len(zeros.logs), np.complex128), np.empty(len(zeros.logs))
+    """The term t = 1/(u - 1) of each zero held, and its relative error.
+
+    An error in ln u changes ln t by -(1 + t) times as much. A real zero has an exactly real term.
+    """
+    terms = np.empty(len(zeros.logs), np.complex128)
+    errors = np.empty(len(zeros.logs))
     for k in range(len(terms)):
-        less_one, slope, noise = _less_clearing(form.arrivals, form.stall, zeros.logs[k])
-        term = divide(1.0 + 0j, less_one)
+        u_less_one, slope, noise = green_step(form.arrivals, form.stall, zeros.logs[k])
+        term = divide(1.0 + 0j, u_less_one)
         terms[k] = complex(term.real) if copies(zeros.logs[k]) == 1 else term
-        errors[k] = size(1.0 + term) * (size(slope) * zeros.errors[k] + EPSILON * noise) + EPSILON
+        log_u_error = size(slope) * zeros.errors[k] + EPSILON * noise
+        errors[k] = size(1.0 + term) * log_u_error + EPSILON
     return terms, errors
 
 
 @kernel
-def root_sum(form: Form, zeros: Zeros, quantity: int) -> tuple[float, float]:
-    """The zeros' share of a measure, or of the logarithm of a probability, and its error."""
-    slack, _, second, _ = slot_cumulants(form)
+def root_sum(form: Form, zeros: Zeros, quantity: int) -> WithError:
+    """The zeros' share of a measure, by Kahan's compensated sum.
+
+    With σ² the variance of B, a zero adds a·t to the mean, -t·(σ² + a²·(1 + t)) to the variance,
+    and ln |t| to ln P(X = 0). The first two are the derivatives of ln(1 + t·(1 - u)) at s = 0.
+    """
+    slack, _, variance, _ = slot_cumulants(form)
     terms, errors = terms_of(form, zeros)
-    total = carry = magnitude = scatter = 0.0
+    total = 0.0
+    carry = 0.0
+    magnitude = 0.0
+    squared_errors = 0.0
     for k in range(len(terms)):
-        t, count = terms[k], copies(zeros.logs[k])
+        t = terms[k]
+        count = copies(zeros.logs[k])
+        # `sensitivity` is the size of the derivative of the share in ln t.
         if quantity == MEAN_OVERFLOW:
-            term, gain = slack * t.real, slack * size(t)
+            share = slack * t.real
+            sensitivity = slack * size(t)
         elif quantity == PROB_NO_OVERFLOW:
-            term, gain = math.log(abs(t)), 1.0
+            share = math.log(abs(t))
+            sensitivity = 1.0
         else:
-            term = -(t * (second + slack * slack * (1.0 + t))).real
-            gain = size(t * (second + slack * slack * (1.0 + 2.0 * t)))
-        magnitude += count * abs(term)
-        scatter += (count * gain * errors[k]) ** 2
-        term = count * term - carry
-        carry = (total + term) - total - term
-        total += term
-    return total, 2.0 * EPSILON * magnitude + _SPREAD * math.sqrt(scatter)
+            share = -(t * (variance + slack * slack * (1.0 + t))).real
+            sensitivity = size(t * (variance + slack * slack * (1.0 + 2.0 * t)))
+        magnitude += count * abs(share)
+        squared_errors += (count * sensitivity * errors[k]) ** 2
+
+        corrected = count * share - carry
+        carry = (total + corrected) - total - corrected
+        total += corrected
+    error = 2.0 * EPSILON * magnitude + ROUNDING_MARGIN * math.sqrt(squared_errors)
+    return WithError(total, error)
 
 
 @kernel
-def _log_lowest_ratio(form: Form) -> tuple[float, float]:
-    """The logarithm of φ/u^n at z = 0, where n zeros are not at 0, and the size of its terms."""
-    green, lowest = longest_green(form), least(form.extra)
-    slot = least(form.arrivals)[1]
-    peak, total = -math.inf, 0.0
+def _log_ratio_at_origin(form: Form) -> tuple[float, float]:
+    """The logarithm of φ/u^n at z = 0, where n zeros are not at 0, and the size of its terms.
+
+    Only the cycles with the longest green count there, each by the probability of its fewest
+    arrivals. They are summed relative to the largest, so that they do not underflow.
+    """
+    green = longest_green(form)
+    fewest_extra, log_fewest_extra = least(form.extra)
+    _, log_empty_slot = least(form.arrivals)
+    peak = -math.inf
+    total = 0.0
     for row in range(len(form.cycles)):
-        if form.cycles[row, 1] == green:
-            whole = np.floor(form.cycles[row, 2])
-            keep = form.cycles[row, 2] - whole
-            part = log_pgf(form.arrivals, complex(1.0 - keep), complex(-keep))[0].real
-            term = math.log(form.cycles[row, 0]) + whole * slot + part
-            total = (
-                total * math.exp(peak - term) + 1.0
-                if term > peak
-                else total + math.exp(term - peak)
-            )
-            peak = max(peak, term)
-    forced = lowest[0] * (slot + math.log1p(-form.stall))
-    return peak + math.log(total) + lowest[1] + forced, abs(peak) + abs(lowest[1]) + abs(forced)
+        if form.cycles[row, CYCLE_GREEN] != green:
+            continue
+        whole_red = np.floor(form.cycles[row, CYCLE_RED])
+        fraction = form.cycles[row, CYCLE_RED] - whole_red
+        part, _, _ = log_pgf(form.arrivals, complex(1.0 - fraction), complex(-fraction))
+        term = math.log(form.cycles[row, CYCLE_WEIGHT]) + whole_red * log_empty_slot + part.real
+        if term > peak:
+            total = total * math.exp(peak - term) + 1.0
+        else:
+            total += math.exp(term - peak)
+        peak = max(peak, term)
+
+    # Each zero at 0 leaves one factor B(0) of φ that u^n does not cancel.
+    uncancelled = fewest_extra * (log_empty_slot + math.log1p(-form.stall))
+    log_ratio = peak + math.log(total) + log_fewest_extra + uncancelled
+    return log_ratio, abs(peak) + abs(log_fewest_extra) + abs(uncancelled)
 
 
 @kernel
-def measure_from(form: Form, quantity: int, share: float, error: float) -> tuple[float, float]:
-    """A measure and its error from the zeros' share: what remains is the expansion of (1 - u)/(1 - φ) at 1 or at 0."""
-    slack, slack_error, slot_second, slot_third = slot_cumulants(form)
-    drift, drift_error, second, third = step_cumulants(form)
+def measure_from(form: Form, quantity: int, share: float, error: float) -> WithError:
+    """A measure from the zeros' share and its error, by adding the part of (δ/a)·(1 - u)/(1 - φ).
+
+    For P(X = 0) that part is taken at z = 0, and for the moments at z = 1. There a step with mean
+    -f, variance v and third cumulant κ, and with h = v/(2f), brings h + f/2 to the mean and
+    h² + κ/(3f) - v/2 - f²/12 to the variance. A cycle's step counts plus, and a green slot's minus.
+    """
+    slack, slack_error, slot_variance, slot_third = slot_cumulants(form)
+    drift, drift_error, cycle_variance, cycle_third = step_cumulants(form)
     if quantity == PROB_NO_OVERFLOW:
-        lowest, magnitude = _log_lowest_ratio(form)
-        value = drift / slack * math.exp(share - lowest)
+        log_ratio, magnitude = _log_ratio_at_origin(form)
+        value = drift / slack * math.exp(share - log_ratio)
         error += EPSILON * (2.0 * magnitude + 4.0) + drift_error / drift + slack_error / slack
-        return min(value, 1.0), value * error
+        return WithError(min(value, 1.0), value * error)
+
+    of_cycle = (1.0, drift, drift_error, cycle_variance, cycle_third)
+    of_slot = (-1.0, slack, slack_error, slot_variance, slot_third)
     value = share
-    for sign, fall, fall_error, var, skew in (
-        (1.0, drift, drift_error, second, third),
-        (-1.0, slack, slack_error, slot_second, slot_third),
-    ):
-        wait, rounding = 0.5 * var / fall, fall_error / fall + 2.0 * EPSILON
+    for sign, fall, fall_error, variance, third in (of_cycle, of_slot):
+        h = 0.5 * variance / fall
+        rounding = fall_error / fall + 2.0 * EPSILON
         if quantity == MEAN_OVERFLOW:
-            value += sign * (wait + 0.5 * fall)
-            error += rounding * (wait + 0.5 * fall)
+            value += sign * (h + 0.5 * fall)
+            error += rounding * (h + 0.5 * fall)
         else:
-            value += sign * (wait * wait + skew / (3.0 * fall) - 0.5 * var - fall * fall / 12.0)
-            error += (
-                rounding * (2.0 * wait * wait + abs(skew) / (3.0 * fall) + fall * fall / 6.0)
-                + EPSILON * var
-            )
-    return max(value, 0.0), error
+            value += sign * (h * h + third / (3.0 * fall) - 0.5 * variance - fall * fall / 12.0)
+            sensitivity = 2.0 * h * h + abs(third) / (3.0 * fall) + fall * fall / 6.0
+            error += rounding * sensitivity + EPSILON * variance
+    return WithError(max(value, 0.0), error)
 
 
 @kernel
 def measure_points(
     batch: Batch, quantity: int, finder: int, recover: bool, answers: Floats, start: int
 ) -> int:
-    """Answer points from `start` on, for a while, and return the first not reached. The nodes are the zeros found."""
-    point, work = start, 0
-    while point < batch.columns.shape[1] and work < _TURN:
+    """Answer the points from `start` on for a while, and return the first that was not reached.
+
+    A point's nodes are the zeros that were found. If any is missing its value is NaN, and the call
+    ends there, since the search may have spent its whole budget.
+    """
+    point = start
+    work = 0
+    while point < batch.columns.shape[1] and work < _WORK_PER_CALL:
         form = form_at(batch, point)
-        value, error, found = 1.0 if quantity == PROB_NO_OVERFLOW else 0.0, 0.0, 0
-        if not never_overflows(form):
+        if never_overflows(form):
+            found = 0
+            answer = WithError(1.0 if quantity == PROB_NO_OVERFLOW else 0.0, 0.0)
+        else:
             zeros = find_zeros(form, finder, recover)
-            value, error, found = math.nan, math.inf, longest_green(form) - zeros.missing
+            found = longest_green(form) - zeros.missing
             if zeros.missing == 0:
-                share, error = root_sum(form, zeros, quantity)
-                value, error = measure_from(form, quantity, share, error)
+                share = root_sum(form, zeros, quantity)
+                answer = measure_from(form, quantity, share.value, share.error)
             else:
-                work = _TURN
-        answers[VALUE, point], answers[ERROR, point], answers[NODES, point] = value, error, found
+                answer = WithError(math.nan, math.inf)
+                work = _WORK_PER_CALL
+        answers[VALUE, point] = answer.value
+        answers[ERROR, point] = answer.error
+        answers[NODES, point] = found
         point += 1
-        work += 1 + found * (
-            len(form.cycles)
-            + found // 500
-            + (len(form.arrivals.table) + len(form.extra.table)) // 25
-        )
+        work += 1 + found * (evaluation_cost(form) + found // _COMPARISONS_PER_EVALUATION)
     return point
-
-
-@kernel
-def transform_parts(form: Form, nodes: Array) -> tuple[Array, Array, Floats]:
-    """At each z = e^node: 1 - u, the logarithm of (δ/a)·(1 - u)/(1 - φ), and the error that these bring to ln X."""
-    count, degree = len(nodes), no_zeros(form).missing + 1
-    gaps, logs, errors = (
-        np.empty(count, np.complex128),
-        np.empty(count, np.complex128),
-        np.empty(count),
-    )
-    scale = step_cumulants(form)[0] / slot_cumulants(form)[0]
-    for j in range(count):
-        less_one, _, slot_noise = _less_clearing(form.arrivals, form.stall, nodes[j])
-        value, _, noise = log_phi(form, nodes[j])
-        large = value.real > 0.0
-        power, power_less_one = exponentials(-value if large else value)
-        ratio = divide(scale * less_one, -power_less_one if large else power_less_one)
-        gaps[j], logs[j] = -less_one, logarithm(ratio, 1.0 + 0j) - (value if large else 0j)
-        share = (1.0 if large else size(power)) / size(power_less_one)
-        errors[j] = EPSILON * (
-            4.0
-            + noise * share
-            + slot_noise * (degree + 1.0 / size(less_one)) * size(1.0 + less_one)
-        )
-    return gaps, logs, errors
-
-
-@kernel
-def log_product(terms: Array, term_errors: Floats, gaps: Array) -> tuple[Array, Floats]:
-    """The logarithm of Π (1 + t·gap) over the terms, at each gap, and its error. The loop over gaps vectorises."""
-    count = len(gaps)
-    x, y, real, imag = np.empty(count), np.empty(count), np.ones(count), np.zeros(count)
-    twos, scatter = np.zeros(count), np.zeros(count)
-    for j in range(count):
-        x[j], y[j] = gaps[j].real, gaps[j].imag
-    for k in range(len(terms)):
-        p, q = terms[k].real, terms[k].imag
-        blur = (p * p + q * q) * term_errors[k] ** 2
-        for j in range(count):
-            a, b = 1.0 + p * x[j] - q * y[j], p * y[j] + q * x[j]
-            real[j], imag[j] = real[j] * a - imag[j] * b, real[j] * b + imag[j] * a
-            scatter[j] += (blur * (x[j] * x[j] + y[j] * y[j]) + EPSILON * EPSILON) / (a * a + b * b)
-        if k % 8 == 7:
-            for j in range(count):
-                modulus = abs(real[j]) + abs(imag[j])
-                shift = 300.0 if modulus > 2.0**300 else (-300.0 if modulus < 2.0**-300 else 0.0)
-                factor = 2.0**-300 if shift > 0.0 else (2.0**300 if shift < 0.0 else 1.0)
-                real[j], imag[j], twos[j] = real[j] * factor, imag[j] * factor, twos[j] + shift
-    logs = np.empty(count, np.complex128)
-    for j in range(count):
-        logs[j] = logarithm(complex(real[j], imag[j]), 1.0 + 0j) + twos[j] * math.log(2.0)
-        scatter[j] = _SPREAD * math.sqrt(scatter[j]) + EPSILON * size(logs[j])
-    return logs, scatter

@@ -1,4 +1,4 @@
-"""The roots method."""
+"""The roots method: its options, and which formula answers each point."""
 
 import math
 import time
@@ -28,14 +28,18 @@ from fastfctl._kernels.records import (
 )
 from fastfctl._kernels.roots import finders, sums
 from fastfctl._kernels.roots.search import Zeros
+from fastfctl._kernels.roots.sums import WithError
 from fastfctl._solvers.method import Method, Overflow, greens_of
 from fastfctl._solvers.roots import empty_probabilities, product_formula
+from fastfctl._solvers.roots.bounded_law import BoundedLaw
 from fastfctl._solvers.roots.companion import companion_zeros
+from fastfctl._solvers.roots.refinement import Aim, refined
 from fastfctl._solvers.truncation import DEEPEST, deep_enough, log_rarity
 from fastfctl._util.validate import choice, flag
 
 __all__ = ["Roots"]
 
+# Empirical limits on time: verifying the zeros costs g², and the linear system g³.
 MAX_GREEN = 20_000
 MAX_SYSTEM = 2_000
 
@@ -46,32 +50,74 @@ FINDERS = {
     "lambert": finders.LAMBERT,
     "lagrange": finders.LAGRANGE,
 }
-# Zeros that rounding blurs by more are nearly repeated or drowned, and better taken all together.
-_BLURRED = 1e-13
 
-_TAILS = product_formula.Aim(
-    lambda law: (1.0, law.tail_error()), lambda answer: answer[1] <= 1e-4 * LAW_RTOL, for_tails=True
+# Empirical: zeros with a larger error are nearly repeated or hidden by rounding, and are better
+# taken all together.
+_LARGEST_ZERO_ERROR = 1e-13
+
+# Without refinement a sum stands, unless its error passes its value by more than this. Empirical:
+# it is far above the 1e-16·g that sound zeros cost.
+_UNREFINED_ERROR = 1e-9
+
+# `_measure` returns after this long, so that its caller can attend to other things.
+_SECONDS_PER_CALL = 0.2
+
+# A whole law is refined to well within its tolerance. The margin is empirical.
+_ACCURATE_TAILS = Aim(
+    answer=lambda law: WithError(1.0, law.tail_error()),
+    is_enough=lambda answer: answer.error <= 1e-4 * LAW_RTOL,
+    for_tails=True,
 )
 
 
 class Roots(Method):
-    """The roots method: the measures and the law from the g zeros of z^g - A(z) in the closed unit disk.
+    """The roots method, which works from the g zeros of ``z^g - A(z)`` in the closed unit disk.
 
-    Pass it as `method=`; `"roots"` stands for `Roots()`. The nodes of a result are the zeros that were found.
+    Here g is the green, and A is the pgf of a cycle's arrivals. Pass it as ``method=``, where
+    ``"roots"`` stands for ``Roots()``. The nodes of a result are the zeros that were found.
 
     Parameters
     ----------
-    finder : {"taylor", "continuation", "substitution", "lambert", "lagrange"}
-        How the zeros are found: from the Taylor polynomial; each from the one before, along the curve on which they
-        lie; by successive substitution; or, for Poisson arrivals in a cycle with a whole green and no stalls, by
-        Lambert's W function or the Lagrange series.
-    formula : {"product", "system"}
-        The product formula, or the classical linear system for the chances of an empty queue, which loses digits.
-    recover : bool
-        Seek the zeros that the finder loses. Without it such a result is NaN, and says that it is inaccurate.
-    refine : bool
-        Sums over the zeros err by about 1e-16·g, however small the answer. Where that misses the tolerance, pass the
-        law through whole cycles to restore its digits. The linear system is never refined.
+    finder : {"taylor", "continuation", "substitution", "lambert", "lagrange"}, default "taylor"
+        How the zeros are found: from the Taylor polynomial; each from the one before, along the
+        curve on which they lie; by successive substitution; or, for Poisson arrivals in a cycle
+        with a whole green and no stalls, by Lambert's W function or the Lagrange series.
+    formula : {"product", "system"}, default "product"
+        The product formula, or the classical linear system for the probabilities of an empty
+        queue, which loses digits. They take greens of up to 20,000 and 2,000 slots.
+    recover : bool, default True
+        Seek the zeros that the finder loses. Without it such a result is NaN, and says that it is
+        inaccurate.
+    refine : bool, default True
+        Sums over the zeros err by about ``1e-16·g``, however small the answer. Where that misses
+        the tolerance, pass the law through whole cycles to restore its digits. The linear system is
+        never refined.
+
+    Attributes
+    ----------
+    finder, formula : str
+        As given.
+    recover, refine : bool
+        As given.
+
+    Raises
+    ------
+    ValueError
+        If `finder` or `formula` is not one of its choices.
+    TypeError
+        If `recover` or `refine` is not True or False.
+
+    See Also
+    --------
+    roots : The zeros themselves.
+
+    References
+    ----------
+    van Leeuwaarden (2006): (3.11) for the linear system, (5.2) for substitution, and (5.3) for the
+    Lagrange series.
+
+    Boon et al. (2019): Section 2 for the product formula, Algorithm 1 for the Taylor polynomial,
+    and (A.5) for Lambert's W function.
 
     Examples
     --------
@@ -96,146 +142,142 @@ class Roots(Method):
         recover: bool = True,
         refine: bool = True,
     ) -> None:
-        self.__dict__["finder"] = choice("finder", finder, FINDERS)
-        self.__dict__["formula"] = choice("formula", formula, ("product", "system"))
-        self.__dict__.update(recover=flag("recover", recover), refine=flag("refine", refine))
+        self.__dict__.update(
+            finder=choice("finder", finder, FINDERS),
+            formula=choice("formula", formula, ("product", "system")),
+            recover=flag("recover", recover),
+            refine=flag("refine", refine),
+        )
 
     def _check_size(self, batch: Batch) -> None:
+        """Refuse a green past the formula's limit, and a model that the finder does not serve."""
         self._check_green(batch, MAX_SYSTEM if self.formula == "system" else MAX_GREEN)
-        if self.finder in ("lambert", "lagrange"):
-            columns, greens = batch.columns, greens_of(batch)
-            is_poisson = (
-                batch.kind == batch.extra_kind == PANJER
-                and not (abs(columns[[SHAPE, EXTRA_SHAPE]]) > 0).any()
+        if self.finder in ("lambert", "lagrange") and not _has_poisson_zeros(batch):
+            raise ValueError(
+                f"finder={self.finder!r} needs Poisson arrivals, one whole green and no stalls: "
+                'use finder="continuation"'
             )
-            is_fixed = (
-                len(batch.cycles) <= 1
-                and not (abs(greens - np.rint(greens)) > ROUNDING * greens).any()
-            )
-            if not is_poisson or not is_fixed or (columns[STALL] > 0).any():
-                raise ValueError(
-                    f"finder={self.finder!r} needs Poisson arrivals, one whole green and no stalls: "
-                    'use finder="continuation"'
-                )
 
     def _measure(
         self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int
     ) -> int:
-        pause = time.perf_counter() + 0.2
-        stop = sums.measure_points(
-            batch, quantity, FINDERS[self.finder], self.recover, answers, start
-        )
+        """Sum over the zeros of many points in one kernel, and redo those that need more."""
+        deadline = time.perf_counter() + _SECONDS_PER_CALL
+        finder = FINDERS[self.finder]
+        stop = sums.measure_points(batch, quantity, finder, self.recover, answers, start)
         loads = formulas.load_of(batch.columns[:, start:stop], batch.variant)
-        values, errors = answers[VALUE, start:stop], answers[ERROR, start:stop]
+        values = answers[VALUE, start:stop]
+        errors = answers[ERROR, start:stop]
         with np.errstate(all="ignore"):
-            if self.formula == "system":
-                wanting = errors > 0
-            else:
-                wanting = ~(
-                    errors
-                    <= (tolerance(rtol, loads, values) if self.refine else abs(values) + 1e-9)
-                )
-            for place in np.flatnonzero(wanting).tolist():
-                form = form_at(batch, start + place)
-                value, error, answers[NODES, start + place] = self._with_care(
-                    form, quantity, rtol, loads[place]
-                )
-                if self.formula == "system" or not errors[place] < error:
-                    values[place], errors[place] = value, error if error >= 0 else math.inf
-                if time.perf_counter() > pause:
-                    return start + place + 1
+            unsettled = self._unsettled(values, errors, rtol, loads)
+            for place in np.flatnonzero(unsettled).tolist():
+                point = start + place
+                form = form_at(batch, point)
+                answer, nodes = self._measure_one(form, quantity, rtol, loads[place])
+                answers[NODES, point] = nodes
+                if self.formula == "system" or not errors[place] < answer.error:
+                    values[place] = answer.value
+                    errors[place] = _infinite_if_unknown(answer.error)
+                if time.perf_counter() > deadline:
+                    return point + 1
         return stop
 
-    def _zeros(self, form: Form, blurred: float = _BLURRED) -> tuple[Zeros, bool]:
+    def _unsettled(self, values: Floats, errors: Floats, rtol: float, loads: Floats) -> Array:
+        """Which points the plain sums over the zeros do not answer."""
+        if self.formula == "system":
+            # Only a queue that never overflows has no error, and needs no system.
+            return errors > 0
+        allowed = tolerance(rtol, loads, values) if self.refine else abs(values) + _UNREFINED_ERROR
+        return ~(errors <= allowed)
+
+    def _zeros(self, form: Form, largest_error: float = _LARGEST_ZERO_ERROR) -> tuple[Zeros, bool]:
         """The zeros, and whether each has its own digits rather than only the set as a whole."""
         zeros = finders.find_zeros(form, FINDERS[self.finder], self.recover)
-        blur = (
-            math.inf if zeros.missing else (zeros.errors * np.exp(zeros.logs.real)).max(initial=0.0)
-        )
-        if self.recover and blur > blurred:
-            together, error = companion_zeros(form)
-            if error < blur:
+        if zeros.missing:
+            error = math.inf
+        else:
+            error = (zeros.errors * np.exp(zeros.logs.real)).max(initial=0.0)
+        if self.recover and error > largest_error:
+            together, error_together = companion_zeros(form)
+            if error_together < error:
                 return together, False
         return zeros, True
 
-    def _with_care(
+    def _measure_one(
         self, form: Form, quantity: int, rtol: float, load: float
-    ) -> tuple[float, float, int]:
-        """The value, error and nodes of a point that the plain sum over the zeros does not settle."""
-        zeros, is_singly_right = self._zeros(form)
+    ) -> tuple[WithError, int]:
+        """The measure of a point that the plain sum does not answer, and the zeros found."""
+        zeros, each_is_accurate = self._zeros(form)
         found = longest_green(form) - zeros.missing
         if zeros.missing:
-            return math.nan, math.inf, found
+            return WithError(math.nan, math.inf), found
 
-        def is_enough(answer: tuple[float, float]) -> bool:
-            return answer[1] <= tolerance(rtol, load, answer[0])
+        share = sums.root_sum(form, zeros, quantity)
+        by_sum = sums.measure_from(form, quantity, share.value, share.error)
+        # P(X = 0) is a product, in which even the smallest zero needs its own digits.
+        lacks_digits = quantity == PROB_NO_OVERFLOW and not each_is_accurate
+        if lacks_digits or not by_sum.error >= 0:
+            by_sum = WithError(by_sum.value, math.inf)
 
-        best = sums.measure_from(form, quantity, *sums.root_sum(form, zeros, quantity))
-        if not best[1] >= 0 or (quantity == PROB_NO_OVERFLOW and not is_singly_right):
-            best = best[0], math.inf
         if self.formula == "system":
-            value = empty_probabilities.measure_from(form, _empty_chances(form, zeros), quantity)
-            return value, best[1] + abs(value - best[0]), found
-        if not is_enough(best) and (self.refine or best[1] == math.inf):
-            aim = product_formula.Aim(lambda estimate: estimate.measure(quantity), is_enough)
-            other = self._law(form, _by_product(form, zeros), aim, 1.0).measure(quantity)
-            best = other if other[1] < best[1] else best
-        return *best, found
+            probabilities = empty_probabilities.from_linear_system(form, zeros)
+            value = empty_probabilities.measure_from(form, probabilities, quantity)
+            return WithError(value, by_sum.error + abs(value - by_sum.value)), found
+
+        aim = Aim(
+            answer=lambda law: law.measure(quantity),
+            is_enough=lambda answer: answer.error <= tolerance(rtol, load, answer.value),
+        )
+        may_invert = self.refine or by_sum.error == math.inf
+        if may_invert and not aim.is_enough(by_sum):
+            by_law = self._law(form, zeros, aim, floor=1.0).measure(quantity)
+            if by_law.error < by_sum.error:
+                return by_law, found
+        return by_sum, found
 
     def _overflow(self, form: Form) -> Overflow:
+        """The whole law. The product formula also gives the error of the linear system's."""
         with np.errstate(all="ignore"):
             zeros, _ = self._zeros(form)
             if zeros.missing:
-                return Overflow(
-                    GeometricTailLaw(np.full(1, math.nan), math.inf), math.inf, self._name
-                )
-            estimate = self._law(form, _by_product(form, zeros), _TAILS, NEGLIGIBLE)
+                unknown = GeometricTailLaw(np.full(1, math.nan), math.inf)
+                return Overflow(unknown, math.inf, self._name)
+            bounded = self._law(form, zeros, _ACCURATE_TAILS, NEGLIGIBLE)
             if self.formula == "system":
-                estimate = estimate.judging(
-                    empty_probabilities.law_from(form, _empty_chances(form, zeros), estimate.floor)
-                )
-            error = estimate.tail_error()
-        return Overflow(estimate.law, error if error >= 0 else math.inf, self._name)
+                probabilities = empty_probabilities.from_linear_system(form, zeros)
+                by_system = empty_probabilities.law_from(form, probabilities, bounded.floor)
+                bounded = bounded.judging(by_system)
+            error = bounded.tail_error()
+        return Overflow(bounded.law, _infinite_if_unknown(error), self._name)
 
-    def _law(
-        self,
-        form: Form,
-        numerator: product_formula.Numerator,
-        aim: product_formula.Aim,
-        floor: float,
-    ) -> product_formula.Estimate:
+    def _law(self, form: Form, zeros: Zeros, aim: Aim, floor: float) -> BoundedLaw:
+        """The law by the product formula, down to this floor or as much lower as it needs."""
         rarity = log_rarity(form)
         if rarity < math.log(DEEPEST):
-            empty, exact = (
-                GeometricTailLaw(np.array([1.0, 0.0]), math.inf),
-                GeometricTailLaw(np.zeros(2), math.inf),
-            )
-            return product_formula.Estimate(empty, exact, 0.0, 0.0, DEEPEST)
+            always_empty = GeometricTailLaw(np.array([1.0, 0.0]), math.inf)
+            no_error = GeometricTailLaw(np.zeros(2), math.inf)
+            return BoundedLaw(always_empty, no_error, rounding=0.0, drift_error=0.0, floor=DEEPEST)
+        numerator = product_formula.numerator_of(form, zeros)
 
-        def solve(floor: float) -> product_formula.Estimate:
-            estimate = product_formula.inverted(form, numerator, floor, aim.for_tails)
-            return product_formula.refined(form, estimate, aim) if self.refine else estimate
+        def solve(floor: float) -> BoundedLaw:
+            """The law down to one floor."""
+            bounded = product_formula.inverted(form, numerator, floor, aim.for_tails)
+            return refined(form, bounded, aim) if self.refine else bounded
 
         return deep_enough(solve, rarity, floor)
 
 
-def _all_terms(form: Form, zeros: Zeros) -> tuple[Array, Floats]:
-    """The terms t of the product formula with their conjugates, and their relative errors."""
-    terms, errors = sums.terms_of(form, zeros)
-    paired = zeros.logs.imag % math.pi != 0
-    return np.concatenate([terms, terms[paired].conj()]), np.concatenate([errors, errors[paired]])
+def _has_poisson_zeros(batch: Batch) -> bool:
+    """Whether every point has Poisson arrivals, one whole green and no stalls. NaN passes."""
+    if not batch.kind == batch.extra_kind == PANJER or len(batch.cycles) > 1:
+        return False
+    greens = greens_of(batch)
+    has_other_law = (abs(batch.columns[[SHAPE, EXTRA_SHAPE]]) > 0).any()
+    has_part_slot = (abs(greens - np.rint(greens)) > ROUNDING * greens).any()
+    has_stalls = (batch.columns[STALL] > 0).any()
+    return not (has_other_law or has_part_slot or has_stalls)
 
 
-def _by_product(form: Form, zeros: Zeros) -> product_formula.Numerator:
-    terms, errors = _all_terms(form, zeros)
-    return lambda gaps: sums.log_product(terms, errors, gaps)
-
-
-def _empty_chances(form: Form, zeros: Zeros) -> Floats:
-    """The q_k, scaled to sum to 1, from Σ q_k·(z/B(z))^k = 0 at each zero: (3.11) of van Leeuwaarden (2006)."""
-    terms, _ = _all_terms(form, zeros)
-    system = np.vander(np.append(1.0, terms / (1 + terms)), increasing=True)
-    try:
-        return np.linalg.solve(system, np.eye(1, len(system))[0]).real
-    except np.linalg.LinAlgError:
-        return np.full(len(system), math.nan)
+def _infinite_if_unknown(error: float) -> float:
+    """The error, or infinity in place of one that is NaN or negative."""
+    return error if error >= 0 else math.inf
