@@ -1,3 +1,5 @@
+"""Sharing a cycle's green and choosing the cycle, against brute force and the public measures."""
+
 import itertools
 import math
 import pickle
@@ -29,23 +31,25 @@ LAWS = [
 
 
 class Case:
-    """A seeded intersection that whole greens can serve, with its objective written out from the public measures."""
+    """A seeded intersection that whole greens can serve.
+
+    Its objective is written out from the public measures, as an independent check.
+    """
 
     def __init__(self, seed, phases=None, longest=60):
         rng = np.random.default_rng(seed)
         count = phases or rng.integers(2, 5)
         self.objective = ("overflow", "delay")[seed % 2]
-        self.lost_time, total = int(rng.integers(0, 9)), int(rng.integers(2 * count, longest))
+        self.lost_time = int(rng.integers(0, 9))
+        total = int(rng.integers(2 * count, longest))
         self.cycle = self.lost_time + total
         greens = 1 + rng.multinomial(total - count, rng.dirichlet(np.full(count, 2.0)))
         ratios = rng.uniform(0.15, 0.99) ** rng.uniform(0.7, 1, count) * greens / self.cycle
-        self.laws = [
-            [
-                LAWS[rng.integers(len(LAWS))](ratio * part)
-                for part in (1, rng.uniform(0.5, 1))[: rng.choice([1, 1, 2])]
-            ]
-            for ratio in ratios
-        ]
+        self.laws = []
+        for ratio in ratios:
+            means = [ratio, ratio * rng.uniform(0.5, 1)]
+            lanes = rng.choice([1, 1, 2])
+            self.laws.append([LAWS[rng.integers(len(LAWS))](mean) for mean in means[:lanes]])
         self.weights = rng.choice([1, 1, 2, 10], count)
         self.min_green = rng.choice([0, 0, 1], count) * rng.uniform(0.5, 1, count) * greens
         self.options = {
@@ -111,9 +115,8 @@ def test_the_exact_plan_is_never_worse_than_a_rule(whole):
 def test_the_whole_plan_equals_brute_force():
     for seed in range(300):
         case = Case(seed, longest=40)
-        assert case.plan(whole=True).value == pytest.approx(
-            case.brute_force(1)[0], rel=1e-12, abs=0
-        ), seed
+        least, _ = case.brute_force(1)
+        assert case.plan(whole=True).value == pytest.approx(least, rel=1e-12, abs=0), seed
 
 
 def assert_no_exchange_helps(case, plan):
@@ -126,9 +129,8 @@ def test_the_real_plan_beats_a_fine_grid_and_every_small_exchange():
     for seed in range(120):
         case = Case(seed, phases=2 + seed % 3 // 2, longest=25)
         plan = case.plan()
-        assert plan.value <= case.brute_force(64 if len(case.laws) == 2 else 16)[0] * (1 + 3e-12), (
-            seed
-        )
+        on_grid, _ = case.brute_force(64 if len(case.laws) == 2 else 16)
+        assert plan.value <= on_grid * (1 + 3e-12), seed
         assert_no_exchange_helps(case, plan)
 
 
@@ -147,7 +149,7 @@ def test_the_dynamic_programme_needs_no_convexity(phases):
 
 
 def test_the_search_on_curves_that_are_concave_between_kinks():
-    """The costs fall along arches between whole greens, so that every phase on an arch is a local trap."""
+    """The costs fall along arches between whole greens, each of which is a local trap."""
 
     def cost(green):
         next_whole = np.ceil(green)
@@ -155,8 +157,10 @@ def test_the_search_on_curves_that_are_concave_between_kinks():
         return 1 / next_whole + drop * np.sin(np.pi / 2 * (next_whole - green))
 
     grid = np.arange(2, 9.1, 0.25)
-    samples, starts = np.tile([grid, np.nan * grid, grid % 1 == 0], 3), len(grid) * np.arange(4)
-    greens, verdict = np.zeros(3), allocation.UNFINISHED
+    samples = np.tile([grid, np.nan * grid, grid % 1 == 0], 3)
+    starts = len(grid) * np.arange(4)
+    greens = np.zeros(3)
+    verdict = allocation.UNFINISHED
     while verdict == allocation.UNFINISHED:
         samples[allocation.COST] = cost(samples[allocation.GREEN])
         samples, verdict = allocation.next_samples(samples, starts, 13.3, 1e-12, 10_000, greens)
@@ -172,22 +176,21 @@ def test_the_value_equals_that_of_the_markov_chain(objective):
     values = [
         naive.measures(ff.FCTL(law, green, 20 - green))[f"mean_{objective}"] for law, green in lanes
     ]
-    overall = (
-        np.dot(values, [1, 3, 2])
-        if objective == "overflow"
-        else np.average(values, weights=[0.25, 0.9, 0.3])
-    )
+    if objective == "overflow":
+        overall = np.dot(values, [1, 3, 2])
+    else:
+        overall = np.average(values, weights=[0.25, 0.9, 0.3])
     assert plan.value == pytest.approx(overall, rel=1e-10)
 
 
 def test_the_weighted_rules_solve_their_own_problems():
-    laws, weights = [ff.Poisson(0.3), ff.Geometric(0.2), ff.Bernoulli(0.1)], np.array([1, 40, 0.01])
+    laws = [ff.Poisson(0.3), ff.Geometric(0.2), ff.Bernoulli(0.1)]
+    weights = np.array([1, 40, 0.01])
     for cycle in 15, 100, 5000:
         by_roots = ff.allocate_green(laws, cycle, 5, rule="sqrt_weights", weights=weights).beta
         np.testing.assert_allclose(by_roots / by_roots[0], np.sqrt(weights))
-        gains = weights * ff.approx.G0(
-            ff.allocate_green(laws, cycle, 5, rule="gaussian", weights=weights).beta / 2**0.5, 1
-        )
+        gaussian = ff.allocate_green(laws, cycle, 5, rule="gaussian", weights=weights).beta
+        gains = weights * ff.approx.G0(gaussian / 2**0.5, 1)
         np.testing.assert_allclose(gains, gains[0], rtol=1e-9)
 
 
@@ -241,14 +244,11 @@ def test_greens_add_up_without_whole_numbers(rule, cycle, lost_time):
 )
 @pytest.mark.parametrize("rule", ["exact", "refined", "gaussian"])
 def test_equal_phases_cost_no_more_than_an_equal_split(rule, phases, mean, cycle):
-    plan, green = (
-        ff.allocate_green([ff.Poisson(mean)] * phases, cycle, 5.5, rule=rule),
-        (cycle - 5.5) / phases,
-    )
+    plan = ff.allocate_green([ff.Poisson(mean)] * phases, cycle, 5.5, rule=rule)
     assert_sound(plan, 5.5)
-    assert plan.value <= phases * ff.mean_overflow(
-        ff.FCTL(ff.Poisson(mean), green, cycle - green)
-    ) * (1 + 3e-12)
+    green = (cycle - 5.5) / phases
+    equal_split = phases * ff.mean_overflow(ff.FCTL(ff.Poisson(mean), green, cycle - green))
+    assert plan.value <= equal_split * (1 + 3e-12)
 
 
 def test_a_search_that_is_cut_short_warns_once_at_the_caller(monkeypatch):
@@ -440,9 +440,8 @@ def test_the_real_cycle_beats_a_grid_and_a_local_search():
         plan = ff.optimize_cycle(case.laws, case.lost_time, bounds=(1, 60), **case.options)
         assert_sound(plan, case.lost_time, case.min_green)
         near = np.clip(plan.cycle + np.linspace(-3, 3, 42), 1, 60)
-        assert plan.value <= min(value_at(case, cycle) for cycle in [*near, *range(1, 61, 3)]) * (
-            1 + 1e-9
-        ), seed
+        on_grid = min(value_at(case, cycle) for cycle in [*near, *range(1, 61, 3)])
+        assert plan.value <= on_grid * (1 + 1e-9), seed
         local = optimize.minimize_scalar(
             lambda c, case=case: min(value_at(case, c), 1e9), bounds=near[[18, 23]]
         )
@@ -452,10 +451,8 @@ def test_the_real_cycle_beats_a_grid_and_a_local_search():
 @WHOLE_OR_NOT
 def test_the_delay_needs_no_bounds(whole):
     laws = [ff.Poisson(0.4), ff.Poisson(0.3)]
-    unbounded, bounded = (
-        ff.optimize_cycle(laws, 5, bounds=bounds, whole=whole)
-        for bounds in ((0, math.inf), (30, 40))
-    )
+    unbounded = ff.optimize_cycle(laws, 5, bounds=(0, math.inf), whole=whole)
+    bounded = ff.optimize_cycle(laws, 5, bounds=(30, 40), whole=whole)
     assert 30 < unbounded.cycle < 40
     assert unbounded.value == pytest.approx(bounded.value, rel=1e-9)
 
@@ -465,12 +462,8 @@ def test_the_cycle_stays_within_its_bounds(whole):
     laws = [ff.Poisson(0.4), ff.Poisson(0.3)]
     for bounds, cycle in ((10, 25), 25), ((70, 90), 70), ((50, 50), 50), ((400, 9000), 400):
         assert ff.optimize_cycle(laws, 5, bounds=bounds, whole=whole).cycle == cycle
-    assert ff.optimize_cycle(
-        [ff.Poisson(0.5), ff.Poisson(0)], 5, bounds=(10, 60), whole=whole
-    ).green.tolist() == [
-        55,
-        0,
-    ]
+    one_busy = ff.optimize_cycle([ff.Poisson(0.5), ff.Poisson(0)], 5, bounds=(10, 60), whole=whole)
+    assert one_busy.green.tolist() == [55, 0]
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,12 @@ from fastfctl._kernels.records import Floats
 from fastfctl._models.convert import as_one_law
 from fastfctl._models.laws import Law
 from fastfctl._models.queues import MAX_SLOTS
-from fastfctl._studies.timing.junction import Junction, Lane
+from fastfctl._studies.timing.junction import Junction
+from fastfctl._studies.timing.movements import Movement
 from fastfctl._util.alignment import require_one_index
 from fastfctl._util.validate import flag, real, require, scalar
 
+# Far beyond any real value. They keep ratios and products of times and weights within floats.
 MIN_CYCLE = 1e-6
 MAX_WEIGHT = 1e100
 
@@ -23,20 +25,22 @@ TIME_SCALE = 1000.0
 
 
 def checked_cycle(name: str, given: Any) -> float:
+    """The argument `name` as a positive cycle."""
     cycle = scalar(name, given, high=MAX_SLOTS)
     require(cycle >= MIN_CYCLE, name, cycle, f"be positive (at least {MIN_CYCLE:g})")
     return cycle
 
 
 def checked_bounds(name: str, given: Any) -> tuple[float, float]:
-    """A pair of cycles. Zero and infinity stand for no bound."""
+    """The argument `name` as the shortest and the longest cycle. Zero and infinity are no bound."""
     pair = real(name, given, high=math.inf)
     if isinstance(pair, float) or pair.shape != (2,) or not pair[0] <= pair[1]:
         raise ValueError(
             f"{name} must be a pair (shortest cycle, longest cycle), in that order, got {given!r}"
         )
     low = scalar(f"{name}[0]", pair[0], high=MAX_SLOTS)
-    return max(low, MIN_CYCLE), checked_cycle(f"{name}[1]", min(pair[1], MAX_SLOTS))
+    high = checked_cycle(f"{name}[1]", min(pair[1], MAX_SLOTS))
+    return max(low, MIN_CYCLE), high
 
 
 def one_each(
@@ -48,26 +52,36 @@ def one_each(
     high: float = MAX_SLOTS,
     scale: Any = None,
 ) -> Floats:
-    """One number for all, or one for each of `count` things. `scale` is as in `real`."""
+    """An array of `count` numbers, from one number for all or from one for each.
+
+    `of` names what is counted, for the error. `low`, `high` and `scale` are as in `real`.
+    """
     values = real(name, given, low, high, scale)
+    # Only NaN differs from itself.
     require(values == values, name, values, "be a number")
     if np.shape(values) not in ((), (count,)):
         raise ValueError(
-            f"{name} must be one number or one for each {of} ({count}), got shape {np.shape(values)}"
+            f"{name} must be one number or one for each {of} ({count}), "
+            f"got shape {np.shape(values)}"
         )
     return np.full(count, values)
 
 
 def checked_weights(name: str, given: Any, count: int, of: str) -> list[float]:
+    """`count` positive weights, as in `one_each`."""
     weights = one_each(name, given, count, of, high=MAX_WEIGHT)
-    place = weights if np.ndim(given) else weights[0]
-    require(place >= 1 / MAX_WEIGHT, name, place, f"be positive (at least {1 / MAX_WEIGHT:g})")
+    # The error names an index only if the caller gave a list.
+    as_given = weights if np.ndim(given) else weights[0]
+    require(
+        as_given >= 1 / MAX_WEIGHT, name, as_given, f"be positive (at least {1 / MAX_WEIGHT:g})"
+    )
     return weights.tolist()
 
 
 def junction_of(
     laws: Any, lost_time: Any, objective: str, weights: Any, min_green: Any, whole: Any
 ) -> Junction:
+    """The junction that the arguments of `allocate_green` describe, timed in slots."""
     if not is_list(laws):
         raise TypeError(
             f"laws must be a list with a law, or a list of laws, for each phase, got {laws!r}"
@@ -76,22 +90,25 @@ def junction_of(
     phases = [_laws_of_phase(f"laws[{phase}]", entry) for phase, entry in enumerate(laws)]
     if not phases:
         raise ValueError("laws must hold at least one phase")
-    lanes = [
-        Lane(phase, law, weight)
+    movements = [
+        Movement(phase, law, weight)
         for phase, lane_weights in enumerate(_weights_by_lane(weights, phases))
         for law, weight in zip(phases[phase], lane_weights, strict=True)
     ]
     lost_time = scalar("lost_time", lost_time, high=MAX_SLOTS, scale=TIME_SCALE)
     min_green = one_each("min_green", min_green, len(phases), "phase", scale=TIME_SCALE)
-    return Junction(lanes, lost_time, min_green, objective, flag("whole", whole), "slots")
+    return Junction(movements, lost_time, min_green, objective, flag("whole", whole), "slots")
 
 
 def is_list(given: object) -> bool:
-    unordered_or_text = isinstance(given, str | bytes | Mapping | set)
-    return isinstance(given, Iterable) and not unordered_or_text and getattr(given, "ndim", 1) > 0
+    """Whether this holds entries in an order: not text, a mapping, a set or a 0-d array."""
+    if isinstance(given, str | bytes | Mapping | set):
+        return False
+    return isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
 
 
 def _laws_of_phase(name: str, entry: Any) -> list[Law]:
+    """The laws of a phase's lanes, from one law or a list of them."""
     if not is_list(entry):
         return [_one_law(name, entry)]
     laws = [_one_law(f"{name}[{lane}]", law) for lane, law in enumerate(entry)]
@@ -103,6 +120,7 @@ def _laws_of_phase(name: str, entry: Any) -> list[Law]:
 
 
 def _one_law(name: str, given: Any) -> Law:
+    """The law of one lane, which is no array and holds no NaN."""
     law = as_one_law(name, given, ": list the lanes of a phase one by one")
     if math.isnan(law.mean + law.var):
         raise ValueError(f"{name} must not hold NaN, got {law!r}")
@@ -110,10 +128,12 @@ def _one_law(name: str, given: Any) -> Law:
 
 
 def _weights_by_lane(weights: Any, phases: list[list[Law]]) -> list[list[float]]:
+    """For each phase the weights of its lanes. A number stands for all the lanes under it."""
     if weights is None:
         return [[1.0] * len(laws) for laws in phases]
     entries = list(weights) if is_list(weights) else weights
-    if not (is_list(entries) and any(map(is_list, entries))):
+    is_nested = is_list(entries) and any(map(is_list, entries))
+    if not is_nested:
         entries = checked_weights("weights", entries, len(phases), "phase")
     elif len(entries) != len(phases):
         raise ValueError(

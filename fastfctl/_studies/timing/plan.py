@@ -10,21 +10,38 @@ from fastfctl._studies.timing.junction import Junction
 from fastfctl._util.validate import floats
 from fastfctl._util.value import Value
 
+# A green has room for the rounding of all others if it is this many last bits above its least:
+# ten for each of the most phases that there can be.
+_ROOM_IN_BITS = 1e3
+
 
 class Plan(Value):
-    """A cycle and its greens, in slots. It is immutable and picklable.
+    """A cycle and its greens, as `allocate_green` and `optimize_cycle` return them.
 
-    Attributes
+    All times are in slots. A plan is immutable and picklable. Each parameter is also an attribute.
+
+    Parameters
     ----------
     cycle : float
-    green : array
-        One for each phase.
-    beta : array
-        The β of green = μ·cycle + β·σ·√cycle for each phase's busiest lane. It is infinite without traffic.
+        The length of the cycle.
+    green : ndarray
+        The green of each phase.
+    beta : ndarray
+        The β of ``green = μ·cycle + β·σ·√cycle`` for each phase's busiest lane, whose arrivals in a
+        slot have mean μ and standard deviation σ. It is infinite without traffic.
     value : float
         The exact objective at this plan, whichever rule made it.
-    objective, rule : str
-        As they were asked for.
+    objective : {"overflow", "delay"}
+        The objective that was asked for.
+    rule : str
+        The rule that was asked for.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> plan = ff.allocate_green([ff.Poisson(0.4), ff.Poisson(0.2)], 50, 5, rule="webster")
+    >>> plan.green.round(4).tolist(), plan.beta.round(4).tolist()
+    ([30.0, 15.0], [2.2361, 1.5811])
     """
 
     _arguments = ("cycle", "green", "beta", "value", "objective", "rule")
@@ -38,13 +55,18 @@ class Plan(Value):
     def __init__(
         self, cycle: float, green: Floats, beta: Floats, value: float, objective: str, rule: str
     ) -> None:
-        self.__dict__.update(cycle=cycle, green=floats("green", green), beta=floats("beta", beta))
-        self.__dict__.update(value=value, objective=objective, rule=rule)
+        self.__dict__.update(
+            cycle=cycle,
+            green=floats("green", green),
+            beta=floats("beta", beta),
+            value=value,
+            objective=objective,
+            rule=rule,
+        )
 
     def __repr__(self) -> str:
-        green, beta = (
-            ", ".join(f"{entry:.5g}" for entry in entries) for entries in (self.green, self.beta)
-        )
+        green = ", ".join(f"{entry:.5g}" for entry in self.green)
+        beta = ", ".join(f"{entry:.5g}" for entry in self.beta)
         return (
             f"Plan(cycle={self.cycle:.6g}, green=[{green}], beta=[{beta}], value={self.value:.6g}, "
             f"objective={self.objective!r}, rule={self.rule!r})"
@@ -52,11 +74,11 @@ class Plan(Value):
 
 
 def plan_of(junction: Junction, cycle: float, greens: Floats, rule: str) -> Plan:
+    """The plan with these greens, and its exact value."""
     if not junction.whole:
         greens = _adding_up(junction, cycle, greens)
-    beta = hedge(
-        junction.flow_ratio, np.array([lane.law.var for lane in junction.critical]), greens, cycle
-    )
+    variances = np.array([movement.law.var for movement in junction.critical])
+    beta = hedge(junction.flow_ratio, variances, greens, cycle)
     return Plan(cycle, greens, beta, junction.value(greens, cycle), junction.objective, rule)
 
 
@@ -64,11 +86,14 @@ def _adding_up(junction: Junction, cycle: float, greens: Floats) -> Floats:
     """The greens as multiples of the cycle's last bit, so that their sum is exact in any order."""
     bit = math.ulp(math.nextafter(cycle, 0))
     least = junction.least_greens(cycle)
-    floors = np.ceil(least / bit)
-    bits = np.maximum(np.rint(greens / bit), floors)
-    # Rounding goes to a green that is off the kinks, where there is one with room for it.
-    room = bits - floors
-    taker = np.lexsort((room, (greens % 1 > 0) & (room > 1e3)))[-1]
+    least_bits = np.ceil(least / bit)
+    bits = np.maximum(np.rint(greens / bit), least_bits)
+
+    # One green takes up the rounding: the one with most room, among those off the kinks if any.
+    room = bits - least_bits
+    is_preferred = (greens % 1 > 0) & (room > _ROOM_IN_BITS)
+    taker = np.lexsort((room, is_preferred))[-1]
     bits[taker] = 0
     bits[taker] = cycle / bit - np.rint(junction.lost_time / bit) - bits.sum()
-    return bits * bit if bits[taker] >= floors[taker] else least
+    # If even that one has no room, all greens are at their least but for rounding.
+    return bits * bit if bits[taker] >= least_bits[taker] else least
