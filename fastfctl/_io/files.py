@@ -15,13 +15,15 @@ from typing import BinaryIO
 
 
 def check_output(path: str, source: str | None = None) -> None:
-    """Refuse, before the work is done, an output that cannot be written or is the input. "-" is a standard stream."""
+    """Refuse an output that cannot be written or is the input, before any work is done.
+
+    For both names, "-" is the standard stream.
+    """
     target = _status(path, sys.stdout)
     origin = _status(source, sys.stdin) if source else None
     if target and origin and stat.S_ISREG(target.st_mode) and os.path.samestat(target, origin):
-        raise ValueError(
-            f"the output {'' if path == '-' else f'{path} '}is the input file: choose another name"
-        )
+        output = "the output" if path == "-" else f"the output {path}"
+        raise ValueError(f"{output} is the input file: choose another name")
     if path == "-":
         return
     if os.path.isdir(path or "."):
@@ -33,6 +35,7 @@ def check_output(path: str, source: str | None = None) -> None:
 
 
 def _status(path: str, stream: object) -> os.stat_result | None:
+    """The status of the file at `path`, or behind `stream` for "-". None if there is none."""
     try:
         return os.stat(stream.fileno() if path == "-" else path)  # type: ignore[attr-defined]
     except (OSError, ValueError, AttributeError):
@@ -41,7 +44,7 @@ def _status(path: str, stream: object) -> os.stat_result | None:
 
 @contextlib.contextmanager
 def atomic_output(path: str) -> Iterator[BinaryIO]:
-    """A draft beside `path`, which takes its place once the block has ended well."""
+    """Open a draft beside `path`, which takes its place once the block has ended well."""
     if path == "-":
         sys.stdout.flush()
         yield sys.stdout.buffer
@@ -69,17 +72,19 @@ def atomic_output(path: str) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def _removed_if_terminated(draft: Path) -> Iterator[None]:
-    """A job's time limit sends SIGTERM, which would leave a hidden draft of any size behind."""
+    """Remove the draft if the process gets SIGTERM within the block.
+
+    A job's time limit sends that signal, which would leave a hidden draft of any size behind.
+    """
 
     def remove_and_end(number: int, _: object) -> None:
         draft.unlink(missing_ok=True)
         signal.signal(number, signal.SIG_DFL)
         signal.raise_signal(number)
 
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
-    ):
+    # Only the main thread may set a handler, and a handler of the caller's own must stay.
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
     signal.signal(signal.SIGTERM, remove_and_end)

@@ -67,7 +67,9 @@ def test_a_stray_quote_does_not_move_numbers_to_other_columns(read):
         ('"12"" pipe"', '12" pipe'),
         ('"North\nramp"', "North\nramp"),
         ('"North\n\n""ramp"", 1, 2" ', 'North\n\n"ramp", 1, 2 '),
-        ('"Mill, north" side', "Mill, north side"),
+        ('"Mill, north" side', '"Mill, north" side'),
+        ('"Main" Street', '"Main" Street'),
+        ('"A" and "B"', '"A" and "B"'),
     ],
 )
 def test_harmless_quotes_are_read(read, typed, name):
@@ -75,6 +77,19 @@ def test_harmless_quotes_are_read(read, typed, name):
     assert table.cells("name") == [name, name]
     assert table.cells("note") == ["peaks at\n7, 8", ""]
     assert table.numbers["flow"].tolist() == [600, 500]
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", ", "])
+def test_text_after_a_closing_quote_keeps_the_quotes_unless_it_is_a_unit(read, delimiter):
+    rows = [
+        ["flow", "sat", "green", "cycle", '"Old" name'],
+        ['"600" veh/h', "1800", '"about" 40', "90", '"Main" Street'],
+    ]
+    table = read("\n".join(delimiter.join(row) for row in rows))
+    assert table.numbers["flow"].tolist() == [600]
+    assert table.cells("green") == ['"about" 40']
+    assert table.columns[-1].name == '"Old" name'
+    assert table.columns[-1].cells == ['"Main" Street']
 
 
 def test_a_header_may_have_cells_of_several_lines(read):

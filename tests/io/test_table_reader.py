@@ -194,7 +194,7 @@ def test_a_decimal_point_elsewhere_does_not_make_a_saturation_flow_absurd(read, 
 @pytest.mark.parametrize(
     ("name", "cell", "noted"),
     [
-        *((name, "60", True) for name in ("period", "Period (min)", "period_min", "Vector (open)")),
+        *((name, "60", True) for name in ("period", "Period (min)", "period_min", "Lanes (open)")),
         ("period", "AM", False),
         ("period_delay_s", "60", False),
     ],

@@ -10,8 +10,10 @@ from fastfctl._io.tables.fields import HeaderSearch
 from fastfctl._io.tables.quotes import QuoteCheck
 from fastfctl._io.tables.rows import Rows, Sheet, take_header
 
+# In the order in which they are tried.
 _DELIMITERS = ",;\t| "
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -21,10 +23,18 @@ _MARKS = (
 # Read after the last line. It comes out as a row of its own unless a quote was left open.
 _END = "\0"
 
+# Python's own codec refuses the five bytes that Windows passes through.
+_WINDOWS_1252 = {
+    byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)
+}
+# The same for the bytes that "surrogateescape" has kept, each as U+DC00 plus its value (PEP 383).
+_ESCAPED_WINDOWS_1252 = {0xDC00 + byte: letter for byte, letter in _WINDOWS_1252.items()}
+
 
 def read_delimited(data: bytes, search: HeaderSearch, encoding: str | None) -> Sheet:
-    """The first delimiter under which a header appears is the table's."""
+    """Read a text table, with the first delimiter under which a header appears."""
     text, notes = decoded(data, encoding)
+    # Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("this is not a text file: save it as CSV or xlsx, or give its --encoding")
@@ -40,13 +50,19 @@ def read_delimited(data: bytes, search: HeaderSearch, encoding: str | None) -> S
             faults.append(fault)
             continue
         if header is not None:
-            return Sheet(*_split(plain, delimiter, search), delimiter, notes)
+            header, body = _split(plain, delimiter, search)
+            return Sheet(header, body, delimiter, notes)
     raise faults[0] if faults else search.failure()
 
 
 def _split(plain: bytes, delimiter: str, search: HeaderSearch) -> tuple[list[str], Rows]:
-    """Spaces after a delimiter belong to the cell, unless the header is padded in that way too."""
-    header = take_header(_rows(plain, delimiter, False), search) if delimiter != " " else None
+    """The header and the rows below it.
+
+    Spaces after a delimiter belong to the cell, unless the header is padded in that way too.
+    """
+    header = None
+    if delimiter != " ":
+        header = take_header(_rows(plain, delimiter, padded=False), search)
     padded = header is None or all(name.startswith(" ") for name in header[1:])
     if padded:
         header = take_header(_rows(plain, delimiter, padded), search)
@@ -75,7 +91,7 @@ def _rows(plain: bytes, delimiter: str, padded: bool, check: QuoteCheck | None =
             if cells and cells[-1].endswith(_END):
                 raise ValueError(f"line {line} opens a quote that is never closed")
             if check:
-                check(line, typed, cells)
+                cells = check.checked_cells(line, typed, cells)
             typed.clear()
             yield line, cells
             line = reader.line_num + 1
@@ -100,30 +116,31 @@ def decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
                 f"line {line} is not {known} text: give the file's --encoding"
             ) from None
     # Digits are the same in every code page, so a wrong guess can only garble a name.
-    note = f"line {line} is not UTF-8, so it is read as Windows-1252; if names look wrong, give its --encoding"
-    mixed, valid = data.decode(errors="surrogateescape"), data.decode(errors="ignore")
-    if len(valid) - len(valid.encode("ascii", "ignore")) > len(mixed) - len(
-        valid
-    ):  # UTF-8 but for some stray bytes
-        return mixed.translate({0xDC00 + byte: letter for byte, letter in _WINDOWS_1252.items()}), [
-            note
-        ]
-    return data.decode("latin-1").translate(_WINDOWS_1252), [note]
+    guess = f"line {line} is not UTF-8, so it is read as Windows-1252"
+    return _as_windows_1252(data), [f"{guess}; if names look wrong, give its --encoding"]
+
+
+def _as_windows_1252(data: bytes) -> str:
+    """Decode as Windows-1252: all bytes, or only the stray ones if the rest is mostly UTF-8."""
+    escaped = data.decode(errors="surrogateescape")
+    valid = data.decode(errors="ignore")
+    stray_bytes = len(escaped) - len(valid)
+    letters_beyond_ascii = len(valid) - len(valid.encode("ascii", "ignore"))
+    if letters_beyond_ascii > stray_bytes:
+        return escaped.translate(_ESCAPED_WINDOWS_1252)
+    return data.decode("latin-1").translate(_WINDOWS_1252)
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    """From the byte-order mark, or from the zero bytes that UTF-16 puts beside ASCII."""
-    for mark, encoding in _MARKS:
+    """The encoding shown by a byte-order mark, or by the zero bytes of UTF-16. Else None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
+    # ASCII in UTF-16 has a zero in every other byte. The margins are a rule of thumb: at least
+    # half of the zeros expected on one side, and ten times fewer on the other.
     start = data[:1000]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
+    even_zeros = start[::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(start) / 4 > 10 * min(even_zeros, odd_zeros):
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None
-
-
-# Python's own codec refuses the five bytes that Windows passes through.
-_WINDOWS_1252 = {
-    byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)
-}

@@ -10,9 +10,10 @@ from typing import NamedTuple
 class Field(NamedTuple):
     """A column of numbers that are finite and not negative.
 
-    Without a `default` it is required; with one, the column may be missing and a cell may be empty. `usual` is not
-    enforced: it tells 1.800 from 1,800 where nothing else does. A column that is named after the `topic`, and is not
-    read as this field, gets a notice.
+    Without a `default` it is required; with one, the column may be missing and a cell may be empty.
+    The range `usual` is a generous guess and is not enforced: it tells 1.800 from 1,800 where
+    nothing else does. A column that is named after the `topic`, and is not read as this field, gets
+    a notice.
     """
 
     name: str
@@ -26,19 +27,22 @@ class Field(NamedTuple):
     topic: str = ""
 
     def has_unit(self, unit: str) -> bool:
+        """Whether this is a spelling of the field's unit."""
         return squashed(unit) in map(squashed, self.units)
 
     def unit_complaint(self, column: object, unit: object) -> str:
+        """The message for a column that is in another unit."""
         wanted = f"{self.name} must be in {self.units[0]}"
-        return f"column {column!r} is in {unit!r}, and {wanted}: convert the column, or correct its header"
+        advice = "convert the column, or correct its header"
+        return f"column {column!r} is in {unit!r}, and {wanted}: {advice}"
 
     def resembles(self, column: str) -> bool:
-        """Whether a name is the field's, or its topic, but for one more word or a remark in brackets."""
-        words = re.findall(r"[^\W_]+", re.split(r"[(\[]", column)[0])
-        return squashed(self.topic or self.name) in (
-            squashed("".join(words)),
-            squashed("".join(words[:-1])),
-        )
+        """Whether a name is the field's, or its topic, but for a last word or a remark."""
+        before_brackets = re.split(r"[(\[]", column)[0]
+        words = re.findall(r"[^\W_]+", before_brackets)
+        all_words = squashed("".join(words))
+        all_but_the_last = squashed("".join(words[:-1]))
+        return squashed(self.topic or self.name) in (all_words, all_but_the_last)
 
 
 _VEHICLES = ("veh", "vehs", "vehicles", "v", "pcu", "pce", "pc")
@@ -111,20 +115,32 @@ PERIOD = Field(
     "period_s",
     ("period sec", "period seconds", "analysis period"),
     SECONDS,
-    900.0,
+    default=900.0,
     positive=True,
     topic="period",
 )
 
+# These signs change the meaning of a name: "green %" is not "green".
 _SIGNS = str.maketrans({"%": "percent", "#": "number"})
-_BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]\s*")
+_BRACKETED = re.compile(r"(?P<name>[^(\[]*)[(\[](?P<unit>[^)\]]*)[)\]]\s*")
+
+# How much of a row an error message quotes.
+_CELLS_SHOWN = 12
+_CHARACTERS_SHOWN = 30
 
 
 def squashed(text: object) -> str:
-    """The letters and digits alone, in one case."""
-    return "".join(
-        filter(str.isalnum, unicodedata.normalize("NFKC", str(text)).casefold().translate(_SIGNS))
-    )
+    """The letters and digits of a text, in one case, so that spellings can be compared."""
+    folded = unicodedata.normalize("NFKC", str(text)).casefold()
+    return "".join(filter(str.isalnum, folded.translate(_SIGNS)))
+
+
+class _Candidate(NamedTuple):
+    """A row that was tried as the header, and how many of the required fields it names."""
+
+    fields_found: int
+    line: int
+    cells: Sequence[object]
 
 
 class HeaderSearch:
@@ -138,16 +154,18 @@ class HeaderSearch:
             for name in (field.name, *field.aliases)
             for unit in ("", *field.units)
         }
-        self._nearest: tuple[int, int, Sequence[object]] = (0, 0, ())
+        self._nearest = _Candidate(fields_found=0, line=0, cells=())
 
     def accepts(self, line: int, cells: Sequence[object]) -> bool:
+        """Whether a row names every required field."""
         missing = self._missing(cells)
         found = sum(field.default is None for field in self.fields) - len(missing)
-        if found > self._nearest[0] or not self._nearest[2]:
-            self._nearest = found, line, cells
+        if found > self._nearest.fields_found or not self._nearest.cells:
+            self._nearest = _Candidate(found, line, cells)
         return not missing
 
     def matches(self, field: Field, cells: Sequence[object]) -> list[int]:
+        """The positions of the cells that name a field."""
         return [
             place
             for place, cell in enumerate(cells)
@@ -160,41 +178,48 @@ class HeaderSearch:
         for field in self.fields:
             matches = self.matches(field, cells)
             own = [place for place in matches if squashed(cells[place]) == squashed(field.name)]
-            if len(matches := own or matches) > 1:
+            matches = own or matches
+            if len(matches) > 1:
                 rivals = " and ".join(f"{place + 1} ({cells[place]!r})" for place in matches[:2])
                 raise ValueError(
                     f"columns {rivals} could both be {field.name}: rename or remove one"
                 )
             if matches:
                 places[field.name] = matches[0]
-            elif complaint := self._wrong_unit(field, cells):
+                continue
+            complaint = self._wrong_unit(field, cells)
+            if complaint:
                 raise ValueError(complaint)
         return places
 
     def failure(self) -> ValueError:
-        _, line, cells = self._nearest
+        """The error for a table without a header, which quotes the nearest miss."""
+        cells = self._nearest.cells
         if not cells:
             return ValueError("the table is empty")
         missing = self._missing(cells)
         for field in missing:
-            if complaint := self._wrong_unit(field, cells):
+            complaint = self._wrong_unit(field, cells)
+            if complaint:
                 return ValueError(complaint)
-        shown = ", ".join(repr(str(cell)[:30]) for cell in cells[:12]) + (
-            ", ..." if len(cells) > 12 else ""
-        )
+        shown = [repr(str(cell)[:_CHARACTERS_SHOWN]) for cell in cells[:_CELLS_SHOWN]]
+        if len(cells) > _CELLS_SHOWN:
+            shown.append("...")
         names = ", ".join(field.name for field in missing)
-        return ValueError(
-            f"no column for {names}: the nearest thing to a header is line {line}, with {shown}"
-        )
+        nearest = f"line {self._nearest.line}, with {', '.join(shown)}"
+        return ValueError(f"no column for {names}: the nearest thing to a header is {nearest}")
 
     def _missing(self, cells: Sequence[object]) -> list[Field]:
+        """The required fields that a row does not name."""
         found = {self._spellings.get(squashed(cell)) for cell in cells}
         return [field for field in self.fields if field.default is None and field not in found]
 
     def _wrong_unit(self, field: Field, cells: Sequence[object]) -> str:
-        for cell in cells if field.units else ():
-            if (parts := _BRACKETED.fullmatch(str(cell))) and self._spellings.get(
-                squashed(parts[1])
-            ) is field:
-                return field.unit_complaint(cell, parts[2])
+        """The complaint about a cell such as "green (min)", or "" if there is none."""
+        if not field.units:
+            return ""
+        for cell in cells:
+            parts = _BRACKETED.fullmatch(str(cell))
+            if parts and self._spellings.get(squashed(parts["name"])) is field:
+                return field.unit_complaint(cell, parts["unit"])
         return ""

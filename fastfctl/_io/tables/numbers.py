@@ -4,98 +4,137 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from fastfctl._io.tables.fields import Field
 
 # What a cell would be worth with each decimal mark. A mark that cannot explain the cell is absent.
 Readings = dict[str, float]
 
-_YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1", "1.0"), 1.0) | dict.fromkeys(
-    ("no", "n", "false", "0", "0.0"), 0.0
-)
-_PATTERNS = {
-    mark: re.compile(
-        rf"([+-]?(?:[1-9]\d{{0,2}}(?P<group>[{other} '’])\d{{3}}(?:(?P=group)\d{{3}})*|\d*))"
-        rf"(?:[{mark}](\d*))?(e[+-]?\d+)? ?([a-z].*)?",
-        re.ASCII | re.IGNORECASE,
-    )
-    for mark, other in (".,", ",.")
+_YES_OR_NO = {
+    **dict.fromkeys(("yes", "y", "true", "1", "1.0"), 1.0),
+    **dict.fromkeys(("no", "n", "false", "0", "0.0"), 0.0),
 }
+# Longer text is not tried as a number. The largest float has 309 digits.
 _LONGEST = 400
 
 
+def _number_pattern(mark: str, other_mark: str) -> re.Pattern[str]:
+    """Matches a number with this decimal mark.
+
+    Its groups are the whole part, the thousands separator, the fraction, the exponent and the unit.
+    """
+    in_thousands = rf"[1-9]\d{{0,2}}(?P<group>[{other_mark} '’])\d{{3}}(?:(?P=group)\d{{3}})*"
+    whole = rf"([+-]?(?:{in_thousands}|\d*))"
+    fraction = rf"(?:[{mark}](\d*))?"
+    exponent = r"(e[+-]?\d+)?"
+    unit = " ?([a-z].*)?"
+    return re.compile(whole + fraction + exponent + unit, re.ASCII | re.IGNORECASE)
+
+
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+class Parsed(NamedTuple):
+    """A cell's value and "", or NaN and what is wrong with the cell."""
+
+    value: float
+    problem: str = ""
+
+
 def readings(cell: object, field: Field) -> Readings:
+    """The value of a cell under each decimal mark that can explain it."""
     if isinstance(cell, int | float):
+        # A workbook can hold an integer that is too large for a float.
         return dict.fromkeys(".,", float(cell) if abs(cell) < 1e308 else math.inf)
     text = unicodedata.normalize("NFKC", str(cell)).replace("−", "-").strip(" \t\r\n\u200b\ufeff")
     if field.yes_or_no:
-        return dict.fromkeys(".,", _YES_OR_NO[text.lower()]) if text.lower() in _YES_OR_NO else {}
+        answer = _YES_OR_NO.get(text.lower())
+        return {} if answer is None else dict.fromkeys(".,", answer)
+    if len(text) >= _LONGEST:
+        return {}
     found = {}
-    for mark, pattern in _PATTERNS.items() if len(text) < _LONGEST else ():
-        if parts := pattern.fullmatch(text):
-            whole, group, fraction, exponent, unit = parts.groups("")
-            if (whole.strip("+-") or fraction) and (not unit or field.has_unit(unit)):
-                found[mark] = float(f"{whole.replace(group, '')}.{fraction}{exponent}")
+    for mark, pattern in _PATTERNS.items():
+        parts = pattern.fullmatch(text)
+        if parts is None:
+            continue
+        whole, separator, fraction, exponent, unit = parts.groups("")
+        has_digits = whole.strip("+-") or fraction
+        if has_digits and (not unit or field.has_unit(unit)):
+            found[mark] = float(f"{whole.replace(separator, '')}.{fraction}{exponent}")
     return found
 
 
 def is_ambiguous(found: Readings) -> bool:
+    """Whether the two decimal marks give different values, as for 1.800."""
     return len(found) == 2 and found["."] != found[","]
 
 
 def usual_marks(found: Readings, field: Field) -> list[str]:
-    return [mark for mark, value in found.items() if field.usual[0] <= value <= field.usual[1]]
+    """The decimal marks that give a value of a usual size for the field."""
+    low, high = field.usual
+    return [mark for mark, value in found.items() if low <= value <= high]
 
 
 def decimal_mark(cells: Iterable[tuple[Readings, Field]], delimiter: str | None) -> str | None:
-    """The one mark that the table's numbers point to, or None.
+    """The one decimal mark that the table's numbers point to, or None.
 
-    A cell such as 29,5 proves its mark; failing that, a comma-separated file points to decimal points. A cell such as
-    1.800 counts where only one of its readings is of a usual size.
+    A cell such as 29,5 proves its mark; failing that, a comma-separated file points to decimal
+    points. A cell such as 1.800 counts where only one of its readings is of a usual size.
     """
     proven: set[str] = set()
     suggested: set[str] = set()
     for found, field in cells:
         if len(found) == 1:
             proven.update(found)
-        elif is_ambiguous(found) and len(marks := usual_marks(found, field)) == 1:
-            suggested.update(marks)
-    signs = (proven or ({"."} if delimiter == "," else set())) | suggested
-    return signs.pop() if len(signs) == 1 else None
+        elif is_ambiguous(found):
+            marks = usual_marks(found, field)
+            if len(marks) == 1:
+                suggested.update(marks)
+    if not proven and delimiter == ",":
+        suggested.add(".")
+    candidates = proven | suggested
+    return candidates.pop() if len(candidates) == 1 else None
 
 
-def value_of(
-    cell: object, found: Readings, field: Field, mark: str | None, forced: bool
-) -> tuple[float, str]:
-    """A cell's value and "", or NaN and what is wrong with it. A `forced` mark admits no other."""
+def value_of(cell: object, found: Readings, field: Field, mark: str | None, forced: bool) -> Parsed:
+    """Choose among a cell's readings, and check the field's rules.
+
+    `mark` is the table's decimal mark, if it is known. A `forced` mark admits no other.
+    """
     if isinstance(cell, str) and not cell.strip():
-        return (
-            (math.nan, f"{field.name} is empty") if field.default is None else (field.default, "")
-        )
+        if field.default is None:
+            return Parsed(math.nan, f"{field.name} is empty")
+        return Parsed(field.default)
     marks = list(found)
     if is_ambiguous(found) or (forced and found):
         marks = [mark] if mark else usual_marks(found, field)
         if len(marks) != 1:
             either = f"{found['.']:g} or {found[',']:g}"
-            return (
-                math.nan,
-                f"{field.name} {cell!r} could be {either}: give --decimal point or --decimal comma",
-            )
+            advice = "give --decimal point or --decimal comma"
+            return Parsed(math.nan, f"{field.name} {cell!r} could be {either}: {advice}")
         if marks[0] not in found:
-            return math.nan, f"{field.name} {cell!r} does not have {mark!r} as its decimal mark"
-    rule = _broken_rule(found[marks[0]] if marks else math.nan, field)
-    return (
-        (math.nan, f"{field.name} must {rule}, got {str(cell)[:40]!r}")
-        if rule
-        else (found[marks[0]] + 0.0, "")
-    )
+            problem = f"{field.name} {cell!r} does not have {mark!r} as its decimal mark"
+            return Parsed(math.nan, problem)
+    value = found[marks[0]] if marks else math.nan
+    rule = _broken_rule(value, field)
+    if rule:
+        return Parsed(math.nan, f"{field.name} must {rule}, got {str(cell)[:40]!r}")
+    return Parsed(value + 0.0)  # the sum turns -0.0 into 0.0
 
 
 def _broken_rule(value: float, field: Field) -> str:
+    """What a value of this field must do and does not, such as "be finite", or else ""."""
     if field.yes_or_no:
         return "" if value in (0, 1) else "be yes or no"
-    if not math.isfinite(value):
-        return "be a number" if math.isnan(value) else "be finite"
-    if value < 0 or (field.positive and value == 0):
-        return "be positive" if field.positive else "not be negative"
-    return "be a whole number" if field.whole and not value.is_integer() else ""
+    if math.isnan(value):
+        return "be a number"
+    if math.isinf(value):
+        return "be finite"
+    if field.positive and value <= 0:
+        return "be positive"
+    if value < 0:
+        return "not be negative"
+    if field.whole and not value.is_integer():
+        return "be a whole number"
+    return ""

@@ -1,4 +1,4 @@
-"""Finds the stray quotes that make a CSV reader join rows or cells."""
+"""Finds the stray quotes that make a CSV reader join rows or cells, or drop quotes."""
 
 import re
 from collections.abc import Sequence
@@ -26,7 +26,12 @@ class QuoteCheck:
         padded: bool,
     ) -> None:
         places = search.places(header)
-        self._required = {places[f.name]: f for f in search.fields if f.default is None}
+        self._fields = {
+            places[field.name]: field for field in search.fields if field.name in places
+        }
+        self._required = {
+            place: field for place, field in self._fields.items() if field.default is None
+        }
         self._width = len(header)
         self._delimiter = delimiter
         mark = re.escape(delimiter)
@@ -37,14 +42,30 @@ class QuoteCheck:
         # As a person would split one line: a quote without its partner is a letter like any other.
         self._cells = re.compile(rf"{mark}{padding}({_QUOTED}(?= *(?:{mark}|$))|{rest})")
 
-    def __call__(self, line: int, lines: Sequence[str], cells: list[str]) -> None:
-        """Check the record that starts at `line`, was typed as `lines`, and was read as `cells`."""
+    def checked_cells(self, line: int, lines: Sequence[str], cells: list[str]) -> list[str]:
+        """The cells of the record that starts at `line`, typed as `lines` and read as `cells`."""
         if len(lines) > 1:
             self._check_joined_lines(line, lines, cells)
-        elif len(cells) < self._width and '"' in lines[0]:
+        elif '"' not in lines[0]:
+            return cells
+        elif len(cells) < self._width:
             self._check_joined_cells(line, lines[0], cells)
+        return self._with_typed_quotes("".join(lines), cells)
+
+    def _with_typed_quotes(self, record: str, cells: list[str]) -> list[str]:
+        """The cells, with those like `"Main" Street` as typed: the reader drops their quotes."""
+        kept = list(cells)
+        for place, (quoted, rest) in enumerate(self._parts.findall(self._led(record))):
+            if not (quoted and rest.strip()):
+                continue
+            # In `"1,800" veh/h` the quotes only protect the delimiter.
+            field = self._fields.get(place)
+            if field is None or not numbers.readings(cells[place], field):
+                kept[place] = quoted + rest
+        return kept
 
     def _check_joined_lines(self, line: int, lines: Sequence[str], cells: list[str]) -> None:
+        """Refuse a record of several lines that were not meant as one."""
         joins = f"line {line} opens a quote that takes in the lines up to {line + len(lines) - 1}"
         if any("\n" in part or "\r" in part for part in self._badly_closed("".join(lines))):
             raise ValueError(f"{joins}, and ends in the middle of a cell: {_ADVICE}")
@@ -55,7 +76,10 @@ class QuoteCheck:
             raise ValueError(f"{joins}, which look like rows of their own: {_ADVICE}; {otherwise}")
 
     def _check_joined_cells(self, line: int, text: str, cells: list[str]) -> None:
-        """Joined cells move later numbers to the wrong columns. Other rows fail by themselves."""
+        """Refuse a short row whose joined cells move later numbers to the wrong columns.
+
+        A row without numbers in those columns fails by itself.
+        """
         joined = any(self._delimiter in part for part in self._badly_closed(text))
         if joined and self._is_row(cells):
             raise ValueError(f"line {line} opens a quote that joins several cells: {_ADVICE}")

@@ -16,6 +16,7 @@ from fastfctl._io.tables.rows import Rows, Sheet, take_header
 from fastfctl._io.tables.xlsx_text import unescaped
 from fastfctl._util.extras import optional
 
+# A number format that pads with zeros, as for a code such as 007.
 _LEADING_ZEROS = re.compile("00+")
 
 
@@ -33,27 +34,31 @@ def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
             return _load(data, formulas)
 
     with _damage_reported():
-        sheets = book(False).worksheets
-    chosen = [
-        sheet for sheet in sheets if name is None or sheet.title.casefold() == name.casefold()
-    ]
-    if name is not None and not chosen:
-        raise ValueError(
-            f"there is no sheet {name!r}, only {', '.join(repr(sheet.title) for sheet in sheets)}"
-        )
-    contents = {sheet.title: _rows(book, sheet.title) for sheet in chosen}
-    tables = [
-        (title, header, rows)
-        for title, rows in contents.items()
-        if (header := take_header(rows, search))
-    ]
+        sheets = book(formulas=False).worksheets
+    titles = _chosen_titles([sheet.title for sheet in sheets], name)
+    tables = {}
+    for title in titles:
+        rows = _rows(book, title)
+        header = take_header(rows, search)
+        if header:
+            tables[title] = Sheet(header, rows, delimiter=None, notes=[])
     if not tables:
         raise search.failure()
-    title, header, rows = tables[0]
-    others = ", ".join(repr(table[0]) for table in tables[1:])
-    return Sheet(
-        header, rows, None, [f"read sheet {title!r}; give --sheet for {others}"] if others else []
-    )
+    first, *others = tables
+    if others:
+        listed = ", ".join(map(repr, others))
+        tables[first].notes.append(f"read sheet {first!r}; give --sheet for {listed}")
+    return tables[first]
+
+
+def _chosen_titles(titles: list[str], name: str | None) -> list[str]:
+    """The titles that are `name` in any case, or all of them if there is no name."""
+    if name is None:
+        return titles
+    chosen = [title for title in titles if title.casefold() == name.casefold()]
+    if not chosen:
+        raise ValueError(f"there is no sheet {name!r}, only {', '.join(map(repr, titles))}")
+    return chosen
 
 
 def _load(data: bytes, formulas: bool) -> Any:
@@ -82,35 +87,49 @@ def _load(data: bytes, formulas: bool) -> Any:
     return reader.wb
 
 
-def _rows(book: Callable[[bool], Any], title: str) -> Rows:
-    """A formula gives the value that was saved with it. Without one it gives its text, so as not to pass for empty."""
+def _rows(book: Callable[..., Any], title: str) -> Rows:
+    """The rows of a sheet, without their empty cells at the end.
+
+    A formula gives the value that was saved with it. Without one it gives its text, so as not to
+    pass for empty.
+    """
 
     def cells_by_row(formulas: bool) -> Iterator[Any]:
-        sheet = book(formulas)[title]
+        sheet = book(formulas=formulas)[title]
         sheet.reset_dimensions()  # some programs save wrong ones
         yield from sheet.iter_rows()
 
     absent = optional("openpyxl.cell.read_only", "tables").EMPTY_CELL
-    written, reached = (
-        cells_by_row(True),
-        0,
-    )  # a second pass, which goes only as far as it is needed
+    # A second reading, of the formulas, which goes only as far as it is needed.
+    formula_rows = cells_by_row(formulas=True)
+    formula_line = 0
     with _damage_reported():
-        for line, row in enumerate(cells_by_row(False), start=1):
+        for line, row in enumerate(cells_by_row(formulas=False), start=1):
             cells = [_content(cell) for cell in row]
-            if any(
-                cell.value is None and cell.data_type == "n" and cell is not absent for cell in row
-            ):
-                twins, reached = next(itertools.islice(written, line - reached - 1, None)), line
-                for place, (cell, twin) in enumerate(zip(row, twins, strict=True)):
-                    if cell.value is None and cell.data_type == "n" and twin.data_type == "f":
-                        cells[place] = twin.value if isinstance(twin.value, str) else "{=...}"
+            without_value = [
+                place
+                for place, cell in enumerate(row)
+                if cell.value is None and cell.data_type == "n" and cell is not absent
+            ]
+            if without_value:
+                skipped = line - formula_line - 1
+                formulas = next(itertools.islice(formula_rows, skipped, None))
+                formula_line = line
+                for place in without_value:
+                    if formulas[place].data_type == "f":
+                        cells[place] = _formula_text(formulas[place])
             while cells and cells[-1] == "":
                 cells.pop()
             yield line, cells
 
 
+def _formula_text(cell: Any) -> str:
+    """A formula as typed. That of an array or a data table is an object, and gets a placeholder."""
+    return cell.value if isinstance(cell.value, str) else "{=...}"
+
+
 def _content(cell: Any) -> Any:
+    """A cell's value, as text where its format changes what it means to a reader."""
     value = cell.value
     if isinstance(value, str):
         return unescaped(value)
@@ -125,7 +144,10 @@ def _content(cell: Any) -> Any:
 
 @contextlib.contextmanager
 def _damage_reported() -> Iterator[None]:
-    """A damaged file makes zipfile, the XML parser and openpyxl raise almost anything."""
+    """Turn any error within the block into a `ValueError` about a damaged workbook.
+
+    A damaged file makes zipfile, the XML parser and openpyxl raise almost anything.
+    """
     try:
         yield
     except MemoryError:

@@ -20,20 +20,25 @@ from fastfctl._util.extras import optional
 
 FORMATS = ("csv", "tsv", "json", "xlsx", "parquet")
 BINARY_FORMATS = ("xlsx", "parquet")
+# Excel's limits: 2²⁰ rows with the header, and 2¹⁵ - 1 characters in a cell.
 MAX_XLSX_ROWS = 1_048_575
 MAX_XLSX_TEXT = 32_767
 
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".tab": "tsv", ".pq": "parquet"}
 _NEUTRAL_SUFFIXES = ("", ".txt")
 _LIBRARIES = {"xlsx": "openpyxl", "parquet": "pyarrow.parquet"}
+# The rows that become Python objects at a time. It trades memory against the cost of a call.
 _BLOCK = 8192
+# A spreadsheet starts a formula at = and @, and at a sign that is not that of a number.
 _FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]*(?:[eE][+-]?\d+)?$))")
 
 
 class Column(NamedTuple):
-    """`cells` is a NumPy array, or a list of texts, numbers and dates in which "" is empty.
+    """A named column of a table.
 
-    `numbers` is what typed cells were read as, with NaN for the others. Formats that have numbers write those.
+    `cells` is a NumPy array, or a list of texts, numbers and dates in which "" is empty. `numbers`
+    is what typed cells were read as, with NaN for the others. Formats that have numbers write
+    those.
     """
 
     name: str
@@ -45,22 +50,28 @@ Block = Sequence[Column]
 
 
 def named_format(path: str) -> str | None:
+    """The format that a file's suffix stands for, or None."""
     return _SUFFIXES.get(Path(path).suffix.lower())
 
 
 def output_format(path: str, chosen: str | None = None) -> str:
-    """The chosen format, or else the one that the name implies. Its library is loaded, so that a lack shows early."""
-    name = chosen or (
-        "csv" if Path(path).suffix.lower() in _NEUTRAL_SUFFIXES else named_format(path)
-    )
+    """The chosen format, or else the one that the name implies.
+
+    Its library is loaded, so that a lack shows before any work is done.
+    """
+    name = chosen or named_format(path)
+    if name is None and Path(path).suffix.lower() in _NEUTRAL_SUFFIXES:
+        name = "csv"
     if name is None:
-        raise ValueError(f"{path}: the name should end in .{', .'.join(FORMATS)}; or give --format")
+        suffixes = ", ".join(f".{format}" for format in FORMATS)
+        raise ValueError(f"{path}: the name should end in {suffixes}; or give --format")
     if name in _LIBRARIES:
         optional(_LIBRARIES[name], "tables")
     return name
 
 
 def check_rows(count: int, format: str) -> None:
+    """Refuse more rows than the format can hold."""
     if format == "xlsx" and count > MAX_XLSX_ROWS:
         raise ValueError(
             f"{count:,} rows are past the xlsx limit of {MAX_XLSX_ROWS:,}: write CSV or Parquet"
@@ -70,26 +81,31 @@ def check_rows(count: int, format: str) -> None:
 def write_table(
     blocks: Iterable[Block], path: str, format: str, *, escape_formulas: bool = False
 ) -> None:
-    """Write one or more blocks of the same columns, one below the other, to a file or to standard output for "-"."""
+    """Write blocks of the same columns, one below the other, to a file.
+
+    There must be at least one block. The path "-" is standard output.
+    """
     with atomic_output(path) as file:
         if format in BINARY_FORMATS and file.isatty():
             raise ValueError(f"{format} is not for a terminal: give --output a file's name")
         if format == "parquet":
             _write_parquet(blocks, file)
         elif format == "xlsx":
-            _write_xlsx(_small(blocks), file)
+            _write_xlsx(_in_short_blocks(blocks), file)
         elif format == "json":
-            _write_json(_small(blocks), file)
+            _write_json(_in_short_blocks(blocks), file)
         else:
-            _write_text(_small(blocks), file, "\t" if format == "tsv" else ",", escape_formulas)
+            delimiter = "\t" if format == "tsv" else ","
+            _write_text(_in_short_blocks(blocks), file, delimiter, escape_formulas)
 
 
 def looks_like_formula(cell: object) -> bool:
+    """Whether a spreadsheet would take this cell of a CSV file for a formula."""
     return isinstance(cell, str) and _FORMULA.match(cell) is not None
 
 
 def unique_name(name: str, taken: set[str]) -> str:
-    """The name, numbered if it is taken, and from now on taken."""
+    """The name, numbered if it is in `taken`, to which the result is added."""
     numbered = (f"{name}_{number}" for number in itertools.count(2))
     name = next(free for free in itertools.chain([name], numbered) if free not in taken)
     taken.add(name)
@@ -97,6 +113,7 @@ def unique_name(name: str, taken: set[str]) -> str:
 
 
 def _keys(block: Block) -> list[str]:
+    """A distinct name for each column, for the formats that look columns up by name."""
     taken: set[str] = set()
     return [
         unique_name(column.name or f"column_{place}", taken)
@@ -104,10 +121,11 @@ def _keys(block: Block) -> list[str]:
     ]
 
 
-def _small(blocks: Iterable[Block]) -> Iterator[Block]:
+def _in_short_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
     """Blocks short enough to be turned into Python objects."""
     for block in blocks:
-        for start in range(0, max(len(block[0].cells), 1), _BLOCK):
+        count = max(len(block[0].cells), 1)  # a table without rows still has its header
+        for start in range(0, count, _BLOCK):
             part = slice(start, start + _BLOCK)
             yield [
                 Column(name, cells[part], None if read is None else read[part])
@@ -116,11 +134,12 @@ def _small(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 def _is_float_array(cells: Any) -> bool:
+    """Whether the cells are a NumPy array of floats."""
     return isinstance(cells, np.ndarray) and cells.dtype.kind == "f"
 
 
 def _values(column: Column) -> list[Any]:
-    """Python objects, with None for NaN."""
+    """A column's cells as Python objects, with None for NaN."""
     if column.numbers is not None:
         read = _values(Column("", column.numbers))
         return [
@@ -128,11 +147,12 @@ def _values(column: Column) -> list[Any]:
             for cell, number in zip(column.cells, read, strict=True)
         ]
     if _is_float_array(column.cells):
-        return [None if number != number else number for number in column.cells.tolist()]
+        return [None if math.isnan(number) else number for number in column.cells.tolist()]
     return column.cells.tolist() if isinstance(column.cells, np.ndarray) else list(column.cells)
 
 
 def _text(cell: Any) -> str:
+    """A cell as text: a float with all its digits, a date without midnight, NaN as ""."""
     if isinstance(cell, float):
         return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
     if isinstance(cell, datetime.datetime):
@@ -141,21 +161,21 @@ def _text(cell: Any) -> str:
 
 
 def _texts(cells: Any) -> list[str]:
+    """Each of the cells as text."""
     if _is_float_array(cells):  # a sweep's axes and a table's percentiles repeat a few values
         distinct, places = np.unique(cells, return_inverse=True)
-        return np.array([_text(number) for number in distinct.tolist()], dtype=object)[
-            places
-        ].tolist()
+        texts = np.array([_text(number) for number in distinct.tolist()], dtype=object)
+        return texts[places].tolist()
     return [cell if type(cell) is str else _text(cell) for cell in cells]
 
 
 def _write_text(
     blocks: Iterable[Block], file: BinaryIO, delimiter: str, escape_formulas: bool
 ) -> None:
+    """Write CSV or TSV in UTF-8. On a terminal, control characters are spelled out."""
     for count, block in enumerate(blocks):
-        rows: Iterable[Sequence[str]] = zip(
-            *(_texts(column.cells) for column in block), strict=True
-        )
+        columns = [_texts(column.cells) for column in block]
+        rows: Iterable[Sequence[str]] = zip(*columns, strict=True)
         if count == 0:
             rows = itertools.chain([[column.name for column in block]], rows)
         if escape_formulas:
@@ -170,13 +190,18 @@ def _write_text(
 
 
 class _Lines(list[str]):
-    """Ends rows in LF. Asked for that itself, `csv` would leave a CR inside a cell unquoted before Python 3.13."""
+    """Collects the rows that `csv` writes, and ends them in LF.
+
+    Asked for LF itself, `csv` would leave a CR inside a cell unquoted before Python 3.13.
+    """
 
     def write(self, line: str) -> None:
-        self.append(line[:-2] + "\n")
+        """Take one row, which ends in CR LF."""
+        self.append(line.removesuffix("\r\n") + "\n")
 
 
 def _write_json(blocks: Iterable[Block], file: BinaryIO) -> None:
+    """Write a list with an object for each row, and null for what is not finite."""
     encode = json.JSONEncoder(allow_nan=False, default=_text).encode
     before = "["
     for block in blocks:
@@ -185,40 +210,37 @@ def _write_json(blocks: Iterable[Block], file: BinaryIO) -> None:
             [None if cell in (math.inf, -math.inf) else cell for cell in _values(column)]
             for column in block
         ]
-        if rows := [
-            encode(dict(zip(keys, row, strict=True))) for row in zip(*columns, strict=True)
-        ]:
+        rows = [encode(dict(zip(keys, row, strict=True))) for row in zip(*columns, strict=True)]
+        if rows:
             file.write((before + "\n" + ",\n".join(rows)).encode())
             before = ","
     file.write(b"[]\n" if before == "[" else b"\n]\n")
 
 
 def _write_xlsx(blocks: Iterable[Block], file: BinaryIO) -> None:
+    """Write a workbook of one sheet, whose header stays in view."""
     openpyxl = optional("openpyxl", "tables")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("results")
     sheet.freeze_panes = "A2"
 
     def cell_of(value: Any) -> Any:
-        if value in (math.inf, -math.inf):
+        if value in (math.inf, -math.inf):  # a workbook has no such numbers
             value = str(value)
         if not isinstance(value, str):
             return value
-        stored = escaped(value)
-        if len(stored) > MAX_XLSX_TEXT:  # openpyxl would cut it short
-            raise ValueError(
-                f"a cell is past the xlsx limit of {MAX_XLSX_TEXT:,} characters: write CSV or Parquet"
-            )
-        cell = openpyxl.cell.WriteOnlyCell(sheet, stored)
+        if not value:
+            return None
+        cell = openpyxl.cell.WriteOnlyCell(sheet, _xlsx_text(value))
         cell.data_type = "s"  # never a formula or an error code
-        return cell if value else None
+        return cell
 
     try:
         for count, block in enumerate(blocks):
             if count == 0:
                 for place, column in enumerate(block, start=1):
-                    width = min(max(10, len(column.name) + 2), 40)
-                    sheet.column_dimensions[openpyxl.utils.get_column_letter(place)].width = width
+                    letter = openpyxl.utils.get_column_letter(place)
+                    sheet.column_dimensions[letter].width = _column_width(column.name)
                 sheet.append([cell_of(column.name) for column in block])
             for row in zip(*map(_values, block), strict=True):
                 sheet.append([cell_of(value) for value in row])
@@ -231,22 +253,48 @@ def _write_xlsx(blocks: Iterable[Block], file: BinaryIO) -> None:
     file.write(packed.getbuffer())
 
 
+def _xlsx_text(text: str) -> str:
+    """The text as a workbook stores it. One that openpyxl would cut short is refused."""
+    stored = escaped(text)
+    if len(stored) > MAX_XLSX_TEXT:
+        limit = f"the xlsx limit of {MAX_XLSX_TEXT:,} characters"
+        raise ValueError(f"a cell is past {limit}: write CSV or Parquet")
+    return stored
+
+
+def _column_width(name: str) -> int:
+    """Room for a column's name, in characters, between bounds that are a matter of taste."""
+    return min(max(10, len(name) + 2), 40)
+
+
 def _write_parquet(blocks: Iterable[Block], file: BinaryIO) -> None:
-    arrow, parquet = optional("pyarrow", "tables"), optional("pyarrow.parquet", "tables")
-
-    def array_of(column: Column) -> Any:
-        cells = column.cells if column.numbers is None else column.numbers
-        if isinstance(cells, np.ndarray):
-            return arrow.array(cells, from_pandas=True)
-        kinds = {type(cell) for cell in cells if cell != ""}
-        if kinds and kinds <= {int, float} and all(abs(cell or 0) < 2**53 for cell in cells):
-            return arrow.array([None if cell == "" else cell for cell in cells], from_pandas=True)
-        return arrow.array(_texts(cells), arrow.string())
-
-    tables = (
-        arrow.table([array_of(column) for column in block], names=_keys(block)) for block in blocks
-    )
+    """Write Parquet, with the column types of the first block."""
+    parquet = optional("pyarrow.parquet", "tables")
+    tables = map(_arrow_table, blocks)
     first = next(tables)
     with parquet.ParquetWriter(file, first.schema) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table)
+
+
+def _arrow_table(block: Block) -> Any:
+    """A block as an Arrow table. A column holds numbers if all its cells do, and else text."""
+    arrow = optional("pyarrow", "tables")
+    arrays = []
+    for column in block:
+        cells = column.cells if column.numbers is None else column.numbers
+        # `from_pandas` makes NaN a missing value.
+        if isinstance(cells, np.ndarray):
+            arrays.append(arrow.array(cells, from_pandas=True))
+        elif _are_exact_numbers(cells):
+            numbers = [None if cell == "" else cell for cell in cells]
+            arrays.append(arrow.array(numbers, from_pandas=True))
+        else:
+            arrays.append(arrow.array(_texts(cells), arrow.string()))
+    return arrow.table(arrays, names=_keys(block))
+
+
+def _are_exact_numbers(cells: Sequence[Any]) -> bool:
+    """Whether some cells are filled, all with numbers below 2⁵³, where floats skip no integer."""
+    filled = [cell for cell in cells if cell != ""]
+    return bool(filled) and all(type(cell) in (int, float) and abs(cell) < 2**53 for cell in filled)
