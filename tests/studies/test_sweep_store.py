@@ -231,7 +231,8 @@ def cluster():
 def test_the_command_runs_on_the_scheduler_that_it_is_given(cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     before = cluster.scheduler.n_tasks
-    line = "sweep --flow 360,720 --saturation-flow 1800 --green 50 --cycle 100 --measures load -o s.zarr --scheduler"
+    line = "sweep --flow 360,720 --saturation-flow 1800 --green 50 --cycle 100"
+    line += " --measures load -o s.zarr --scheduler"
     assert main([*line.split(), cluster.scheduler_address]) == 0
     assert cluster.scheduler.n_tasks > before
     assert_array_equal(xr.open_zarr("s.zarr")["load"].squeeze(), [0.4, 0.8])
@@ -288,7 +289,7 @@ def test_killing_a_worker_loses_nothing(cluster, tmp_path):
 
 
 def write_format_1(folder, version=1):
-    """A half-finished store, byte by byte. Every later release must resume it, so never change this."""
+    """A half-finished store, byte by byte. Every later release must resume it: never change it."""
 
     def write(name, content):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

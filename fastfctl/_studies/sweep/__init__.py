@@ -1,1 +1,1 @@
-"""Measures over all combinations of some axes: `api.sweep`, and the grid and the store behind it."""
+"""Measures over all combinations of some axes: `api.sweep`, with its grid and its store."""

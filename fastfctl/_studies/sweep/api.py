@@ -1,8 +1,11 @@
 """`sweep`: in memory, lazily on Dask, or into a store."""
 
+from __future__ import annotations
+
 import functools
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import os
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +14,15 @@ from fastfctl._studies.sweep.grid import Sweep, warn_of
 from fastfctl._studies.sweep.progress import progress_bar
 from fastfctl._util.extras import optional
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from xarray import Dataset
+    from zarr.abc.store import Store
+    from zarr.storage import StorePath
+
 __all__ = ["sweep"]
 
+# 4 GB of float64.
 MAX_IN_MEMORY = 500_000_000
 
 Measure = Callable[[Any], Any]
@@ -21,33 +31,34 @@ Measure = Callable[[Any], Any]
 def sweep(
     build: Callable[..., Model],
     measures: Iterable[Measure] | Mapping[str, Measure],
-    axes: Mapping[str, Any],
+    axes: Mapping[str, ArrayLike],
     *,
-    store: Any = None,
-    chunks: Any = None,
+    store: str | os.PathLike[str] | MutableMapping[str, Any] | Store | StorePath | None = None,
+    chunks: Mapping[str, int | str] | Sequence[int | str] | int | str | None = None,
     progress: bool | None = None,
     errors: str = "raise",
-) -> Any:
-    """Measures of a model over all combinations of some axes.
+) -> Dataset:
+    """Compute measures of a model over all combinations of some axes.
 
     Parameters
     ----------
     build : callable
-        Takes the axes by name, as arrays that broadcast, and returns a model. It is called once a chunk.
-        If it cannot take an array of booleans or strings, it is called for each of their values.
+        Takes the axes by name, as arrays that broadcast, and returns a model. It is called once a
+        chunk. If it cannot take an array of booleans or strings, it is called for each of their
+        values.
     measures : list or mapping
         Measure functions, or a mapping from a variable's name to a function of the model.
     axes : mapping
         From names to lists of values. A single value is passed on and adds no dimension.
     store : path, URL or Zarr store, optional
-        Compute with Dask, on the current `dask.distributed` client if there is one, and save each chunk here. The same
-        call resumes a sweep that was stopped; a store of another sweep is refused.
-        So is a place that holds anything else, or that another run is writing.
+        Compute with Dask, on the current ``dask.distributed`` client if there is one, and save
+        each chunk here. The same call resumes a sweep that was stopped.
     chunks : mapping, int or "auto", optional
-        A chunk's length along the named axes, or along every axis. Without a store it makes the result lazy.
+        A chunk's length along the named axes, or along every axis. Without a store it makes the
+        result lazy.
     progress : bool, optional
         Show a progress bar. By default there is one for long work on a terminal or in a notebook.
-    errors : {"raise", "nan"}
+    errors : {"raise", "nan"}, default "raise"
         What a point gives at which `build` or a measure raises a `ValueError`, such as one with a
         negative red: an error that names the point, or NaN in every variable.
 
@@ -55,6 +66,19 @@ def sweep(
     -------
     xarray.Dataset
         One variable for each measure. With `store` or `chunks` it holds Dask arrays.
+
+    Raises
+    ------
+    ValueError
+        At an impossible point, unless ``errors="nan"``, and if `store` holds another sweep or
+        anything else. A refused store is left as it was.
+    OSError
+        If another run is writing the store.
+
+    Warns
+    -----
+    AccuracyWarning
+        If any point missed its tolerance.
 
     Examples
     --------
@@ -68,9 +92,8 @@ def sweep(
     if not callable(build):
         raise TypeError(f"build must be a function that returns a model, got {build!r}")
     named = _named(measures)
-    plan = Sweep(
-        functools.partial(_measured, build, list(named.values())), list(named), axes, errors
-    )
+    evaluate = functools.partial(_measured, build, list(named.values()))
+    plan = Sweep(evaluate, list(named), axes, errors)
     if store is not None:
         return run_stored(plan, store, chunks, progress)
     xarray = optional("xarray", "sweep")
@@ -81,7 +104,7 @@ def sweep(
     return xarray.Dataset(variables, {**plan.axes, **plan.fixed})
 
 
-def run_stored(plan: Sweep, store: Any, chunks: object, progress: bool | None) -> Any:
+def run_stored(plan: Sweep, store: Any, chunks: object, progress: bool | None) -> Dataset:
     """Finish what the store lacks, and return its dataset."""
     for module in ("dask", "zarr", "xarray", "fsspec"):
         optional(module, "dask")
@@ -93,43 +116,46 @@ def run_stored(plan: Sweep, store: Any, chunks: object, progress: bool | None) -
 def _measured(
     build: Callable[..., Model], measures: list[Measure], axes: dict[str, Any]
 ) -> list[Any]:
+    """Each measure of the model that `build` makes of these axes."""
     model = build(**axes)
     return [measure(model) for measure in measures]
 
 
-def _named(measures: Any) -> dict[str, Measure]:
+def _named(measures: object) -> dict[str, Measure]:
+    """The measures by the names of their variables, from a mapping, a list or one function."""
     if isinstance(measures, Mapping):
         pairs = list(measures.items())
+    elif isinstance(measures, Iterable) and not isinstance(measures, str):
+        pairs = [(_name_of(measure), measure) for measure in measures]
     else:
-        listed = (
-            measures
-            if isinstance(measures, Iterable) and not isinstance(measures, str)
-            else [measures]
-        )
-        pairs = [
-            (getattr(getattr(each, "func", each), "__name__", "<lambda>"), each) for each in listed
-        ]
+        pairs = [(_name_of(measures), measures)]
     if not pairs:
         raise ValueError("measures must hold at least one measure, such as ff.mean_delay")
+    names = [name for name, _ in pairs]
     for name, measure in pairs:
         if not callable(measure):
-            raise TypeError(
-                f"measures must be functions of a model, such as ff.mean_delay, got {measure!r}"
-            )
+            wanted = "functions of a model, such as ff.mean_delay"
+            raise TypeError(f"measures must be {wanted}, got {measure!r}")
         if not isinstance(name, str):
             raise TypeError(f"the name of a measure must be a string, got {name!r}")
-        if name == "<lambda>" or sum(name == other for other, _ in pairs) > 1:
-            raise ValueError(
-                f"measures need names of their own, got {name!r}: give a mapping from names to functions"
-            )
+        if name == "<lambda>" or names.count(name) > 1:
+            advice = "give a mapping from names to functions"
+            raise ValueError(f"measures need names of their own, got {name!r}: {advice}")
     return dict(pairs)
 
 
+def _name_of(measure: object) -> str:
+    """The name of a function, also inside a `functools.partial`, or "<lambda>" if it has none."""
+    function = getattr(measure, "func", measure)
+    return getattr(function, "__name__", "<lambda>")
+
+
 def _in_memory(plan: Sweep, progress: bool | None) -> list[np.ndarray]:
-    if (count := plan.size * len(plan.variables)) > MAX_IN_MEMORY:
-        raise ValueError(
-            f"{count:,} values are past the limit of {MAX_IN_MEMORY:,} for a sweep in memory: give a store"
-        )
+    """A NumPy array for each variable, filled a block at a time."""
+    count = plan.size * len(plan.variables)
+    if count > MAX_IN_MEMORY:
+        limit = f"the limit of {MAX_IN_MEMORY:,} for a sweep in memory"
+        raise ValueError(f"{count:,} values are past {limit}: give a store")
     results = [np.empty(plan.shape) for _ in plan.variables]
     inaccurate = []
     with progress_bar(progress, plan.size) as advance:
@@ -138,17 +164,17 @@ def _in_memory(plan: Sweep, progress: bool | None) -> list[np.ndarray]:
             for result, part in zip(results, parts, strict=True):
                 result[block.region] = part
             inaccurate.append(missed)
-            advance(parts[0].size)
+            advance(block.size)
     warn_of(inaccurate)
     return results
 
 
 def _lazily(plan: Sweep, chunks: object) -> Iterable[Any]:
+    """A Dask array for each variable, of which nothing is computed yet."""
     from fastfctl._util.labelled import over_blocks
 
-    from_array, block_shape = optional("dask.array", "dask").from_array, plan.block_shape(chunks)
-    mesh = [
-        from_array(values, chunks=block_shape)
-        for values in plan.mesh([slice(None)] * len(plan.axes))
-    ]
+    from_array = optional("dask.array", "dask").from_array
+    block_shape = plan.block_shape(chunks)
+    everywhere = [slice(None)] * len(plan.axes)
+    mesh = [from_array(values, chunks=block_shape) for values in plan.mesh(everywhere)]
     return over_blocks(plan.at, mesh, [float] * len(plan.variables))

@@ -25,6 +25,7 @@ _descriptors: set[int] = set()
 
 
 def in_use(place: Place) -> OSError:
+    """The error for a store that another run is writing."""
     way_round = "wait until it has ended, or give another path"
     return OSError(f"the store {place} is in use by another sweep: {way_round}")
 
@@ -69,7 +70,7 @@ def _locked_folder(folder: Path | None) -> Iterator[bool]:
 
 
 def _forget_locks() -> None:
-    """A forked child shares its parent's locks, and would keep them after the parent's death."""
+    """Drop the locks in a forked child, which would keep them after its parent's death."""
     _holders.clear()
     while _descriptors:
         os.close(_descriptors.pop())
@@ -88,6 +89,7 @@ class Claim:
         self.taken = False
 
     def take(self) -> None:
+        """Write this run's name, unless it has done so before: then it must still be there."""
         if self.taken:
             self.require()
         else:
@@ -95,10 +97,11 @@ class Claim:
             self.taken = True
 
     def require(self) -> None:
+        """Stop this run if another has taken the store over."""
         if self.place.read(CLAIM) != self.name:
             raise in_use(self.place)
 
     def give_up(self) -> None:
-        """This also stops the run's own chunks that are still under way."""
+        """Remove the claim, which also stops the run's own chunks that are still under way."""
         if self.taken and self.place.read(CLAIM) == self.name:
             self.place.delete(CLAIM)

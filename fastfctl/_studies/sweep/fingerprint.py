@@ -26,6 +26,7 @@ _MAX_OBJECTS = 200_000
 
 
 def fingerprint(function: Any) -> str:
+    """The SHA-256 digest of a function and of all that can be reached from it."""
     digest = hashlib.sha256()
     waiting = [function]
     # Holding the values keeps their ids from being used again.
@@ -48,6 +49,7 @@ def fingerprint(function: Any) -> str:
 
 
 def _parts(value: Any) -> list[Any]:
+    """The values that a value is made of. Code from a library counts by its name alone."""
     if isinstance(value, types.ModuleType):
         return [value.__name__]
     if isinstance(value, types.FunctionType | type) and _is_library(value.__module__):
@@ -88,6 +90,7 @@ def _globals(function: types.FunctionType) -> Iterator[Any]:
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
+    """The global and attribute names in some code, and in the functions nested in it."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
@@ -95,6 +98,7 @@ def _names(code: types.CodeType) -> Iterator[str]:
 
 
 def _is_library(module: str | None) -> bool:
+    """Whether a module is Python's, fastfctl's or installed, and so not the user's own."""
     package = (module or "").partition(".")[0]
     if package == "fastfctl" or package in sys.stdlib_module_names:
         return True

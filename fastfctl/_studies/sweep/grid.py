@@ -12,7 +12,15 @@ from fastfctl._studies.sweep.points import Evaluate, Evaluator
 from fastfctl._util.errors import holding_inaccuracies, warn_inaccurate
 from fastfctl._util.validate import choice, whole
 
+# The points in a block whose shape the user leaves open. The bounds are empirical: they trade the
+# cost of a task against its memory, which is 8 MB a variable at most.
 AUTO_BLOCK = 2**20
+_LEAST_AUTO_BLOCK = 2**14
+# Several dozen blocks keep the cores busy and the progress bar moving, and a kill loses little.
+_AUTO_BLOCKS = 64
+
+# Guards against a slip in `chunks`. A block of this size takes 512 MB a variable, and each block
+# costs a Dask task and some files.
 MAX_BLOCK = 2**26
 MAX_BLOCKS = 200_000
 
@@ -20,18 +28,25 @@ ERRORS = ("raise", "nan")
 
 
 class Block(NamedTuple):
-    """`position` counts blocks along each axis, and `region` counts points."""
+    """A box of a sweep's points that are computed together, which users know as a chunk.
+
+    Along each axis, `position` counts blocks and `region` counts points.
+    """
 
     position: tuple[int, ...]
     region: tuple[slice, ...]
 
     @property
     def size(self) -> int:
+        """The number of points."""
         return math.prod(part.stop - part.start for part in self.region)
 
 
 class Sweep:
-    """`axes` are the dimensions, and `fixed` are the axes that were given as one value, not in a list."""
+    """A grid of points, and the function that gives the variables on it.
+
+    `axes` are the dimensions, and `fixed` are the axes that were given as one value, not in a list.
+    """
 
     def __init__(
         self,
@@ -43,7 +58,8 @@ class Sweep:
         if not isinstance(axes, Mapping):
             raise TypeError(f"axes must map names to values, got {axes!r}")
         given = {name: _axis(name, values) for name, values in axes.items()}
-        self.evaluate, self.variables = evaluate, list(variables)
+        self.evaluate = evaluate
+        self.variables = list(variables)
         self.axes = {name: values for name, values in given.items() if values.ndim}
         self.fixed = {name: values for name, values in given.items() if not values.ndim}
         self.shape = tuple(len(values) for values in self.axes.values())
@@ -57,68 +73,76 @@ class Sweep:
         self._evaluator = Evaluator(evaluate, self.variables, self.axes, self.fixed, errors)
 
     def block_shape(self, chunks: object = None) -> tuple[int, ...]:
-        """Lengths from `chunks`; the axes that it leaves open are filled from the last, which is the fastest."""
+        """The length of a block along each axis, as `chunks` asks and within the limits."""
         lengths = self._asked_lengths(chunks)
-        # Several dozen blocks keep the cores busy and the progress bar moving, and a kill loses little.
-        room = min(AUTO_BLOCK, max(2**14, self.size // 64))
-        if (
-            isinstance(chunks, int)
-            and math.prod(lengths.values()) > max(chunks, AUTO_BLOCK)
-            and chunks > 0
-        ):
+        points = math.prod(lengths.values())
+        if isinstance(chunks, int) and chunks > 0 and points > max(chunks, AUTO_BLOCK):
             lengths = {}  # one length for every axis soon makes a huge block
-        room //= math.prod(lengths.values())
-        for name, values in reversed(self.axes.items()):
-            if name not in lengths:
-                lengths[name] = math.ceil(len(values) / math.ceil(len(values) / max(room, 1)))
-                room //= lengths[name]
-        shape = tuple(lengths[name] for name in self.axes)
+        shape = self._filled_in(lengths)
         if math.prod(shape) > MAX_BLOCK:
-            raise ValueError(
-                f"a chunk of {shape} is past the limit of {MAX_BLOCK:,} points: give smaller chunks"
-            )
-        if (count := math.prod(self.block_counts(shape))) > MAX_BLOCKS:
+            limit = f"the limit of {MAX_BLOCK:,} points"
+            raise ValueError(f"a chunk of {shape} is past {limit}: give smaller chunks")
+        count = math.prod(self.block_counts(shape))
+        if count > MAX_BLOCKS:
+            limit = f"the limit of {MAX_BLOCKS:,} chunks"
             way_round = "give larger chunks, or split the sweep"
-            raise ValueError(
-                f"{count:,} chunks of {shape} are past the limit of {MAX_BLOCKS:,} chunks: {way_round}"
-            )
+            raise ValueError(f"{count:,} chunks of {shape} are past {limit}: {way_round}")
         return shape
 
     def _asked_lengths(self, chunks: object) -> dict[str, int]:
-        if chunks is None or (isinstance(chunks, str) and chunks == "auto"):
-            return {}
-        if isinstance(chunks, tuple | list):
-            if len(chunks) != len(self.axes):
-                raise ValueError(
-                    f"chunks must have a length for each of {list(self.axes)}, got {chunks!r}"
-                )
-            chunks = dict(zip(self.axes, chunks, strict=True))
+        """The lengths that `chunks` fixes. As in Dask, -1 is a whole axis and "auto" fixes none."""
         lengths = {}
-        for name, length in (
-            chunks if isinstance(chunks, Mapping) else dict.fromkeys(self.axes, chunks)
-        ).items():
+        for name, length in self._chunks_by_axis(chunks).items():
             if name not in self.axes:
-                raise ValueError(
-                    f"chunks names {name!r}, which is not one of the axes {list(self.axes)}"
-                )
-            if length != "auto":
-                full = len(self.axes[name])
-                lengths[name] = (
-                    full if length == -1 else min(full, whole(f"chunks of {name}", length, low=1))
-                )
+                known = f"the axes {list(self.axes)}"
+                raise ValueError(f"chunks names {name!r}, which is not one of {known}")
+            full = len(self.axes[name])
+            if length == -1:
+                lengths[name] = full
+            elif length != "auto":
+                lengths[name] = min(full, whole(f"chunks of {name}", length, low=1))
         return lengths
 
+    def _chunks_by_axis(self, chunks: object) -> Mapping[str, Any]:
+        """Any form of `chunks` as a mapping from the names of axes."""
+        if chunks is None:
+            return {}
+        if isinstance(chunks, Mapping):
+            return chunks
+        if not isinstance(chunks, tuple | list):
+            return dict.fromkeys(self.axes, chunks)
+        if len(chunks) != len(self.axes):
+            wanted = f"a length for each of {list(self.axes)}"
+            raise ValueError(f"chunks must have {wanted}, got {chunks!r}")
+        return dict(zip(self.axes, chunks, strict=True))
+
+    def _filled_in(self, asked: dict[str, int]) -> tuple[int, ...]:
+        """A block's shape. Open axes are filled from the last, which is contiguous in memory."""
+        lengths = dict(asked)
+        points = min(AUTO_BLOCK, max(_LEAST_AUTO_BLOCK, self.size // _AUTO_BLOCKS))
+        room = points // math.prod(lengths.values())
+        for name, values in reversed(self.axes.items()):
+            if name not in lengths:
+                # The fewest parts that fit, of about equal length.
+                parts = math.ceil(len(values) / max(room, 1))
+                lengths[name] = math.ceil(len(values) / parts)
+                room //= lengths[name]
+        return tuple(lengths[name] for name in self.axes)
+
     def block_counts(self, block_shape: Sequence[int]) -> tuple[int, ...]:
-        return tuple(
-            math.ceil(full / length) for full, length in zip(self.shape, block_shape, strict=True)
-        )
+        """The number of blocks along each axis."""
+        lengths = zip(self.shape, block_shape, strict=True)
+        return tuple(math.ceil(full / length) for full, length in lengths)
 
     def blocks(self, block_shape: Sequence[int]) -> Iterator[Block]:
-        cuts = [
-            [slice(start, min(start + length, full)) for start in range(0, full, length)]
-            for full, length in zip(self.shape, block_shape, strict=True)
-        ]
-        return map(Block, np.ndindex(*map(len, cuts)), itertools.product(*cuts))
+        """All blocks, with the last axis running fastest."""
+        slices_by_axis = []
+        for full, length in zip(self.shape, block_shape, strict=True):
+            starts = range(0, full, length)
+            slices_by_axis.append([slice(start, min(start + length, full)) for start in starts])
+        positions = np.ndindex(self.block_counts(block_shape))
+        regions = itertools.product(*slices_by_axis)
+        return map(Block, positions, regions)
 
     def mesh(self, region: Sequence[Any]) -> list[np.ndarray]:
         """Part of each axis, along a dimension of its own."""
@@ -133,7 +157,8 @@ class Sweep:
         """The variables over a block, and whether any missed its tolerance."""
         try:
             with holding_inaccuracies() as inaccuracies:
-                return self.at(*self.mesh(block.region)), bool(inaccuracies)
+                results = self.at(*self.mesh(block.region))
+                return results, bool(inaccuracies)
         except (ValueError, TypeError) as error:
             parts = (
                 f"{name}[{part.start}:{part.stop}]"
@@ -144,15 +169,15 @@ class Sweep:
 
 
 def warn_of(inaccurate: Sequence[bool]) -> None:
-    """One warning for all the blocks of a sweep."""
+    """Give one warning for all the blocks of a sweep, if any missed its tolerance."""
     if any(inaccurate):
-        warn_inaccurate(
-            f"{sum(inaccurate):,} of the sweep's {len(inaccurate):,} chunks hold points that missed their tolerance: "
-            "the measure's full_output=True tells which"
-        )
+        chunks = f"{sum(inaccurate):,} of the sweep's {len(inaccurate):,} chunks"
+        advice = "the measure's full_output=True tells which"
+        warn_inaccurate(f"{chunks} hold points that missed their tolerance: {advice}")
 
 
 def _axis(name: object, given: Any) -> np.ndarray:
+    """The checked values of an axis: one dimension for a list, and none for a single value."""
     if not isinstance(name, str):
         raise TypeError(f"the name of an axis must be a string, got {name!r}")
     values = np.array(given)

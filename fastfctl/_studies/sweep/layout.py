@@ -41,16 +41,19 @@ class Header(NamedTuple):
 
 
 def require_storable_names(sweep: Sweep) -> None:
+    """Refuse a name that cannot be that of an array's folder in the store."""
     for name in (*sweep.axes, *sweep.fixed, *sweep.variables):
         if name in ("progress", "zarr.json") or not name.strip(".") or "/" in name or "\\" in name:
             raise ValueError(f"a store cannot hold an axis or a measure called {name!r}: rename it")
 
 
 def refuse_foreign(place: Place, evidence: str = "") -> NoReturn:
+    """Refuse a place that holds something other than a sweep."""
     raise ValueError(f"{place} exists and is not the store of a sweep{evidence}: {_WAY_ROUND}")
 
 
 def refuse_other_sweep(place: Place, difference: str) -> NoReturn:
+    """Refuse the store of another sweep, and say how it differs."""
     cause = f"the store {place} was made with other parameters ({difference})"
     raise ValueError(f"{cause}: {_WAY_ROUND}")
 
@@ -68,7 +71,9 @@ def read_header(place: Place) -> Header | None:
         if version == FORMAT:
             return Header(**fields)
         if version == 1:
-            return Header(1, fields["variables"], fields["state"], [], [], None)
+            return Header(
+                1, fields["variables"], fields["state"], axes=[], single_values=[], fingerprint=None
+            )
     except (ValueError, TypeError, KeyError, AttributeError):
         refuse_foreign(place)
     versions = f"format {version}, and this release of fastfctl knows formats up to {FORMAT}"
@@ -201,21 +206,23 @@ def dataset(place: Place, header: Header, sweep: Sweep) -> Any:
 
 
 def _header_of(sweep: Sweep, state: str, fingerprint: str) -> Header:
+    """The header of a sweep in the format that is written."""
     return Header(FORMAT, sweep.variables, state, list(sweep.axes), list(sweep.fixed), fingerprint)
 
 
 def _text(header: Header) -> str:
-    """As text, because netCDF cannot hold a mapping in an attribute."""
+    """The header as text, because netCDF cannot hold a mapping in an attribute."""
     return json.dumps(header._asdict())
 
 
 def _write_root(place: Place, header: Header) -> None:
-    """Zarr's own way to replace a group would delete all that is below it."""
+    """Write the root's metadata. Zarr's own way would delete all that is below it."""
     root = {"zarr_format": 3, "node_type": "group", "attributes": {_KEY: _text(header)}}
     place.write("zarr.json", json.dumps(root).encode())
 
 
 def _metadata(place: Place, node: str) -> dict[str, Any]:
+    """The metadata of an array or a group. The root is the node ""."""
     return json.loads(place.read(f"{node}/zarr.json") or b"")
 
 
@@ -233,19 +240,27 @@ def _coordinates(sweep: Sweep) -> dict[str, str]:
 
 
 def _receipt_dimensions(sweep: Sweep) -> list[str]:
-    """Not the names of the axes: in a DataTree a dimension has one length in all groups."""
+    """Names for the dimensions of the receipts.
+
+    They differ from those of the axes, as in a DataTree a dimension has one length in all groups.
+    """
     taken = {*sweep.axes, *sweep.fixed, *sweep.variables}
     names = (f"chunk_{number}" for number in itertools.count())
     return list(itertools.islice((name for name in names if name not in taken), len(sweep.axes)))
 
 
 def _single_values_of_format_1(group: Any, variable: str) -> list[str]:
-    """Their names are joined by spaces and may hold spaces, so look for them among the arrays."""
+    """The names of the single values in a store of format 1.
+
+    They are joined by spaces and may hold spaces, so they are looked for among the arrays.
+    """
     joined = group[variable].attrs.get("coordinates", "")
     arrays = group.arrays()
     return [name for name, array in arrays if array.ndim == 0 and f" {name} " in f" {joined} "]
 
 
 def _require_arrays(place: Place, group: Any, names: list[str]) -> None:
-    if lost := [name for name in names if name not in group]:
+    """Refuse a store that lacks one of these arrays."""
+    lost = [name for name in names if name not in group]
+    if lost:
         raise ValueError(f"the store {place} has lost its array {lost[0]}: {_WAY_ROUND}")

@@ -46,7 +46,7 @@ class Place:
         return str(self.target)
 
     def identity(self) -> Hashable:
-        """Equal for two names of one place, as far as this process can tell."""
+        """A key that is equal for two names of one place, as far as this process can tell."""
         if self.folder is not None:
             return self.folder
         root = self._root()
@@ -57,13 +57,16 @@ class Place:
         return id(getattr(store, "_store_dict", store)), root.path
 
     def group(self, mode: str = "r") -> Any:
+        """The Zarr group here, read from its own metadata and not from the consolidated copy."""
         return zarr.open_group(self.target, mode=mode, use_consolidated=False)
 
     def read(self, key: str) -> bytes | None:
+        """The value of a key, or None if there is none."""
         value = sync((self._root() / key).get())
         return None if value is None else value.to_bytes()
 
     def write(self, key: str, content: bytes) -> None:
+        """Set the value of a key."""
         sync((self._root() / key).set(default_buffer_prototype().buffer.from_bytes(content)))
 
     def delete(self, key: str) -> None:
@@ -92,6 +95,7 @@ class Place:
                 yield relative
 
     def _root(self) -> Any:
+        """The place as a Zarr `StorePath`."""
         target = self.target
         if isinstance(target, Path):
             target = LocalStore(target)
@@ -105,6 +109,7 @@ class Place:
 
 
 def _target(given: Any) -> Any:
+    """The user's `store`, checked, with any local name turned into a `Path`."""
     if isinstance(given, str) and given.startswith("file://"):
         return _path_of_url(given)
     if isinstance(given, os.PathLike) or (isinstance(given, str) and "://" not in given):
@@ -116,7 +121,10 @@ def _target(given: Any) -> Any:
 
 
 def _path_of_url(url: str) -> Path:
-    """`Path.as_uri` writes a space as %20, and fsspec takes such text as it stands."""
+    """The path of a file URL, with codes such as %20 decoded unless only the literal exists.
+
+    `Path.as_uri` writes a space as %20, and fsspec takes such text as it stands.
+    """
     url = re.sub("^file://localhost/", "file:///", url)
     literal = Path(fsspec.url_to_fs(url)[1])
     decoded = Path(urllib.parse.unquote(str(literal)))
@@ -124,6 +132,7 @@ def _path_of_url(url: str) -> Path:
 
 
 def _unwrapped(store: Any) -> Any:
+    """The store inside any of Zarr's wrappers."""
     while isinstance(store, WrapperStore):
         store = store._store
     return store
@@ -146,7 +155,7 @@ def _folder(store: Any) -> Path | None:
 
 
 def _entries(folder: Path, prefix: str = "") -> Iterator[str]:
-    """Lazily, since the folder may be a large one that was named by mistake."""
+    """The keys below a folder, one by one, since it may be a large one named by mistake."""
     empty = True
     for path in folder.iterdir():
         empty = False

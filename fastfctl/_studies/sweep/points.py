@@ -74,6 +74,7 @@ class Evaluator:
             yield region, {name: _cut(values, region) for name, values in points.items()}
 
     def _with_one_label(self, points: Points) -> Sequence[Floats] | Floats:
+        """The variables at points in which each label has one value."""
         try:
             outcome = self._attempt(points)
         except _REFUSALS as error:
@@ -123,6 +124,7 @@ class Evaluator:
         return False
 
     def _fails_for_every_label(self, points: Points, error: ValueError) -> bool:
+        """Whether the same error comes without numbers for every combination of labels."""
         for combination in itertools.product(*self.labels.values()):
             named = zip(self.labels, combination, strict=True)
             labels = {name: np.full(points[name].shape, value) for name, value in named}
@@ -177,12 +179,13 @@ class Evaluator:
         return rows[~offending.ravel()]
 
     def _spread(self, results: Sequence[Any], points: Points) -> tuple[Floats, ...]:
+        """The result of each variable, checked and broadcast to the shape of the points."""
         named = zip(self.variables, results, strict=True)
-        return tuple(_spread(name, result, _shape(points)) for name, result in named)
+        return tuple(_broadcast(name, result, _shape(points)) for name, result in named)
 
 
 def describe(point: dict[str, Any]) -> str:
-    """Such as `mean=0.2, day='monday'`, from one NumPy value for each axis."""
+    """A point as text, such as `mean=0.2, day='monday'`, from one NumPy value for each axis."""
     return ", ".join(f"{name}={value.item()!r}" for name, value in point.items())
 
 
@@ -195,6 +198,7 @@ def _choices(labels: list[str]) -> list[Sequence[str]]:
 
 
 def _shape(points: Points) -> tuple[int, ...]:
+    """The shape that the points broadcast to."""
     return np.broadcast_shapes(*(values.shape for values in points.values()))
 
 
@@ -215,10 +219,12 @@ def _column(points: Points) -> Points:
 
 
 def _rows(column: Points, rows: np.ndarray) -> Points:
+    """Some rows of the points that `_column` has listed."""
     return {name: values if values.size == 1 else values[rows] for name, values in column.items()}
 
 
-def _spread(name: str, result: Any, shape: tuple[int, ...]) -> Floats:
+def _broadcast(name: str, result: Any, shape: tuple[int, ...]) -> Floats:
+    """One measure's result as floats of this shape. Any other result is refused."""
     if isinstance(result, tuple) or np.asarray(result).dtype.kind not in "biuf":
         raise TypeError(f"measure {name} must return numbers, got a {type(result).__name__}")
     values = np.asarray(result, dtype=float)

@@ -14,7 +14,10 @@ _PATIENCE = 1.0
 def progress_bar(
     wanted: bool | None, total: int, done: int = 0
 ) -> Iterator[Callable[[int], object]]:
-    """Yields a function that advances the bar. None means a bar for long work, where someone is watching."""
+    """Yield a function that advances a bar by some points.
+
+    If `wanted` is None, there is a bar for long work where someone is watching.
+    """
     tqdm = None
     if wanted:
         tqdm = optional("tqdm.auto", "sweep").tqdm
@@ -24,11 +27,11 @@ def progress_bar(
     if tqdm is None:
         yield lambda points: None
         return
-    with tqdm(
-        total=total, initial=done, unit=" points", unit_scale=True, delay=0 if wanted else _PATIENCE
-    ) as bar:
+    delay = 0 if wanted else _PATIENCE
+    with tqdm(total=total, initial=done, unit=" points", unit_scale=True, delay=delay) as bar:
         yield bar.update
 
 
 def _watched() -> bool:
+    """Whether this runs in a notebook, or with standard error on a terminal."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

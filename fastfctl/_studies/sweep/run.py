@@ -33,7 +33,7 @@ def run(sweep: Sweep, given: Any, chunks: object, progress: bool | None) -> Any:
 
 
 class _Run:
-    """A run that is not `alone` lacks the lock, and may only read a complete store."""
+    """One run on a store. One that is not `alone` lacks the lock, and may only read."""
 
     def __init__(self, sweep: Sweep, place: Place, alone: bool, progress: bool | None) -> None:
         self.sweep = sweep
@@ -44,6 +44,7 @@ class _Run:
         self.fingerprint = fingerprint(sweep.evaluate)
 
     def finish(self, block_shape: tuple[int, ...]) -> Any:
+        """Compute the chunks that are missing or damaged, and return the dataset."""
         header = self._open(block_shape)
         store = Store(self.claim, self.sweep)
         receipts = store.receipts()
@@ -72,6 +73,7 @@ class _Run:
         return layout.dataset(self.place, header, self.sweep)
 
     def _open(self, block_shape: tuple[int, ...]) -> layout.Header:
+        """The header of the store, which is created if need be and must be of this sweep."""
         header = layout.read_header(self.place)
         if not self.alone and (header is None or header.state != "complete"):
             raise in_use(self.place)
@@ -106,7 +108,7 @@ class _Run:
             raise in_use(self.place)
 
     def _require_written(self, store: Store, expected: np.ndarray) -> None:
-        """Every chunk must be one that this run wrote or checked."""
+        """Refuse a store with any chunk that this run neither wrote nor checked."""
         self.claim.require()
         found = store.receipts()
         if (found == layout.UNFINISHED).any():
@@ -116,4 +118,5 @@ class _Run:
             raise in_use(self.place)
 
     def _complete(self) -> layout.Header:
+        """Mark the store as complete, and return its header."""
         return layout.update(self.claim, self.sweep, "complete", self.fingerprint)

@@ -23,7 +23,10 @@ from fastfctl._util.threads import single_threaded
 
 INACCURATE = 2**32
 
+# The most points that are computed again: in all, and of each kind in one chunk. They are
+# empirical, and trade the time to resume against the probability of missing a changed `build`.
 _MAX_SAMPLE = 8192
+_MAX_CHUNK_SAMPLE = 128
 # The share of the saved points that is computed again is about one in this many.
 _SAMPLE_STEP = 16
 
@@ -58,6 +61,7 @@ class Store:
         return receipts
 
     def inspect(self, block: Block) -> Finished | None:
+        """A sample of a block's saved values, or None if they do not match its receipt."""
         group = self._shared_group("r")
         try:
             receipt = int(group[RECEIPTS][block.position])
@@ -90,12 +94,15 @@ class Store:
             results, _ = self.sweep.over(block)
         for name, fresh in zip(self.sweep.variables, results, strict=True):
             stored = group[name][block.region]
-            for index in map(tuple, np.argwhere(_differ(fresh, stored))[:1]):
-                along = zip(self.sweep.axes.items(), block.region, index, strict=True)
-                point = {axis: values[part][offset] for (axis, values), part, offset in along}
-                old = f"its {name} at {describe(point)} is {float(stored[index])!r}"
-                new = f"this sweep gives {float(fresh[index])!r}"
-                refuse_other_sweep(self.place, f"{old}, and {new}")
+            differing = np.argwhere(_differ(fresh, stored))
+            if len(differing) == 0:
+                continue
+            index = tuple(differing[0])
+            along = zip(self.sweep.axes.items(), block.region, index, strict=True)
+            point = {axis: values[part][offset] for (axis, values), part, offset in along}
+            old = f"its {name} at {describe(point)} is {float(stored[index])!r}"
+            new = f"this sweep gives {float(fresh[index])!r}"
+            refuse_other_sweep(self.place, f"{old}, and {new}")
 
     def doubtful(self, finished: Sequence[Finished]) -> list[Block]:
         """Compute the samples again. If they do not agree, return the blocks that will tell why.
@@ -122,6 +129,7 @@ class Store:
         return [finished[owner].block for owner in differing]
 
     def _shared_group(self, mode: str) -> Any:
+        """The store's group, as a worker opens it."""
         # Zarr's own error does not pickle, not even as a context.
         with contextlib.suppress(FileNotFoundError):
             return self.place.group(mode)
@@ -129,7 +137,7 @@ class Store:
 
 
 def _differ(fresh: Floats, stored: Floats) -> np.ndarray:
-    """Beyond the rounding in which two machines may differ."""
+    """Where values differ by more than the rounding in which two machines may differ."""
     return ~np.isclose(fresh, stored, rtol=1e-9, atol=1e-300, equal_nan=True)
 
 
@@ -138,12 +146,13 @@ def _sample(results: Sequence[Floats], seed: Sequence[int]) -> np.ndarray:
     size = results[0].size
     finite = np.flatnonzero(np.isfinite(results).all(axis=0))
     random = np.random.default_rng(seed)
-    count = min(1 + size // (2 * _SAMPLE_STEP), 128)
+    count = min(1 + size // (2 * _SAMPLE_STEP), _MAX_CHUNK_SAMPLE)
     anywhere = random.choice(size, count)
     return np.unique([0, size - 1, *anywhere, *random.choice(finite, min(count, len(finite)))])
 
 
 def _checksum(results: Sequence[Floats]) -> int:
+    """The CRC-32 of a chunk's variables, as the module's docstring defines it."""
     checksum = 0
     for result in results:
         # Zarr leaves out a chunk of NaN, and reads it back with its own bits for NaN.
