@@ -1,8 +1,9 @@
-"""The command line: finds the command, runs it, and turns what goes wrong into one line and an exit status.
+"""The command line: runs a command, and turns what goes wrong into one line and an exit status.
 
-A command is a module of this package, imported only when it is called. Its docstring is its help, `EXAMPLE` holds
-command lines, `add_arguments(parser)` declares its options (`--json` is added here), and `run(arguments)` returns
-the exit status. It refuses input by raising `ValueError`, `TypeError` or `OSError`.
+A command is a module of this package, imported only when it is called. Its docstring is its help,
+`EXAMPLE` holds command lines, `add_arguments(parser)` declares its options (`--json` is added
+here), and `run(arguments)` returns the exit status. It refuses input by raising `ValueError`,
+`TypeError` or `OSError`.
 """
 
 import argparse
@@ -32,6 +33,8 @@ fastfctl batch --help"""
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose help ends with an example, and which raises its errors."""
+
     def __init__(self, prog: str, description: str | None, example: str) -> None:
         epilog = "example:\n" + "\n".join(f"  {line}" for line in example.splitlines())
         layout = argparse.RawDescriptionHelpFormatter
@@ -40,17 +43,13 @@ class _Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
+        """Refuse the command line. The base class would print its usage and exit."""
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, by default that of this process, and return its exit status."""
-    # A closed stream is None, and `print` would then send notices into the table on standard output.
-    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
-        if getattr(sys, name) is None:
-            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _prepare_streams()
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
@@ -72,13 +71,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         return Exit.FAULT
 
 
+def _prepare_streams() -> None:
+    """Make sure that the standard streams exist, and that any text can be printed."""
+    # A closed stream is None, and `print` would then send notices into the table.
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def _described(error: Exception) -> str:
+    """The cause of an error, without Python's error numbers."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"out of memory. {error}" if isinstance(error, MemoryError) else str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}"
+    return str(error)
 
 
 def _dispatch(words: list[str]) -> int:
+    """Run the command that the first word names, and return its exit status."""
     try:
         name = _command_name(words[:1])
         command = importlib.import_module(f"fastfctl._cli.{name}")
@@ -97,6 +110,7 @@ def _dispatch(words: list[str]) -> int:
 
 
 def _command_name(words: list[str]) -> str:
+    """The command that the first word names. Without a word, the help is printed."""
     listed = "\n".join(f"  {name:<10}{summary}" for name, summary in _COMMANDS.items())
     description = f"Exact queues and delays at fixed-cycle traffic lights.\n\ncommands:\n{listed}"
     parser = _Parser("fastfctl", description, _EXAMPLE)
@@ -109,7 +123,10 @@ def _command_name(words: list[str]) -> str:
 
 @contextlib.contextmanager
 def _announcing_compilation() -> Iterator[None]:
-    """Say once why the first run is slow. Numba sends this event only after it has missed its cache."""
+    """Say once why the first run is slow.
+
+    Numba sends the event only after it has missed its cache.
+    """
     from numba.core import event
 
     class Announcer(event.Listener):

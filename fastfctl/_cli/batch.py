@@ -15,7 +15,7 @@ from fastfctl import traffic
 from fastfctl._cli import table_options
 from fastfctl._cli.console import notice
 from fastfctl._cli.lane_options import ARGUMENTS, OPTIONAL, add_lane_options, add_measures_option
-from fastfctl._io.tables.fields import TURNING
+from fastfctl._io.tables.fields import TURNING, Field
 from fastfctl._io.tables.read import Table
 from fastfctl._studies.sweep.progress import progress_bar
 from fastfctl._util.errors import holding_inaccuracies
@@ -25,12 +25,14 @@ EXAMPLE = """\
 fastfctl batch examples/lanes.csv
 fastfctl batch examples/lanes.csv -o results.xlsx --period 3600"""
 
+# The lane groups in one call of `analyze`, and the parts that a call is cut into if it refuses or
+# warns. Both are empirical: they trade the cost of a call against the work that is done again.
 _BLOCK = 4096
 _PARTS = 16
-_STATUSES = ("error", "inaccurate", "over capacity", "ok")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's options."""
     table_options.add_input_options(parser)
     table_options.add_output_options(parser)
     add_lane_options(parser, OPTIONAL)
@@ -38,56 +40,73 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    fields = {name: field for name, (field, _, _) in ARGUMENTS.items()} | {"turning": TURNING}
-    fields |= {
-        name: fields[name]._replace(default=float(getattr(arguments, name)))
-        for name in (*OPTIONAL, "turning")
-    }
+    """Answer each row of the table, and return the exit status."""
+    fields = _fields(arguments)
     table = table_options.read_input(arguments, list(fields.values()))
     given = {name: table.numbers[field.name] for name, field in fields.items()}
     table.mark(np.flatnonzero(given["green"] > given["cycle"]), "green is longer than the cycle")
+
+    # Rows with the same numbers are one lane group, which is answered once.
     rows = table.sound_rows()
-    distinct, places = _distinct(np.column_stack([values[rows] for values in given.values()]))
-    answers = _Answers(
-        dict(zip(given, distinct.T, strict=True)),
-        list(dict.fromkeys(["load", *arguments.measures])),
-    )
-    with progress_bar(None, len(distinct)) as advance:
-        for start in range(0, len(distinct), _BLOCK):
-            answers.find(block := np.arange(start, min(start + _BLOCK, len(distinct))))
+    groups, group_of_row = _distinct(np.column_stack([values[rows] for values in given.values()]))
+    measures = list(dict.fromkeys(["load", *arguments.measures]))
+    answers = _Answers(dict(zip(given, groups.T, strict=True)), measures)
+    with progress_bar(None, len(groups)) as advance:
+        for start in range(0, len(groups), _BLOCK):
+            block = np.arange(start, min(start + _BLOCK, len(groups)))
+            answers.find(block)
             advance(len(block))
-    table_options.write_output(arguments, table.beside(answers.spread(table, rows, places)))
-    if count := answers.inaccurate[places].sum():
+
+    results = answers.spread(table, rows, group_of_row)
+    table_options.write_output(arguments, table.beside(results))
+    count = answers.inaccurate[group_of_row].sum()
+    if count:
         notice(f"warning: {count:,} rows missed their tolerance, and have the status 'inaccurate'")
     return table_options.report_problems(table)
 
 
+def _fields(arguments: argparse.Namespace) -> dict[str, Field]:
+    """The column for each argument of `analyze`, with the default that the options give it."""
+    fields = {name: field for name, (field, _, _) in ARGUMENTS.items()}
+    fields["turning"] = TURNING
+    for name in (*OPTIONAL, "turning"):
+        fields[name] = fields[name]._replace(default=float(getattr(arguments, name)))
+    return fields
+
+
 def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The different rows, and the place of each row among them. As bytes they sort much faster than along an axis."""
-    _, first, places = np.unique(
-        rows.view(f"V{8 * rows.shape[1]}").ravel(), return_index=True, return_inverse=True
-    )
+    """The different rows of an array, and the place of each row among them."""
+    # As strings of bytes they sort much faster than along an axis.
+    as_bytes = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, places = np.unique(as_bytes, return_index=True, return_inverse=True)
     return rows[first], places
 
 
 class _Answers:
-    """What `analyze` says of each of some lane groups."""
+    """What `analyze` says of each of some lane groups, which are known by their indices."""
 
     def __init__(self, given: dict[str, np.ndarray], measures: list[str]) -> None:
-        self.given, self.measures, count = given, measures, len(given["flow"])
+        self.given = given
+        self.measures = measures
+        count = len(given["flow"])
         self.inaccurate = np.zeros(count, bool)
         self.refusals = np.full(count, "", object)
-        self.found = {
-            name: _blank(count, like) for name, like in self._analyzed(np.arange(0)).items()
-        }
+        # A call without any group tells the names and the types of the columns.
+        empty_columns = self._analyzed(np.arange(0))
+        self.found = {name: _blank(count, like) for name, like in empty_columns.items()}
 
-    def _analyzed(self, groups: Any) -> dict[str, Any]:
+    def _analyzed(self, groups: np.ndarray | int) -> dict[str, Any]:
+        """The columns that `analyze` gives for some groups, or for one."""
         given: dict[str, Any] = {name: values[groups] for name, values in self.given.items()}
         with np.errstate(all="ignore"):  # an absurd row says so in its own cells
             return traffic.analyze(**given, columns=self.measures)
 
     def find(self, groups: np.ndarray) -> None:
-        """`analyze` refuses or warns for all its groups at once, so narrow down to those that are the cause."""
+        """Answer these groups.
+
+        `analyze` refuses or warns for all its groups at once. Then they are answered in parts,
+        down to the single groups that are the cause.
+        """
         alone = len(groups) == 1
         try:
             with holding_inaccuracies() as inaccuracies:
@@ -105,24 +124,30 @@ class _Answers:
         for part in np.array_split(groups, min(len(groups), _PARTS)):
             self.find(part)
 
-    def spread(self, table: Table, rows: np.ndarray, places: np.ndarray) -> dict[str, Any]:
-        """Columns for the whole table, whose `rows` are the groups at `places`. Refused rows are marked in it."""
-        refused = self.refusals != ""
-        for row, place in zip(rows[refused[places]], places[refused[places]], strict=True):
-            table.mark([row], self.refusals[place])
-        columns = {name: _blank(len(table), like) for name, like in self.found.items()}
-        for name, column in columns.items():
-            column[rows] = self.found[name][places]
-        status = np.zeros(len(table), int)
-        status[rows] = np.select([refused, self.inaccurate, self.found["load"] >= 1], [0, 1, 2], 3)[
-            places
-        ]
-        return {
-            **columns,
-            "status": [_STATUSES[each] for each in status.tolist()],
-            "error": table.problems,
-        }
+    def spread(self, table: Table, rows: np.ndarray, groups: np.ndarray) -> dict[str, Any]:
+        """Columns for the whole table, whose `rows` are these `groups`. Refused rows are marked."""
+        refused = (self.refusals != "")[groups]
+        for row, group in zip(rows[refused], groups[refused], strict=True):
+            table.mark([row], self.refusals[group])
+        columns: dict[str, Any] = {}
+        for name, found in self.found.items():
+            columns[name] = _blank(len(table), found)
+            columns[name][rows] = found[groups]
+        statuses = np.full(len(table), "error", object)
+        statuses[rows] = self._statuses()[groups]
+        columns["status"] = statuses.tolist()
+        columns["error"] = table.problems
+        return columns
+
+    def _statuses(self) -> np.ndarray:
+        """The status of each group. Of several that apply, the gravest is set last."""
+        statuses = np.full(len(self.refusals), "ok", object)
+        statuses[self.found["load"] >= 1] = "over capacity"
+        statuses[self.inaccurate] = "inaccurate"
+        statuses[self.refusals != ""] = "error"
+        return statuses
 
 
 def _blank(count: int, like: np.ndarray) -> np.ndarray:
+    """A column without values: NaN if it is for numbers, and "" if it is for letters."""
     return np.full(count, np.nan if like.dtype.kind == "f" else "")

@@ -1,7 +1,9 @@
 """The contour, roots and matrix methods side by side, on one model or on a seeded random set.
 
-Models are in slots and vehicles a slot. Each value is held against a reference, the median of the three default
-methods. A result is flagged if the method says that it missed the tolerance, and has failed if it is off by over 1e-4.
+Models are in slots and vehicles a slot. Each value is held against a
+reference, the median of the three default methods. A result is flagged if the
+method says that it missed the tolerance, and has failed if it is off by over
+1e-4.
 """
 
 import argparse
@@ -13,32 +15,40 @@ import numpy as np
 
 import fastfctl
 from fastfctl._cli.console import Exit, notice, print_aligned, print_json
+from fastfctl._cli.model_text import parse_model
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
 from fastfctl._io.plots.comparison import draw
 from fastfctl._kernels.records import Floats
-from fastfctl._studies.comparison import models as sources
+from fastfctl._studies.comparison.models import FAMILIES
 from fastfctl._studies.comparison.trials import DEFAULTS, Trials, compare, failed, relative
 from fastfctl._util.validate import scalar, whole
 
 EXAMPLE = """\
 fastfctl compare "FCTL(Poisson(0.38), 20, 30)"
-fastfctl compare --random 1000 --family bulk --methods contour roots:system matrix:plain --plot bulk.png"""
+fastfctl compare --random 1000 --family bulk --methods roots:system matrix:plain --plot bulk.png"""
 
 _MEASURES = ("mean_overflow", "var_overflow", "prob_no_overflow", "mean_delay")
+_DEFAULT_MODELS = 100
+# A guard against a slip of the finger: each model is an object, and is timed on its own.
 _MOST_MODELS = 1_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's options."""
     source = parser.add_mutually_exclusive_group()
     source.add_argument("model", nargs="?", metavar="MODEL", help="one model, written as in Python")
     source.add_argument(
-        "--random", type=int, metavar="N", help="the number of random models (default: 100)"
+        "--random",
+        type=int,
+        metavar="N",
+        help=f"the number of random models (default: {_DEFAULT_MODELS})",
     )
     parser.add_argument(
         "--family",
-        choices=sources.FAMILIES,
+        choices=FAMILIES,
         default="signals",
-        help="the random models: everyday signals (default), binomial bulk queues, or greens from 2 to 2,000",
+        help="the random models: typical signals (default), binomial bulk queues, "
+        "or greens from 2 to 2,000",
     )
     parser.add_argument("--seed", type=int, default=0, help="of the random models (default: 0)")
     parser.add_argument(
@@ -46,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=DEFAULTS,
         metavar="METHOD",
-        help="contour, roots, matrix (the default is these three), auto, or variants such as roots:lambert:unrefined",
+        help="contour, roots, matrix (the default is these three), auto, "
+        "or variants such as roots:lambert:unrefined",
     )
     parser.add_argument(
         "--measure", choices=_MEASURES, default=_MEASURES[0], help="default: %(default)s"
@@ -58,63 +69,73 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Compare the methods, print a row for each, and return the exit status."""
     rtol = scalar("--rtol", arguments.rtol)
-    if is_single := arguments.model is not None:
-        models = [sources.written(arguments.model)]
-        about: dict[str, Any] = {"model": repr(models[0]), "load": models[0].load}
-        title = f"{models[0]!r}, at load {models[0].load:.6g}"
+    if arguments.model is not None:
+        model = parse_model(arguments.model)
+        models = [model]
+        about: dict[str, Any] = {"model": repr(model), "load": model.load}
+        title = f"{model!r}, at load {model.load:.6g}"
+        row_of = _row_for_one_model
     else:
-        count = whole(
-            "--random",
-            100 if arguments.random is None else arguments.random,
-            low=1,
-            high=_MOST_MODELS,
-        )
-        models = sources.FAMILIES[arguments.family](count, whole("--seed", arguments.seed))
+        asked = _DEFAULT_MODELS if arguments.random is None else arguments.random
+        count = whole("--random", asked, low=1, high=_MOST_MODELS)
+        models = FAMILIES[arguments.family](count, whole("--seed", arguments.seed))
         about = {"models": count, "family": arguments.family, "seed": arguments.seed}
         title = f"{count:,} random models ({arguments.family}, seed {arguments.seed})"
-    reference, found = compare(
-        models, list(dict.fromkeys(arguments.methods)), getattr(fastfctl, arguments.measure), rtol
-    )
-    rows = [(_of_one if is_single else _of_many)(trials, reference) for trials in found]
+        row_of = _row_for_many_models
+
+    labels = list(dict.fromkeys(arguments.methods))
+    measure = getattr(fastfctl, arguments.measure)
+    reference, found = compare(models, labels, measure, rtol)
+
+    rows = [row_of(trials, reference) for trials in found]
     if arguments.json:
         print_json({**about, "measure": arguments.measure, "rtol": rtol, "methods": rows})
     else:
         print(f"{arguments.measure} of {title}", end="\n\n")
         _print_table(rows)
     for trials in found:
-        if reason := next(filter(None, trials.refusals), ""):
-            notice(f"{trials.method} refused: {reason}")
+        reasons = [reason for reason in trials.refusals if reason]
+        if reasons:
+            notice(f"{trials.method} refused: {reasons[0]}")
     if arguments.plot:
-        with saved_figure(arguments.plot, (9.0, 4.0)) as figure:
-            draw(figure, np.array([model._green for model in models]), reference, found)
+        greens = np.array([model._green for model in models])
+        with saved_figure(arguments.plot, size=(9.0, 4.0)) as figure:
+            draw(figure, greens, reference, found)
     return Exit.OK
 
 
-def _of_one(trials: Trials, reference: Floats) -> dict[str, Any]:
-    outcomes = {
-        "refused": trials.refused,
-        "failed": failed(trials, reference),
-        "flagged": trials.flagged,
-    }
+def _row_for_one_model(trials: Trials, reference: Floats) -> dict[str, Any]:
+    """A method's result on a single model."""
+    if trials.refused.item():
+        outcome = "refused"
+    elif failed(trials, reference).item():
+        outcome = "failed"
+    elif trials.flagged.item():
+        outcome = "flagged"
+    else:
+        outcome = "ok"
     return {
         "method": trials.method,
-        "value": trials.value[0],
-        "microseconds": 1e6 * trials.seconds[0],
-        "relative_error": relative(trials.off, reference)[0],
-        "own_estimate": relative(trials.error, reference)[0],
-        "nodes": trials.nodes[0],
-        "outcome": next((name for name, marks in outcomes.items() if marks[0]), "ok"),
+        "value": trials.value.item(),
+        "microseconds": 1e6 * trials.seconds.item(),
+        "relative_error": relative(trials.deviation, reference).item(),
+        "own_estimate": relative(trials.error, reference).item(),
+        "nodes": trials.nodes.item(),
+        "outcome": outcome,
     }
 
 
-def _of_many(trials: Trials, reference: Floats) -> dict[str, Any]:
-    times, errors = 1e6 * trials.seconds[~trials.refused], relative(trials.off, reference)
+def _row_for_many_models(trials: Trials, reference: Floats) -> dict[str, Any]:
+    """A summary of a method's results on a set of models."""
+    times = 1e6 * trials.seconds[~trials.refused]
+    errors = relative(trials.deviation, reference)
     return {
         "method": trials.method,
         "median_microseconds": np.median(times) if len(times) else math.nan,
         "mean_microseconds": times.mean() if len(times) else math.nan,
-        "worst_relative_error": np.fmax.reduce(errors),
+        "worst_relative_error": np.fmax.reduce(errors),  # skips NaN, and without a warning
         "flagged": trials.flagged.sum(),
         "failed": failed(trials, reference).sum(),
         "refused": trials.refused.sum(),
@@ -122,19 +143,23 @@ def _of_many(trials: Trials, reference: Floats) -> dict[str, Any]:
 
 
 def _print_table(rows: Sequence[dict[str, Any]]) -> None:
-    def cell(name: str, value: Any) -> str:
-        if isinstance(value, str) or math.isnan(value):
-            return value if isinstance(value, str) else "-"
-        if name.endswith("microseconds"):
-            return f"{value:,.{2 if value < 10 else 0}f}"
-        return format(
-            value,
-            ".15g"
-            if name == "value"
-            else ".1e"
-            if name.endswith(("error", "estimate"))
-            else ",.0f",
-        )
+    """Print the rows in columns, under their names."""
+    lines = [[name.replace("microseconds", "us").replace("_", " ") for name in rows[0]]]
+    for row in rows:
+        lines.append([_cell(name, value) for name, value in row.items()])
+    print_aligned(lines)
 
-    header = [name.replace("microseconds", "us").replace("_", " ") for name in rows[0]]
-    print_aligned([header, *([cell(name, value) for name, value in row.items()] for row in rows)])
+
+def _cell(name: str, value: str | float) -> str:
+    """A value with the digits that suit its column."""
+    if isinstance(value, str):
+        return value
+    if math.isnan(value):
+        return "-"
+    if name == "value":
+        return f"{value:.15g}"
+    if name.endswith(("error", "estimate")):
+        return f"{value:.1e}"
+    if name.endswith("microseconds") and value < 10:
+        return f"{value:.2f}"
+    return f"{value:,.0f}"

@@ -12,10 +12,13 @@ from fastfctl._io.visible import visible, visible_lines
 
 
 class Exit(enum.IntEnum):
+    """The exit statuses of the commands."""
+
     OK = 0
     BAD_ROWS = 1
     REFUSED = 2
     FAULT = 3
+    # As a shell reports a signal: 128 plus the number of SIGINT, or of SIGPIPE.
     INTERRUPTED = 130
     CLOSED_PIPE = 141
 
@@ -23,13 +26,14 @@ class Exit(enum.IntEnum):
 class VisibleOutput:
     """A text stream that spells out control characters, so that no `print` can steer a terminal.
 
-    Data passes unchanged: JSON is plain ASCII, and tables go to the stream's `buffer`.
+    Data is unchanged: JSON is plain ASCII, and tables go to the stream's `buffer`.
     """
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
 
     def write(self, text: str) -> int:
+        """Write the text, of whose control characters only the line feeds are kept."""
         self._stream.write(visible_lines(text))
         return len(text)
 
@@ -38,17 +42,18 @@ class VisibleOutput:
 
 
 def notice(message: str) -> None:
-    """One line on standard error. A log that cannot be written must not cost the results."""
+    """Print one line on standard error. A log that cannot be written does not stop the work."""
     with contextlib.suppress(OSError):
         print("fastfctl:", visible(" ".join(message.split())), file=sys.stderr, flush=True)
 
 
 def print_json(document: object) -> None:
-    """Strict JSON, which has no infinity or NaN: they become null. NumPy's numbers and arrays are welcome."""
+    """Print strict JSON, in which infinity and NaN become null. It takes NumPy's types too."""
     print(json.dumps(_plain(document), indent=2, allow_nan=False))
 
 
 def _plain(item: Any) -> Any:
+    """The item in Python's own types, with None for a number that is not finite."""
     if hasattr(item, "tolist"):
         item = item.tolist()
     if isinstance(item, Mapping):
@@ -59,14 +64,14 @@ def _plain(item: Any) -> Any:
 
 
 def print_aligned(rows: Iterable[Sequence[str]], align: str = "<>") -> None:
-    """Rows of text in columns. `align` has "<" or ">" for each column; its last serves those that remain."""
+    """Print rows of text in columns.
+
+    `align` has "<" or ">" for each column, and its last sign serves the columns that remain.
+    """
     rows = [[visible(cell) for cell in row] for row in rows]
     count = max(map(len, rows), default=0)
     widths = [max(len(row[place]) for row in rows if place < len(row)) for place in range(count)]
     sides = align.ljust(count, align[-1])
     for row in rows:
-        print(
-            "  ".join(
-                f"{cell:{sides[place]}{widths[place]}}" for place, cell in enumerate(row)
-            ).rstrip()
-        )
+        cells = [f"{cell:{sides[place]}{widths[place]}}" for place, cell in enumerate(row)]
+        print("  ".join(cells).rstrip())

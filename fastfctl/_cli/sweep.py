@@ -23,6 +23,7 @@ from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options, add_measures
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
 from fastfctl._io.tables import write
 from fastfctl._io.tables.fields import Field
+from fastfctl._io.visible import visible
 from fastfctl._studies.sweep.api import run_stored
 from fastfctl._studies.sweep.grid import ERRORS, Sweep, warn_of
 from fastfctl._studies.sweep.progress import progress_bar
@@ -31,15 +32,18 @@ from fastfctl.traffic._analysis import NAMES
 
 EXAMPLE = """\
 fastfctl sweep --flow 100:900:50 --saturation-flow 1800 --green 20:60:5 --cycle 100 -o sweep.csv
-fastfctl sweep --flow 1:900:1 --saturation-flow 1800 --green 20:60:0.1 --cycle 80,100 -o sweep.zarr"""
+fastfctl sweep --flow 1:900:1 --saturation-flow 1800 --green 20:60:0.1 --cycle 80,100 -o big.zarr"""
 
+# Guards against a slip in a step. A range of this length takes 80 MB, and such a table tens of GB.
 MAX_RANGE = 10_000_000
 MAX_ROWS = 1_000_000_000
 
+# A list such as 1,800, which was more likely meant as one number.
 _THOUSANDS = re.compile(r"(?<![\d.])[1-9],\d{3}(?!\d)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's options."""
     add_lane_options(parser, read=_values)
     numeric = [name for name in NAMES if name != "level_of_service"]
     add_measures_option(parser, numeric, ["load", "mean_overflow", "mean_delay_s"])
@@ -57,62 +61,75 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _values(field: Field, text: str) -> np.ndarray:
-    if ":" not in text:
-        if grouped := _THOUSANDS.search(text):
-            notice(
-                f"{field.name} {grouped[0]} is read as two values: write thousands without a comma"
-            )
-        return np.array([number(field, part) for part in text.split(",")])
+    """The values of an option: one number, a list with commas, or a range."""
+    if ":" in text:
+        return _range(field, text)
+    grouped = _THOUSANDS.search(text)
+    if grouped:
+        notice(f"{field.name} {grouped[0]} is read as two values: write thousands without a comma")
+    return np.array([number(field, part) for part in text.split(",")])
+
+
+def _range(field: Field, text: str) -> np.ndarray:
+    """The values of START:STOP:STEP. They are counted in decimals, so rounding cannot lose STOP."""
     if text.count(":") != 2 or "," in text:
-        raise argparse.ArgumentTypeError(
-            f"a range is START:STOP:STEP, without commas, got {text!r}"
-        )
-    fields = field, field, field._replace(name="the step", positive=True)
-    start, stop, step = (
-        decimal.Decimal(repr(number(*pair))) for pair in zip(fields, text.split(":"), strict=True)
-    )
+        wanted = "START:STOP:STEP, without commas"
+        raise argparse.ArgumentTypeError(f"a range is {wanted}, got {text!r}")
+    start_text, stop_text, step_text = text.split(":")
+    start = _decimal(field, start_text)
+    stop = _decimal(field, stop_text)
+    step = _decimal(field._replace(name="the step", positive=True), step_text)
     if stop < start:
         raise argparse.ArgumentTypeError(f"the range {text} is empty: it stops before it starts")
     if (stop - start) / step >= MAX_RANGE:
-        raise argparse.ArgumentTypeError(
-            f"the range {text} is past the limit of {MAX_RANGE:,} values"
-        )
-    values = float(start) + float(step) * np.arange(int((stop - start) // step) + 1)
-    digits = -min(int(start.as_tuple().exponent), int(step.as_tuple().exponent), 0)
-    return (
-        values.round(digits) if digits < 13 and stop < 1e15 else values
-    )  # 0.3, and not 0.30000000000000004
+        limit = f"the limit of {MAX_RANGE:,} values"
+        raise argparse.ArgumentTypeError(f"the range {text} is past {limit}")
+    count = int((stop - start) // step) + 1
+    values = float(start) + float(step) * np.arange(count)
+    # Give 0.3 and not 0.30000000000000004, unless the digits come near the 15 that a float holds.
+    decimals = max(_decimal_places(start), _decimal_places(step))
+    if decimals < 13 and stop < 1e15:
+        return values.round(decimals)
+    return values
+
+
+def _decimal(field: Field, text: str) -> decimal.Decimal:
+    """The number that the text spells, as the shortest decimal that gives the same float."""
+    return decimal.Decimal(repr(number(field, text)))
+
+
+def _decimal_places(value: decimal.Decimal) -> int:
+    """The number of digits after the decimal point."""
+    return max(-int(value.as_tuple().exponent), 0)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the sweep to a table or a store, and return the exit status."""
+    options = {name: getattr(arguments, name) for name in ARGUMENTS}
     # An option that was left out is a float, and no axis.
-    axes = {
-        name: values
-        for name in ARGUMENTS
-        if isinstance(values := getattr(arguments, name), np.ndarray)
-    }
+    axes = {name: values for name, values in options.items() if isinstance(values, np.ndarray)}
     evaluate = functools.partial(_analyzed, arguments.measures, arguments.turning)
     plan = Sweep(evaluate, arguments.measures, axes, arguments.errors)
     if axes["green"].min() > axes["cycle"].max():
         raise ValueError("green is longer than the cycle in every combination")
     if arguments.plot:
         _check_drawable(plan)
-    stored = Path(arguments.output).suffix.lower() == ".zarr"
-    last = _to_store(plan, arguments) if stored else _to_table(plan, arguments)
+    if Path(arguments.output).suffix.lower() == ".zarr":
+        last_measure = _to_store(plan, arguments)
+    else:
+        last_measure = _to_table(plan, arguments)
     if axes["green"].max() > axes["cycle"].min():
         notice("the combinations whose green is longer than their cycle have no values")
     if arguments.plot:
-        _draw(plan, last, arguments.plot)
+        _draw(plan, last_measure, arguments.plot)
     return Exit.OK
 
 
 def _analyzed(measures: list[str], turning: bool, axes: dict[str, Any]) -> list[Any]:
+    """The measures at some points, with NaN where the green is longer than the cycle."""
     impossible = axes["green"] > axes["cycle"]
-    found = traffic.analyze(
-        **{**axes, "green": np.where(impossible, np.nan, axes["green"])},
-        turning=turning,
-        columns=measures,
-    )
+    given = {**axes, "green": np.where(impossible, np.nan, axes["green"])}
+    found = traffic.analyze(**given, turning=turning, columns=measures)
     return [found[name] for name in measures]
 
 
@@ -120,78 +137,73 @@ def _to_store(plan: Sweep, arguments: argparse.Namespace) -> Any:
     """Write the store, and return its last measure."""
     if arguments.format:
         raise ValueError(f"a .zarr output cannot have --format {arguments.format}")
-    with (
-        optional("distributed", "dask").Client(arguments.scheduler)
-        if arguments.scheduler
-        else contextlib.nullcontext()
-    ):
-        result = run_stored(plan, arguments.output, None, None)
+    with contextlib.ExitStack() as stack:
+        if arguments.scheduler:
+            stack.enter_context(optional("distributed", "dask").Client(arguments.scheduler))
+        result = run_stored(plan, arguments.output, chunks=None, progress=None)
     if arguments.json:
-        print_json(
-            {
-                "store": arguments.output,
-                "sizes": dict(zip(plan.axes, plan.shape, strict=True)),
-                "measures": plan.variables,
-            }
-        )
+        sizes = dict(zip(plan.axes, plan.shape, strict=True))
+        print_json({"store": arguments.output, "sizes": sizes, "measures": plan.variables})
     else:
-        print(f"{arguments.output}: {', '.join(plan.variables)} at {plan.size:,} points")
+        print(f"{visible(arguments.output)}: {', '.join(plan.variables)} at {plan.size:,} points")
     return result[plan.variables[-1]].data
 
 
 def _to_table(plan: Sweep, arguments: argparse.Namespace) -> np.ndarray | None:
-    """Write a row for each point, holding one block at a time. For a plot, keep and return the last measure."""
+    """Write a row for each point, a block at a time. For a plot, return the last measure."""
     if arguments.scheduler:
         raise ValueError("--scheduler needs an output that ends in .zarr")
     if plan.size > MAX_ROWS:
-        raise ValueError(
-            f"{plan.size:,} points are past the limit of {MAX_ROWS:,} for a table: write a .zarr store"
-        )
+        limit = f"the limit of {MAX_ROWS:,} for a table"
+        raise ValueError(f"{plan.size:,} points are past {limit}: write a .zarr store")
     format = table_options.chosen_format(arguments)
     write.check_rows(plan.size, format)
-    kept = np.empty(plan.shape) if arguments.plot else None
+    last_measure = np.empty(plan.shape) if arguments.plot else None
+    # A bar would run through a table on standard output.
+    progress = False if arguments.output == "-" else None
 
     def blocks() -> Iterator[write.Block]:
+        names = [*plan.axes, *plan.variables]
         inaccurate = []
-        with progress_bar(None if arguments.output != "-" else False, plan.size) as advance:
+        with progress_bar(progress, plan.size) as advance:
             for block in plan.blocks(plan.block_shape()):
                 results, missed = plan.over(block)
                 inaccurate.append(missed)
-                if kept is not None:
-                    kept[block.region] = results[-1]
+                if last_measure is not None:
+                    last_measure[block.region] = results[-1]
                 arrays = np.broadcast_arrays(*plan.mesh(block.region), *results)
-                names = [*plan.axes, *plan.variables]
-                yield [
-                    write.Column(name, array.ravel())
-                    for name, array in zip(names, arrays, strict=True)
-                ]
-                advance(results[0].size)
+                named = zip(names, arrays, strict=True)
+                yield [write.Column(name, array.ravel()) for name, array in named]
+                advance(block.size)
         warn_of(inaccurate)
 
     write.write_table(blocks(), arguments.output, format)
-    return kept
+    return last_measure
 
 
 def _check_drawable(plan: Sweep) -> None:
-    from fastfctl._io.plots.queues import MAX_CELLS
+    """Refuse, before any work is done, a sweep that has no heat map."""
+    from fastfctl._io.plots.heat_map import MAX_CELLS
 
     optional("xarray", "sweep")
     varied = [name for name, values in plan.axes.items() if len(values) > 1]
     if len(varied) != 2:
-        raise ValueError(
-            f"--plot needs exactly two quantities that vary, got {', '.join(varied) or 'none'}"
-        )
+        listed = ", ".join(varied) or "none"
+        raise ValueError(f"--plot needs exactly two quantities that vary, got {listed}")
     if plan.size > MAX_CELLS:
-        raise ValueError(
-            f"{plan.size:,} points are past the limit of {MAX_CELLS:,} for --plot: take larger steps"
-        )
+        limit = f"the limit of {MAX_CELLS:,} for --plot"
+        raise ValueError(f"{plan.size:,} points are past {limit}: take larger steps")
 
 
 def _draw(plan: Sweep, values: Any, path: str) -> None:
-    from fastfctl import plot
+    """Save a heat map of the last measure, whose values are a NumPy or a Dask array."""
+    from fastfctl._io.plots.heat_map import heat_map
 
-    units = {name: {"units": unit} if (unit := ARGUMENTS[name][1]) else {} for name in plan.axes}
-    coordinates = [(name, axis, units[name]) for name, axis in plan.axes.items()]
+    coordinates = []
+    for name, axis in plan.axes.items():
+        _, unit, _ = ARGUMENTS[name]
+        attributes = {"units": unit} if unit else {}
+        coordinates.append((name, axis, attributes))
+    array = optional("xarray", "sweep").DataArray(values, coordinates, name=plan.variables[-1])
     with saved_figure(path) as figure:
-        array = optional("xarray", "sweep").DataArray(values, coordinates, name=plan.variables[-1])
-        plot.heat_map(array, ax=figure.subplots())
+        heat_map(array, ax=figure.subplots())

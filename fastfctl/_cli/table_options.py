@@ -13,10 +13,12 @@ from fastfctl._io.tables.fields import Field
 from fastfctl._io.tables.read import Table, read_table
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+# The bad rows that get a notice of their own. More would bury the count that follows them.
 ROWS_NAMED = 5
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
+    """Add the table's name, and the options for reading it."""
     parser.add_argument("table", help="a CSV, TSV or xlsx file, or - for standard input")
     parser.add_argument(
         "--encoding", metavar="NAME", help="of a text file, such as cp1250 (default: detected)"
@@ -33,6 +35,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options for writing a table."""
     parser.add_argument(
         "-o", "--output", default="-", metavar="FILE", help="default: standard output"
     )
@@ -47,19 +50,16 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_format(arguments: argparse.Namespace) -> str:
-    """The output's format, once it is known that the output can be written and is not the input."""
+    """The output's format. An output that cannot be written or is the input is refused."""
     check_output(arguments.output, getattr(arguments, "table", None))
-    chosen = arguments.format or ("json" if arguments.json else None)
-    if arguments.json and chosen != "json":
-        raise ValueError(f"--json and --format {chosen} ask for different things: give one")
-    if (
-        not arguments.format
-        and arguments.json
-        and write.named_format(arguments.output) not in (None, "json")
-    ):
-        raise ValueError(
-            f"--json and the name {arguments.output} ask for different things: give one"
-        )
+    chosen = arguments.format
+    if arguments.json:
+        if chosen not in (None, "json"):
+            raise ValueError(f"--json and --format {chosen} ask for different things: give one")
+        if chosen is None and write.named_format(arguments.output) not in (None, "json"):
+            rivals = f"--json and the name {arguments.output}"
+            raise ValueError(f"{rivals} ask for different things: give one")
+        chosen = "json"
     name = write.output_format(arguments.output, chosen)
     if name in write.BINARY_FORMATS and arguments.output == "-" and sys.stdout.isatty():
         raise ValueError(f"{name} is not for a terminal: give --output")
@@ -67,7 +67,7 @@ def chosen_format(arguments: argparse.Namespace) -> str:
 
 
 def read_input(arguments: argparse.Namespace, fields: Sequence[Field]) -> Table:
-    """The table. A command with the output options has them checked too, before any work is done."""
+    """Read the table, and check the output options, if any, before any work is done."""
     name = chosen_format(arguments) if "output" in arguments else ""
     decimal = _MARKS.get(arguments.decimal)
     table = read_table(
@@ -80,16 +80,22 @@ def read_input(arguments: argparse.Namespace, fields: Sequence[Field]) -> Table:
 
 
 def write_output(arguments: argparse.Namespace, columns: write.Block) -> None:
+    """Write the columns as the options ask, with a notice of text that looks like a formula."""
     name = chosen_format(arguments)
     write.write_table([columns], arguments.output, name, escape_formulas=arguments.escape_formulas)
-    if name in ("csv", "tsv") and not arguments.escape_formulas:
-        typed = (
-            set(column.cells) for column in columns if not isinstance(column.cells, np.ndarray)
-        )
-        if any(write.looks_like_formula(cell) for cells in typed for cell in cells):
-            notice(
-                "a spreadsheet would take some text for a formula: for one, write xlsx or give --escape-formulas"
-            )
+    if name in ("csv", "tsv") and not arguments.escape_formulas and _has_formula(columns):
+        advice = "for one, write xlsx or give --escape-formulas"
+        notice(f"a spreadsheet would take some text for a formula: {advice}")
+
+
+def _has_formula(columns: write.Block) -> bool:
+    """Whether any cell that the user typed looks like a formula. Arrays hold only results."""
+    for column in columns:
+        if isinstance(column.cells, np.ndarray):
+            continue
+        if any(map(write.looks_like_formula, set(column.cells))):
+            return True
+    return False
 
 
 def report_problems(table: Table) -> Exit:

@@ -30,7 +30,7 @@ HEADER = "id,flow,saturation_flow,green,cycle\n"
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
-    """Runs a command line in an empty folder, checks its exit status, and gives its output and its notices."""
+    """Runs a command in an empty folder, checks its status, and gives its output and notices."""
     monkeypatch.chdir(tmp_path)
 
     def run(line, *more, status=0, stdin=""):
@@ -124,7 +124,8 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys, monkeypatc
 def test_the_core_dependencies_are_enough_for_text_and_a_missing_extra_is_named(tmp_path):
     script = f"""if True:
         import sys
-        sys.modules.update(dict.fromkeys("pandas xarray dask zarr tqdm openpyxl pyarrow matplotlib".split()))
+        extras = "pandas xarray dask zarr tqdm openpyxl pyarrow matplotlib".split()
+        sys.modules.update(dict.fromkeys(extras))
         from fastfctl._cli import main
         names = ["x.csv", "x.tsv", "x.json", "x.xlsx"]
         for words in (["batch", {str(EXAMPLE)!r}], {SWEEP.split()}):
@@ -221,7 +222,8 @@ def test_batch_answers_every_row_in_order_with_its_own_columns_as_typed(run):
 def test_bad_rows_are_marked_and_the_others_answered(run):
     table = (
         HEADER
-        + "a,#N/A,1800,40,100\nb,650,1800,40,100\nc,650,1800,140,100\nd,650,1e12,40,100\ne,1,1800,40,100"
+        + "a,#N/A,1800,40,100\nb,650,1800,40,100\nc,650,1800,140,100\n"
+        + "d,650,1e12,40,100\ne,1,1800,40,100"
     )
     output, notices = run("batch - --json", stdin=table, status=1)
     rows = strict(output)
@@ -247,7 +249,8 @@ def test_a_missed_tolerance_is_traced_to_its_row(run, monkeypatch):
 
 
 def test_a_cell_wins_over_the_option_that_gives_its_default(run):
-    table = "flow,sat flow,green,cycle,dispersion,turning,Period (s)\n650,1800,40,100,,,\n650,1800,40,100,1,no,900"
+    header = "flow,sat flow,green,cycle,dispersion,turning,Period (s)\n"
+    table = header + "650,1800,40,100,,,\n650,1800,40,100,1,no,900"
     rows = strict(run("batch - --json --dispersion 2 --turning --period 60", stdin=table)[0])
     for row, options in zip(
         rows, [{"dispersion": 2, "turning": True, "period": 60}, {}], strict=True

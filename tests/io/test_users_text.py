@@ -76,6 +76,12 @@ def test_control_characters_are_spelled_out_on_a_terminal(run, line, status):
     assert not CONTROL.search(notices.replace("\r", ""))  # a progress bar redraws its line
 
 
+def test_a_store_s_name_stays_on_one_line(run):
+    output, _ = run(f"{SWEEP} -o a\nb.zarr")
+    assert output.startswith(r"a\nb.zarr: ")
+    assert output.count("\n") == 1
+
+
 def test_a_signal_s_name_cannot_reorder_its_row(run, tmp_path):
     top = "version = 1\ncycle = 16\nsaturation_flow = 1800\n"
     (tmp_path / "net.toml").write_text(top + '[[signal]]\nname = "a\\u202eb"\ngreen = 8\nflow = 99')

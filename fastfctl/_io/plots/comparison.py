@@ -1,54 +1,79 @@
-"""The picture of a comparison."""
+"""The picture of a comparison of methods: their times on the left, their digits on the right."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastfctl._kernels.records import Floats
 from fastfctl._studies.comparison.trials import Trials, relative
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _MARKERS = "osD^vP*X"
-_TIME, _DIGITS = "time a point (µs)", "digits that agree with the reference"
+_TIME_LABEL = "time a point (µs)"
+_DIGITS_LABEL = "digits that agree with the reference"
+# The decimal digits of a float64, rounded up.
+_MOST_DIGITS = 16
+# Chosen by eye: the ratio of greens from which their axis is logarithmic.
+_LOG_FROM_RATIO = 30
 
 
-def draw(figure: Any, greens: Floats, reference: Floats, found: Sequence[Trials]) -> None:
-    """Time and digits: bars for one model, and against the green for many. A result without a value has no digits."""
-    times, digits = figure.subplots(1, 2)
-    for place, trials in enumerate(found):
-        with np.errstate(divide="ignore"):
-            right = np.clip(np.nan_to_num(-np.log10(relative(trials.off, reference))), 0, 16)
-        colour, ran = f"C{place}", ~trials.refused
-        for axes, values in ((times, 1e6 * trials.seconds), (digits, right)):
-            if len(greens) == 1:
-                axes.barh(trials.method, np.where(ran, values, 0), color=colour)
-            else:
-                style = {
-                    "color": colour,
-                    "markersize": 3.5,
-                    "markeredgewidth": 0,
-                    "alpha": 0.7,
-                    "label": trials.method,
-                }
-                axes.plot(greens[ran], values[ran], _MARKERS[place % len(_MARKERS)], **style)
+def draw(figure: Figure, greens: Floats, reference: Floats, found: Sequence[Trials]) -> None:
+    """Draw time and digits: as bars for one model, and against the green for many."""
     if len(greens) == 1:
-        times.set(xlabel=_TIME, xscale="log")
-        digits.set(xlabel=_DIGITS, xlim=(0, 16), yticks=[])
-        times.invert_yaxis()
-        digits.invert_yaxis()
-        return
-    times.set(ylabel=_TIME, yscale="log")
-    digits.set(ylabel=_DIGITS, ylim=(-0.5, 16.5))
-    for axes in (times, digits):
-        axes.set(
-            xlabel="green or capacity (slots)",
-            xscale="log" if greens.max() > 30 * greens.min() else "linear",
-        )
+        _draw_bars(figure, reference, found)
+    else:
+        _draw_points(figure, greens, reference, found)
+
+
+def _draw_bars(figure: Figure, reference: Floats, found: Sequence[Trials]) -> None:
+    """Draw a bar for each method, of length zero if it refused the model."""
+    time_axes, digit_axes = figure.subplots(1, 2)
+    for place, trials in enumerate(found):
+        microseconds = np.where(trials.refused, 0, 1e6 * trials.seconds)
+        time_axes.barh(trials.method, microseconds, color=f"C{place}")
+        digit_axes.barh(trials.method, _digits(trials, reference), color=f"C{place}")
+    time_axes.set(xlabel=_TIME_LABEL, xscale="log")
+    digit_axes.set(xlabel=_DIGITS_LABEL, xlim=(0, _MOST_DIGITS), yticks=[])
+    time_axes.invert_yaxis()
+    digit_axes.invert_yaxis()
+
+
+def _draw_points(
+    figure: Figure, greens: Floats, reference: Floats, found: Sequence[Trials]
+) -> None:
+    """Draw a point for each method and each model that it did not refuse."""
+    time_axes, digit_axes = figure.subplots(1, 2)
+    for place, trials in enumerate(found):
+        ran = ~trials.refused
+        marker = _MARKERS[place % len(_MARKERS)]
+        style = {
+            "color": f"C{place}",
+            "markersize": 3.5,
+            "markeredgewidth": 0,
+            "alpha": 0.7,
+            "label": trials.method,
+        }
+        time_axes.plot(greens[ran], 1e6 * trials.seconds[ran], marker, **style)
+        digit_axes.plot(greens[ran], _digits(trials, reference)[ran], marker, **style)
+    time_axes.set(ylabel=_TIME_LABEL, yscale="log")
+    digit_axes.set(ylabel=_DIGITS_LABEL, ylim=(-0.5, _MOST_DIGITS + 0.5))
+    scale = "log" if greens.max() > _LOG_FROM_RATIO * greens.min() else "linear"
+    for axes in (time_axes, digit_axes):
+        axes.set(xlabel="green or capacity (slots)", xscale=scale)
         axes.grid(alpha=0.25)
+    handles, labels = time_axes.get_legend_handles_labels()
     figure.legend(
-        *times.get_legend_handles_labels(),
-        loc="outside upper center",
-        ncols=5,
-        markerscale=2,
-        frameon=False,
+        handles, labels, loc="outside upper center", ncols=5, markerscale=2, frameon=False
     )
+
+
+def _digits(trials: Trials, reference: Floats) -> Floats:
+    """The digits in which each value agrees with the reference. A missing value has none."""
+    with np.errstate(divide="ignore"):
+        digits = -np.log10(relative(trials.deviation, reference))
+    return np.clip(np.nan_to_num(digits), 0, _MOST_DIGITS)
