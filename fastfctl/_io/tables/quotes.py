@@ -7,7 +7,7 @@ from fastfctl._io.tables import numbers
 from fastfctl._io.tables.fields import HeaderSearch
 
 # A cell in quotes, in which a doubled quote stands for one.
-_QUOTED = r'"(?:[^"]|"")*+"'
+_QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
 _ADVICE = 'remove it, or put the whole cell in quotes and write the quote as ""'
 
 
@@ -39,6 +39,9 @@ class QuoteCheck:
         rest = rf"[^{mark}\r\n]*"
         # As the reader splits a record: each cell's part in quotes, and what follows that.
         self._parts = re.compile(rf"{mark}{padding}({_QUOTED})?({rest})")
+        # A record without text after any closing quote. Matching it is faster than splitting it.
+        sound_cells = rf"(?:{mark}{padding}(?:{_QUOTED}|(?!\"){rest}+))*+"
+        self._sound = re.compile(rf"{sound_cells}[\r\n]*")
         # As a person would split one line: a quote without its partner is a letter like any other.
         self._cells = re.compile(rf"{mark}{padding}({_QUOTED}(?= *(?:{mark}|$))|{rest})")
 
@@ -54,6 +57,8 @@ class QuoteCheck:
 
     def _with_typed_quotes(self, record: str, cells: list[str]) -> list[str]:
         """The cells, with those like `"Main" Street` as typed: the reader drops their quotes."""
+        if self._sound.fullmatch(self._led(record)):
+            return cells
         kept = list(cells)
         for place, (quoted, rest) in enumerate(self._parts.findall(self._led(record))):
             if not (quoted and rest.strip()):
