@@ -53,13 +53,18 @@ _MOVED = {
     "_timing.api": {"": "_studies.timing.api"},
     "_timing.plan": {"": "_studies.timing.plan"},
     "_transient": {"": "_analysis.transient"},
-    "_value": {"": "_util.value"},
+    "_value": {"_rebuild": "_legacy:rebuild"},
     "_zeros": {"": "_analysis.zeros"},
 }
 
 
+def rebuild(cls: type, arguments: dict[str, Any]) -> Any:
+    """Unpickle a law, a model or another `Value` from its constructor's arguments."""
+    return cls(**arguments)
+
+
 class OldLane:
-    """Unpickles the five fields of an old lane as today's."""
+    """Unpickles the five fields of a lane of version 0.1 as a `Lane`."""
 
     def __new__(cls, form: Any, cycles: Any, red_replaced: bool, turning: bool, bulk: bool) -> Any:
         from fastfctl._kernels.cycle.slots import Lane
@@ -72,6 +77,7 @@ class _MovedModule(ModuleType):
     """Stands for a module of version 0.1."""
 
     def __getattr__(self, name: str) -> Any:
+        """Import the object that had this name in the module."""
         homes = _MOVED[self.__name__.removeprefix("fastfctl.")]
         home = homes.get(name, homes.get(""))
         if home is None or name.startswith("__"):

@@ -13,10 +13,18 @@ from scipy import stats
 
 from fastfctl._kernels.records import Floats
 from fastfctl._models.laws import Binomial, Empirical, Geometric, Law, NegativeBinomial, Poisson
+from fastfctl._util.labelled import over_labels
 from fastfctl._util.validate import MAX_TABLE, floats, require, sum_tolerance
 from fastfctl._util.value import is_labelled
 
+# A table ends where the probabilities fall below this. It is a choice, far below any tolerance.
 _LAST_TAIL = 1e-100
+
+# SciPy's own tail past a table must be below this. It may be 1 - cdf, and so be mere rounding.
+_ROUNDED_TAIL = 1e-14
+
+# The lengths tried for the table of an unbounded law, so that a short tail costs little.
+_TABLE_SIZES = (256, 4096, MAX_TABLE)
 
 
 def from_scipy(name: str, given: Any) -> Law:
@@ -36,10 +44,12 @@ def from_scipy(name: str, given: Any) -> Law:
 
 
 def _is_variable(given: Any) -> bool:
+    """Whether the law is a random variable, and not a frozen law."""
     return hasattr(given, "ccdf")
 
 
 def _is_discrete_variable(given: Any) -> bool:
+    """Whether a random variable is a discrete one."""
     # Continuous variables have a `pmf` too, and SciPy does not export the base of the others.
     return any(base.__name__ == "DiscreteDistribution" for base in type(given).__mro__)
 
@@ -51,7 +61,8 @@ def _family_of(given: Any) -> type:
     if type(given) is getattr(stats, "Binomial", None):
         return type(stats.binom)
     # `make_distribution` borrows the methods of the family that it was given.
-    return type(getattr(getattr(given, "_pmf_formula", None), "__self__", None))
+    formula = getattr(given, "_pmf_formula", None)
+    return type(getattr(formula, "__self__", None))
 
 
 def _lists_trials(given: Any) -> bool:
@@ -81,11 +92,10 @@ def _rebuilt(family: Any, names: list[str], *parameters: Any) -> Any:
 
 def _with_labels(name: str, parameters: list[Any], rebuild: Callable[..., Any]) -> Law:
     """A closed form whose arguments are labelled like the aligned parameters."""
-    from fastfctl._util.labelled import over_labels
-
     kinds: set[type[Law]] = set()
 
     def arguments(*plain: Any) -> tuple[Any, ...]:
+        """The arguments of the closed form at these plain parameters. Its class is kept too."""
         numbers = [floats(f"a parameter of {name}", value) for value in plain]
         law = _without_labels(name, rebuild(*numbers))
         kinds.add(type(law))
@@ -96,6 +106,7 @@ def _with_labels(name: str, parameters: list[Any], rebuild: Callable[..., Any]) 
 
 
 def _without_labels(name: str, given: Any) -> Law:
+    """The law with plain numbers or arrays, in closed form or else as a table."""
     values, rebuild = _parameters_of(given)
     parameters = [floats(f"a parameter of {name}", value) for value in values]
     if rebuild is not None and not all(isinstance(value, float | int) for value in values):
@@ -109,14 +120,18 @@ def _without_labels(name: str, given: Any) -> Law:
         low, high = given.support()
         unknown = np.isnan(parameters).any(axis=0)
         _require_counts(name, parameters, np.where(unknown, 0.0, low))
-        law = _in_closed_form(given, high) if np.all(unknown | (low == 0)) else None
+        starts_at_zero = np.all(unknown | (low == 0))
+        law = _in_closed_form(given, high) if starts_at_zero else None
     if law is not None:
         return law
     if np.ndim(low):
         raise ValueError(
-            f"{name}: only Poisson, binomial and negative binomial scipy.stats laws that start at 0 may hold arrays"
+            f"{name}: only Poisson, binomial and negative binomial scipy.stats laws "
+            "that start at 0 may hold arrays"
         )
-    return Poisson(np.nan) if unknown else Empirical(_tabulated(name, given, high))
+    if unknown:
+        return Poisson(np.nan)
+    return Empirical(_tabulated(name, given, high))
 
 
 def _farthest_from_half(trials: Floats) -> Floats:
@@ -128,21 +143,18 @@ def _farthest_from_half(trials: Floats) -> Floats:
 
 
 def _require_counts(name: str, parameters: Any, low: Floats) -> None:
-    """SciPy gives a law with impossible parameters a support of NaN."""
+    """Raise a `ValueError` unless the parameters are possible and the least value is a count."""
     if len(parameters):
+        # SciPy gives a law with impossible parameters a support of NaN.
         together = np.rec.fromarrays(parameters) if len(parameters) > 1 else parameters[0]
-        require(
-            ~np.isnan(low), name, together, "have parameters that its scipy.stats family allows"
-        )
-    require(
-        (low >= 0) & (low == np.floor(low)),
-        f"the least value of {name}",
-        low,
-        "be one of 0, 1, 2, ...",
-    )
+        rule = "have parameters that its scipy.stats family allows"
+        require(~np.isnan(low), name, together, rule)
+    is_count = (low >= 0) & (low == np.floor(low))
+    require(is_count, f"the least value of {name}", low, "be one of 0, 1, 2, ...")
 
 
 def _in_closed_form(frozen: Any, high: Any) -> Law | None:
+    """The law of ours for a family that has one, or None. `high` is its largest value."""
     family = _family_of(frozen)
     if family is type(stats.poisson):
         return Poisson(frozen.mean())
@@ -158,23 +170,32 @@ def _in_closed_form(frozen: Any, high: Any) -> Law | None:
 
 
 def _tabulated(name: str, frozen: Any, high: float) -> Floats:
-    """The whole of a finite law, and of any other all up to a stretch of negligible probabilities."""
+    """The probabilities of a law: all of a finite one, and else all that are not negligible."""
     is_finite = high < MAX_TABLE
     tail = frozen.ccdf if _is_variable(frozen) else frozen.sf
     # A law made from a list of probabilities keeps them in the type that they were given in.
     listed = getattr(getattr(frozen, "dist", frozen), "pk", 1.0)
     tolerance = sum_tolerance(listed, np.size(listed))
-    for size in (int(high) + 1,) if is_finite else (256, 4096, MAX_TABLE):
+    sizes = (int(high) + 1,) if is_finite else _TABLE_SIZES
+    for size in sizes:
         pmf = np.asarray(frozen.pmf(np.arange(size)), float)
+        total = pmf.sum()
         ends = is_finite or pmf[size // 2 :].sum() < _LAST_TAIL
-        if ends and abs(pmf.sum() - 1) <= tolerance and (is_finite or tail(size - 1) < 1e-14):
-            pmf = pmf[: np.flatnonzero(pmf > _LAST_TAIL)[-1] + 1]
-            return pmf if abs(pmf.sum() - 1) <= 1e-9 else pmf / pmf.sum()
+        if ends and abs(total - 1) <= tolerance and (is_finite or tail(size - 1) < _ROUNDED_TAIL):
+            return _trimmed(pmf)
     if is_finite:
         raise ValueError(
-            f"{name} must take whole values, but they hold a probability of {pmf.sum()} only"
+            f"{name} must take whole values, but they hold a probability of {total} only"
         )
     raise ValueError(
         f"{name} has a tail that reaches past the limit of {MAX_TABLE:,} entries: "
         "cut it yourself and pass ff.Empirical(pmf), or use ff.fit(mean, var)"
     )
+
+
+def _trimmed(pmf: Floats) -> Floats:
+    """The table without its negligible end, scaled if `Empirical` would refuse its sum."""
+    largest = np.flatnonzero(pmf > _LAST_TAIL)[-1]
+    pmf = pmf[: largest + 1]
+    total = pmf.sum()
+    return pmf if abs(total - 1) <= sum_tolerance(pmf, len(pmf)) else pmf / total

@@ -1,1 +1,1 @@
-"""Errors, argument checks, labels and threads. Nothing here knows about queues."""
+"""Errors, argument checks, labels, threads and type hints. Nothing here knows about queues."""

@@ -30,10 +30,13 @@ def joined(indexes: Sequence[Any]) -> tuple[Any, list[Array | None]]:
         if index.equals(labels):
             # Where the tuples agree, pandas does not look at the names of the levels.
             index = _in_level_order(index, labels)
+        # Aligning the row numbers shows where pandas would move each row.
         left = pandas.Series(np.arange(len(labels)), labels)
-        left, right = left.align(pandas.Series(np.arange(len(index)), index))
+        right = pandas.Series(np.arange(len(index)), index)
+        left, right = left.align(right)
         labels = left.index
         moved = left.fillna(-1).to_numpy(np.int64)
+        # The appended entry keeps position -1 at -1.
         rows = {earlier: np.append(places, -1)[moved] for earlier, places in rows.items()}
         rows[number] = right.fillna(-1).to_numpy(np.int64)
     return labels, [rows[number] for number in range(len(indexes))]
@@ -50,7 +53,8 @@ def with_one_level_order(arrays: Sequence[Any]) -> list[Any]:
         for dimension in getattr(array, "dims", ()):
             index = getattr(array, "indexes", {}).get(dimension)
             if index is not None and index.nlevels > 1:
-                names = _in_level_order(index, first_met.setdefault(dimension, index)).names
+                first_index = first_met.setdefault(dimension, index)
+                names = _in_level_order(index, first_index).names
                 if names != index.names:
                     array = array.reorder_levels({dimension: list(names)})
         ordered.append(array)
@@ -59,7 +63,7 @@ def with_one_level_order(arrays: Sequence[Any]) -> list[Any]:
 
 def require_one_index(what: str, *columns: Any) -> None:
     """Refuse columns whose labels disagree, for a caller that reads them by position."""
-    indexes = [index for column in columns if (index := _index_of(column)) is not None]
+    indexes = [index for index in map(_index_of, columns) if index is not None]
     if not all(_same(index, indexes[0]) for index in indexes):
         rule = "labelled arguments must share one index"
         raise ValueError(f"the {what} are read by position, so {rule}: reindex them")
@@ -75,12 +79,13 @@ def _index_of(column: Any) -> Any:
 
 
 def _same(index: Any, other: Any) -> bool:
+    """Whether two indexes hold the same labels in the same rows, whatever their level order."""
     return bool(_in_level_order(index, other).equals(other))
 
 
-def _in_level_order(index: Any, model: Any) -> Any:
-    """The index with its levels in the order of `model`, if the two name the same levels."""
+def _in_level_order(index: Any, other: Any) -> Any:
+    """The index with its levels in the order of `other`, if the two name the same levels."""
     names = set(index.names)
-    if len(names) == index.nlevels == model.nlevels > 1 and names == set(model.names):
-        return index.reorder_levels(model.names)
+    if len(names) == index.nlevels == other.nlevels > 1 and names == set(other.names):
+        return index.reorder_levels(other.names)
     return index

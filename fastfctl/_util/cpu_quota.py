@@ -69,6 +69,7 @@ def _quota_of(folder: Path, version: str) -> int | None:
 
 
 def _lines(path: Path) -> list[str]:
+    """The lines of a file that holds paths, which need not be valid text."""
     return [os.fsdecode(line) for line in path.read_bytes().splitlines()]
 
 

@@ -9,8 +9,9 @@ def optional(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        library = module.partition(".")[0]
         cause = "" if isinstance(error, ModuleNotFoundError) else f". Importing it gave: {error}"
         raise ImportError(
-            f'this needs {module.partition(".")[0]}: run pip install ".[{extra}]" in your clone of fastfctl '
+            f'this needs {library}: run pip install ".[{extra}]" in your clone of fastfctl '
             f"(the extra fastfctl[{extra}]){cause}"
         ) from error

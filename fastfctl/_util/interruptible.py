@@ -21,6 +21,7 @@ Returned = TypeVar("Returned")
 # Operations that are over well within a second, at about one a nanosecond.
 QUICK = 3e8
 
+# The stop flag of work that nobody can cancel.
 NEVER_STOP = np.zeros(1, np.bool_)
 
 # The stop flag of the task that this thread works for, if any.
@@ -61,7 +62,8 @@ def run(kernel: Callable[..., Returned], operations: float, *arguments: Any) -> 
     """Call a kernel of about so many operations, whose last argument is a stop flag."""
     stop = _stop.get()
     on_main_thread = threading.current_thread() is threading.main_thread()
-    if operations <= QUICK or (stop is not NEVER_STOP and not on_main_thread):
+    is_watched = stop is not NEVER_STOP and not on_main_thread
+    if operations <= QUICK or is_watched:
         result = kernel(*arguments, stop)
         check_cancelled()
         return result
@@ -69,6 +71,7 @@ def run(kernel: Callable[..., Returned], operations: float, *arguments: Any) -> 
     outcome = Future[Returned]()
 
     def work() -> None:
+        """Hand the kernel's result or failure to the waiting thread."""
         try:
             outcome.set_result(kernel(*arguments, _stop.get()))
         except BaseException as failure:

@@ -23,6 +23,10 @@ MAX_CHUNK = 32_768
 # With this many chunks each, threads that meet slower points still end at about the same time.
 _CHUNKS_A_THREAD = 8
 
+# Far more than the cores of a machine, so it only catches a mistaken argument.
+_MAX_THREADS = 4096
+
+# Whether this thread is within `single_threaded`.
 _alone = contextvars.ContextVar("alone", default=False)
 
 
@@ -60,37 +64,48 @@ def single_threaded() -> Iterator[None]:
 def thread_count(threads: int | None) -> int:
     """`threads`, or else the usable cores, capped by a CPU quota and by NUMBA_NUM_THREADS."""
     if threads is not None:
-        return whole("threads", threads, low=1, high=4096)
+        return whole("threads", threads, low=1, high=_MAX_THREADS)
     if _alone.get():
         return 1
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    cores = _usable_cores()
     cores = min(cores, cpu_quota() or cores)
     limit = os.environ.get("NUMBA_NUM_THREADS", "").strip()
-    return max(1, min(cores, int(limit))) if limit.isdigit() else cores
+    if limit.isdigit():
+        cores = max(1, min(cores, int(limit)))
+    return cores
+
+
+def _usable_cores() -> int:
+    """The cores that this process may run on, or all where the system does not say."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def chunks(shape: tuple[int, ...], size: int) -> Iterator[Chunk]:
     """Blocks of at most `size` elements that cover the shape, in order."""
-    if math.prod(shape) <= size:
-        if math.prod(shape):
-            yield Chunk((), shape, 0, math.prod(shape))
+    total = math.prod(shape)
+    if total == 0:
         return
+    if total <= size:
+        yield Chunk((), shape, 0, total)
+        return
+
+    # Cut along the first axis of which one row fits, into pieces of about equal length.
     axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= size)
-    inner = math.prod(shape[axis + 1 :])
-    step = math.ceil(shape[axis] / math.ceil(shape[axis] / (size // inner)))
+    row_shape = shape[axis + 1 :]
+    row_size = math.prod(row_shape)
+    pieces = math.ceil(shape[axis] / (size // row_size))
+    rows_a_piece = math.ceil(shape[axis] / pieces)
+
     start = 0
     for outer in np.ndindex(*shape[:axis]):
-        for low in range(0, shape[axis], step):
-            count = min(step, shape[axis] - low)
-            yield Chunk(
-                (*outer, slice(low, low + count)),
-                (count, *shape[axis + 1 :]),
-                start,
-                start + count * inner,
-            )
-            start += count * inner
+        for first_row in range(0, shape[axis], rows_a_piece):
+            rows = min(rows_a_piece, shape[axis] - first_row)
+            slices = (*outer, slice(first_row, first_row + rows))
+            stop = start + rows * row_size
+            yield Chunk(slices, (rows, *row_shape), start, stop)
+            start = stop
 
 
 def over_chunks(
@@ -101,6 +116,7 @@ def over_chunks(
 ) -> None:
     """Call `work` on every chunk of the shape, on at most `threads` threads, this one among them.
 
+    `points_a_thread` is the least number of points that is worth a thread of its own.
     When one thread fails or is interrupted, the others stop at their next `check_cancelled`.
     """
     total = math.prod(shape)
@@ -118,6 +134,7 @@ def over_chunks(
     failures: list[BaseException] = []
 
     def drain() -> None:
+        """Work on the next waiting chunk until none is left or a thread has failed."""
         try:
             while not stop[0]:
                 with lock:
@@ -130,9 +147,9 @@ def over_chunks(
             stop[0] = True
 
     with interruptible.stoppable() as stop:
-        helpers = [interruptible.start(drain) for _ in range(workers - 1)]
+        others = [interruptible.start(drain) for _ in range(workers - 1)]
         drain()
-        for helper in helpers:
-            helper.join()
+        for thread in others:
+            thread.join()
     if failures:
         raise failures[0]

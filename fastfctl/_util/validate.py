@@ -1,4 +1,4 @@
-"""Arguments normalised once, at the boundary, with errors that name the argument, the value and its index."""
+"""Checks that bring arguments into one form, with errors that name the argument and its value."""
 
 import contextlib
 import math
@@ -10,18 +10,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._kernels.formulas import INPUT_ROUNDING
-from fastfctl._kernels.records import EPSILON, MAX_SLOTS, Floats
+from fastfctl._kernels.records import EPSILON, MAX_SLOTS, Array, Floats
 
 Real = float | Floats
 
+# The most probabilities that a law may list. It is a choice, which bounds time and memory.
 MAX_TABLE = 100_000
 
-# Not np.integer, of which a timedelta is one.
+# The default upper bound, which stands for "finite" and leaves room below the largest float.
+_HUGE = 1e300
+
+# A whole number may be off by this share: some four units in the last place.
+_WHOLE_ROUNDING = 1e-15
+
+# Probabilities may always miss a sum of 1 by this much, as when they are typed with ten digits.
+_LEAST_SUM_TOLERANCE = 1e-9
+
+# The types that `real` accepts without NumPy. Not np.integer, of which a timedelta is one.
 _NUMBERS = (float, int, np.int64, np.int32)
 
 
 def require(holds: Any, name: str, values: Any, rule: str) -> None:
-    """Raise for the first place where `holds` is false. Write it so that NaN passes."""
+    """Raise a `ValueError` for the first place where `holds` is false. Let it hold for NaN."""
     if holds is True or holds is np.True_ or np.all(holds):
         return
     index = np.unravel_index(np.argmin(holds), np.shape(holds))
@@ -33,8 +43,11 @@ def require(holds: Any, name: str, values: Any, rule: str) -> None:
 
 
 def _place(index: tuple[Any, ...]) -> str:
+    """The words that say where in an array a value is, and none for a single number."""
     plain = tuple(int(i) for i in index)
-    return f" at index {plain[0] if len(plain) == 1 else plain}" if plain else ""
+    if not plain:
+        return ""
+    return f" at index {plain[0] if len(plain) == 1 else plain}"
 
 
 def floats(name: str, given: ArrayLike) -> Floats:
@@ -46,12 +59,7 @@ def floats(name: str, given: ArrayLike) -> Floats:
             f"{name} must be a number or a rectangular array of numbers: {error}"
         ) from None
     if array.dtype.kind not in "fiub":
-        items = np.asarray(given, dtype=object) if array.dtype.kind in "OUSc" else array
-        for index, item in np.ndenumerate(items):
-            if array.dtype.kind in "mM" or not (
-                isinstance(item, numbers.Real) or type(item).__name__ == "Decimal"
-            ):
-                raise TypeError(f"{name} must be a real number, got {item!r}{_place(index)}")
+        _require_real_items(name, given, array)
     try:
         copy = np.array(array, dtype=np.float64, order="C")
     except OverflowError:
@@ -62,7 +70,19 @@ def floats(name: str, given: ArrayLike) -> Floats:
     return copy
 
 
+def _require_real_items(name: str, given: ArrayLike, array: Array) -> None:
+    """Raise a `TypeError` for the first item that is no real number."""
+    is_time = array.dtype.kind in "mM"
+    # NumPy turns a whole list into text or complex numbers for one item, which hides its place.
+    items = np.asarray(given, dtype=object) if array.dtype.kind in "OUSc" else array
+    for index, item in np.ndenumerate(items):
+        is_real = isinstance(item, numbers.Real) or type(item).__name__ == "Decimal"
+        if is_time or not is_real:
+            raise TypeError(f"{name} must be a real number, got {item!r}{_place(index)}")
+
+
 def _float_or_infinite(number: Any) -> float:
+    """A number as a float, which is infinite for a whole number beyond their range."""
     try:
         return float(number)
     except OverflowError:
@@ -94,6 +114,7 @@ def _clipped(array: Floats, low: float, high: float, rounding: float, scale: Any
     try:
         allowed = np.broadcast_to(allowed, array.shape)
     except ValueError:
+        # The scale has more dimensions than the array, so its largest entry serves for all.
         allowed = np.fmax.reduce(allowed, axis=None, initial=0.0)
     is_close = (array >= low - allowed) & (array <= high + allowed)
     clipped = np.where(is_close, np.clip(array, low, high), array)
@@ -105,7 +126,7 @@ def real(
     name: str,
     given: ArrayLike,
     low: float = 0.0,
-    high: float = 1e300,
+    high: float = _HUGE,
     scale: Any = None,
 ) -> Real:
     """A float, or a read-only float64 array, between `low` and `high` or NaN.
@@ -119,10 +140,10 @@ def real(
     if array.size and not (array.min() >= low and array.max() <= high):
         if scale is not None:
             array = _clipped(array, low, high, rounding_of(given), scale)
-        require(
-            ~(array < low), name, array, "not be negative" if low == 0 else f"be at least {low:g}"
-        )
-        require(~(array == math.inf) | (high != 1e300), name, array, "be finite")
+        lower_rule = "not be negative" if low == 0 else f"be at least {low:g}"
+        require(~(array < low), name, array, lower_rule)
+        if high == _HUGE:
+            require(array != math.inf, name, array, "be finite")
         require(~(array > high), name, array, f"be at most {high:g}")
     return array if array.ndim else float(array)
 
@@ -131,7 +152,7 @@ def one_real(
     name: str,
     given: Any,
     low: float = 0.0,
-    high: float = 1e300,
+    high: float = _HUGE,
     scale: Any = None,
 ) -> float:
     """One number between `low` and `high`, or NaN. `scale` is as in `real`."""
@@ -145,12 +166,12 @@ def scalar(
     name: str,
     given: Any,
     low: float = 0.0,
-    high: float = 1e300,
+    high: float = _HUGE,
     scale: Any = None,
 ) -> float:
     """One number between `low` and `high`, and not NaN. `scale` is as in `real`."""
     value = one_real(name, given, low, high, scale)
-    require(value == value, name, value, "be a number")
+    require(not math.isnan(value), name, value, "be a number")
     return value
 
 
@@ -162,7 +183,8 @@ def whole(
     scale: float = 0.0,
 ) -> int:
     """One whole number between `low` and `high`. `scale` is as in `real`."""
-    return int(whole_values(name, scalar(name, given, low, high, scale), scale))
+    value = scalar(name, given, low, high, scale)
+    return int(whole_values(name, value, scale))
 
 
 def whole_values(name: str, values: Real, scale: float = 0.0) -> Real:
@@ -170,7 +192,7 @@ def whole_values(name: str, values: Real, scale: float = 0.0) -> Real:
     if isinstance(values, float) and values.is_integer():
         return values
     nearest = np.rint(values)
-    allowed = 1e-15 * np.maximum(np.abs(nearest), scale)
+    allowed = _WHOLE_ROUNDING * np.maximum(np.abs(nearest), scale)
     require(~(np.abs(values - nearest) > allowed), name, values, "be a whole number")
     return nearest if isinstance(values, np.ndarray) else float(nearest)
 
@@ -183,6 +205,7 @@ def choice(name: str, given: object, options: Collection[str]) -> str:
 
 
 def flag(name: str, given: object) -> bool:
+    """True or False, and nothing that merely converts to one."""
     if not isinstance(given, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {given!r}")
     return bool(given)
@@ -194,7 +217,7 @@ def sum_tolerance(given: Any, terms: int) -> float:
     Storing them and dividing by their total cost at most a unit in the last place each, and the
     pairwise sum behind that total one for each doubling of the terms.
     """
-    return max(1e-9, precision(given) * (2 + math.log2(terms)))
+    return max(_LEAST_SUM_TOLERANCE, precision(given) * (2 + math.log2(terms)))
 
 
 def probabilities(name: str, given: ArrayLike) -> Floats:
@@ -218,10 +241,9 @@ def probabilities(name: str, given: ArrayLike) -> Floats:
 
 def common_shape(**values: Any) -> tuple[int, ...]:
     """The shape that the named arguments broadcast to."""
-    shapes = {
-        name: shape for name, value in values.items() if (shape := getattr(value, "shape", ()))
-    }
-    if len(distinct := set(shapes.values())) < 2:
+    shapes = {name: value.shape for name, value in values.items() if getattr(value, "shape", ())}
+    distinct = set(shapes.values())
+    if len(distinct) < 2:
         return distinct.pop() if distinct else ()
     try:
         return np.broadcast_shapes(*distinct)

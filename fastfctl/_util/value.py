@@ -1,12 +1,15 @@
-"""The base of laws and models: immutable, picklable, compared by value and printed as they were written."""
+"""The base of laws and models: immutable, picklable, compared by value, printed as written."""
 
 import copy
+import functools
 from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-_LABELLED = ("pandas", "xarray", "dask")
+_LABELLED_LIBRARIES = ("pandas", "xarray", "dask")
+
+# The usual types of an argument, which skip the slower test for labels.
 _NEVER_LABELLED = frozenset((float, int, bool, type(None), np.float64, np.ndarray))
 
 
@@ -16,38 +19,37 @@ def is_labelled(argument: object) -> bool:
 
 
 def _has_labels(argument: object) -> bool:
-    return type(argument).__module__.startswith(_LABELLED)
-
-
-def _rebuild(cls: type["Value"], arguments: dict[str, Any]) -> "Value":
-    return cls(**arguments)
+    """Whether an argument is of a pandas, xarray or Dask type. This imports none of them."""
+    return type(argument).__module__.startswith(_LABELLED_LIBRARIES)
 
 
 def _own(argument: Any) -> Any:
     """A copy of an argument that its owner could still change."""
     if _has_labels(argument) and hasattr(argument, "copy"):
         return argument.copy()
-    is_mutable = isinstance(argument, list) or (
-        isinstance(argument, np.ndarray) and argument.flags.writeable
-    )
-    return copy.deepcopy(argument) if is_mutable else argument
+    is_writable_array = isinstance(argument, np.ndarray) and argument.flags.writeable
+    if is_writable_array or isinstance(argument, list):
+        return copy.deepcopy(argument)
+    return argument
 
 
-def _shown(argument: object) -> str:
+def _shown(argument: Any) -> str:
+    """An argument as a user would write it, on one line and with long arrays cut short."""
     if isinstance(argument, np.ndarray):
-        return np.array2string(
-            argument, separator=", ", threshold=8, max_line_width=10_000
-        ).replace("\n", "")
+        text = np.array2string(argument, separator=", ", threshold=8, max_line_width=10_000)
+        return text.replace("\n", "")
+    # Below 1e15 every digit of a whole float is exact.
     if isinstance(argument, float) and argument.is_integer() and abs(argument) < 1e15:
         return str(int(argument))
     if _has_labels(argument):
-        return f"<{type(argument).__name__} of shape {np.shape(argument)}>"  # type: ignore[call-overload]
+        return f"<{type(argument).__name__} of shape {np.shape(argument)}>"
     return repr(dict(argument) if isinstance(argument, Mapping) else argument)
 
 
 def _comparable(argument: object) -> Hashable:
-    """Numbers by their bits, so that NaN equals itself. Adding zero drops the sign of -0."""
+    """An argument in a form to compare and hash: numbers by their bits, so NaN equals itself."""
     if isinstance(argument, float | np.ndarray):
+        # Adding zero drops the sign of -0.
         return np.shape(argument), np.add(argument, 0.0).tobytes()
     if isinstance(argument, Mapping):
         return frozenset(
@@ -59,12 +61,14 @@ def _comparable(argument: object) -> Hashable:
 class Value:
     """Holds its constructor's arguments as attributes of the same names.
 
-    With a pandas, xarray or Dask argument it is *deferred*: it keeps the arguments as given and derives nothing, and
-    a measure rebuilds it from plain arrays.
+    With a pandas, xarray or Dask argument it is *deferred*: it keeps the arguments as given and
+    derives nothing, and a measure rebuilds it from plain arrays.
 
-    Two values of one class are equal if their arguments are. One that is deferred or lists none equals only itself.
+    Two values of one class are equal if their arguments are. One that is deferred or lists none
+    equals only itself.
     """
 
+    # The names of the constructor's arguments, in order, and the defaults that `repr` leaves out.
     _arguments: ClassVar[tuple[str, ...]] = ()
     _defaults: ClassVar[dict[str, object]] = {}
     # The arguments that are one table for all points, and so do not broadcast.
@@ -75,9 +79,8 @@ class Value:
         """Keep the arguments unchecked, if one of them is labelled."""
         for argument in arguments:
             if type(argument) not in _NEVER_LABELLED and is_labelled(argument):
-                self.__dict__.update(
-                    zip(self._arguments, map(_own, arguments), strict=True), _deferred=True
-                )
+                self.__dict__.update(zip(self._arguments, map(_own, arguments), strict=True))
+                self.__dict__["_deferred"] = True
                 return True
         return False
 
@@ -98,35 +101,49 @@ class Value:
         return type(self)(**arguments)
 
     def _given(self) -> dict[str, Any]:
+        """The constructor's arguments by name."""
         return {name: getattr(self, name) for name in self._arguments}
 
+    def _picklable(self) -> dict[str, Any]:
+        """The constructor's arguments with a dict for each mapping: a proxy does not pickle."""
+        arguments = self._given()
+        for name, argument in arguments.items():
+            if isinstance(argument, Mapping):
+                arguments[name] = dict(argument)
+        return arguments
+
     def _identity(self) -> Hashable:
+        """What equality and the hash go by."""
         if self._deferred or not self._arguments:
             return id(self)
         return type(self), *map(_comparable, self._given().values())
 
     def __eq__(self, other: object) -> bool:
-        return self._identity() == other._identity() if isinstance(other, Value) else NotImplemented
+        """Whether the class and the arguments are the same."""
+        if not isinstance(other, Value):
+            return NotImplemented
+        return self._identity() == other._identity()
 
     def __hash__(self) -> int:
+        """A hash that agrees with equality."""
         return hash(self._identity())
 
     def __setattr__(self, name: str, value: object) -> None:
+        """Refuse, since a value is immutable. Constructors write to `__dict__`."""
         raise AttributeError(
             f"{type(self).__name__} is immutable: build a new one to change {name}"
         )
 
     def __delattr__(self, name: str) -> None:
+        """Refuse, since a value is immutable."""
         raise AttributeError(f"{type(self).__name__} is immutable")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        given = {
-            name: dict(value) if isinstance(value, Mapping) else value
-            for name, value in self._given().items()
-        }
-        return _rebuild, (type(self), given)
+        """Pickle as a call of the constructor, so that no private name is stored."""
+        return functools.partial(type(self), **self._picklable()), ()
 
     def __repr__(self) -> str:
+        """The call that builds this value, without the arguments that have their default."""
         shown = [
             f"{name}={_shown(value)}"
             for name, value in self._given().items()

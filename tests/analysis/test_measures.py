@@ -132,9 +132,12 @@ def test_a_value_within_rounding_of_a_whole_number_is_whole():
 
 
 def test_with_a_part_red_the_delay_is_the_defining_formula():
-    mean, green, red = 0.3, 6.25, 8.4
+    mean = 0.3
+    green = 6.25
+    red = 8.4
     model = ff.FCTL(ff.Geometric(mean), green, red)
-    overflow, red_square = naive.measures(model)["mean_overflow"], red**2 + 0.25 * 0.75
+    overflow = naive.measures(model)["mean_overflow"]
+    red_square = red**2 + 0.25 * 0.75
     top = red * (mean * (1 + mean) / (1 - mean) + 2 * overflow) + mean * red_square
     assert ff.mean_delay(model) == pytest.approx(
         top / (2 * (green + red) * mean * (1 - mean)), rel=1e-12
@@ -172,10 +175,10 @@ def test_batches_of_one_size_scale_a_bulk_queue(load, capacity, size):
 
 @pytest.mark.parametrize("law", [ff.Poisson, ff.Bernoulli, ff.Geometric])
 def test_the_tiniest_means_keep_their_digits(law):
-    """With so little queue a cycle starts empty, and the hitting-time theorem gives what it leaves."""
+    """With so little queue a cycle starts empty, and the hitting-time theorem gives its end."""
     mean = mpmath.mpf(0.25)
 
-    def chance(count, slots):
+    def probability(count, slots):
         if law is ff.Poisson:
             return mpmath.exp(-mean * slots) * (mean * slots) ** count / mpmath.factorial(count)
         if law is ff.Bernoulli:
@@ -187,7 +190,8 @@ def test_the_tiniest_means_keep_their_digits(law):
     green = red = 2000 if law is ff.Bernoulli else 3000
     with mpmath.workdps(40):
         left = sum(
-            m * red * chance(green + m, green + m + red) / (green + m + red) for m in range(1, 400)
+            m * red * probability(green + m, green + m + red) / (green + m + red)
+            for m in range(1, 400)
         )
     assert 1e-300 < left < 1e-100
     for stall in (0.0, 1e-200):
@@ -219,7 +223,7 @@ def test_a_law_without_arrivals_has_no_variance_in_any_disguise(nobody, turning)
             assert getattr(ff, name)(model) == pytest.approx(expected, rel=1e-12, abs=1e-300), name
 
 
-def test_batches_whose_chances_all_underflow_change_nothing():
+def test_batches_whose_probabilities_all_underflow_change_nothing():
     rare = ff.CompoundPoisson(5e-324, [0, 0.3, 0.3, 0.4])
     some = ff.Poisson(5)
     found, expected = (

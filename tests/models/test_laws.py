@@ -24,9 +24,10 @@ LAWS = [
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)
 def test_a_law_knows_its_moments(law):
-    chances, counts = naive.pmf(law, 100), np.arange(100)
+    probabilities = naive.pmf(law, 100)
+    counts = np.arange(100)
     assert (law.mean, law.var) == pytest.approx(
-        (chances @ counts, chances @ (counts - law.mean) ** 2), rel=1e-13
+        (probabilities @ counts, probabilities @ (counts - law.mean) ** 2), rel=1e-13
     )
 
 
@@ -214,5 +215,5 @@ def test_scipy_variables_serve_wherever_a_law_does():
 
 
 def test_a_scipy_law_with_float32_parameters_is_worked_out_in_float64():
-    chance = np.float32(0.1)
-    assert ff.FCTL(stats.binom(3, chance), 5, 5).arrivals.mean == 3 * float(chance)
+    probability = np.float32(0.1)
+    assert ff.FCTL(stats.binom(3, probability), 5, 5).arrivals.mean == 3 * float(probability)

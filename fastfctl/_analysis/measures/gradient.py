@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 from fastfctl._analysis.measures import means
 from fastfctl._analysis.measures.driver import Call, evaluate_all
@@ -10,39 +10,83 @@ from fastfctl._kernels.records import MEAN_DELAY, MEAN_OVERFLOW
 from fastfctl._models.queues import Model, require_model
 from fastfctl._solvers.base import Solver
 from fastfctl._solvers.points import Answers, Points
+from fastfctl._util.hints import Numbers
 from fastfctl._util.validate import scalar
 
 __all__ = ["gradient"]
 
 
-class Gradient(NamedTuple):
-    """A measure and its derivatives by the mean arrivals, the green and the red."""
+class Gradient(NamedTuple, Generic[Numbers]):
+    """A measure and its derivatives, as `gradient` returns them.
 
-    value: Any
-    d_mean: Any
-    d_green: Any
-    d_red: Any
+    Each field is a float for one model, and else an array with the model's shape and labels. From
+    load 1 on, those that are not NaN are infinite.
+
+    Attributes
+    ----------
+    value : float or array
+        The measure.
+    d_mean : float or array
+        Its derivative by the mean arrivals, with the law's other argument fixed. It is NaN for
+        `Empirical`.
+    d_green : float or array
+        Its derivative by the green, with the red fixed. At a whole green or cycle it is taken from
+        the right. It is NaN but for `FCTL`.
+    d_red : float or array
+        Its derivative by the red, with the green fixed, and otherwise as `d_green`.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> slopes = ff.gradient(ff.mean_overflow, ff.FCTL(ff.Poisson(0.3), green=20, red=30))
+    >>> slopes.d_green < 0 < slopes.d_red
+    True
+    """
+
+    value: Numbers
+    d_mean: Numbers
+    d_green: Numbers
+    d_red: Numbers
 
 
 def gradient(
-    measure: Callable[..., Any], model: Model, *, rtol: float = 1e-12, threads: int | None = None
-) -> Gradient:
-    """A measure with its derivatives, taken under the contour integral.
+    measure: Callable[..., Any],
+    model: Model[Numbers],
+    *,
+    rtol: float = 1e-12,
+    threads: int | None = None,
+) -> Gradient[Numbers]:
+    """A measure with its derivatives by the mean arrivals, the green and the red.
+
+    The derivatives are analytic: they are taken under the contour integral.
 
     Parameters
     ----------
     measure : function
         `mean_overflow` or `mean_delay`.
     model : FCTL, RandomCycle or BulkQueue
-    rtol, threads
-        As in the measures. `rtol` is that of the value; a derivative that may be off by 1e-7 gets a warning too.
+        One queue or an array of queues.
+    rtol : float, default 1e-12
+        The relative tolerance of the value, as in `mean_overflow`.
+    threads : int, optional
+        The most threads to use, as in `mean_overflow`.
 
     Returns
     -------
-    value, d_mean, d_green, d_red
-        Floats, or arrays of the model's shape. `d_mean` holds the law's other argument fixed, and is NaN for
-        `Empirical`. `d_green` holds the red fixed and `d_red` the green; at a whole green or cycle they are taken from
-        the right, and they are NaN but for `FCTL`. From load 1 on the others are infinite.
+    Gradient
+        The named tuple ``(value, d_mean, d_green, d_red)``, of floats or of arrays with the model's
+        shape. ``d_mean`` is NaN for `Empirical`, and ``d_green`` and ``d_red`` are NaN but for
+        `FCTL`.
+
+    Raises
+    ------
+    ValueError
+        For any other measure, or if the arrivals are a `Pattern`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a value misses its tolerance, or a derivative may be off by 1e-7.
 
     Examples
     --------

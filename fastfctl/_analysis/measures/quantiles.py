@@ -1,8 +1,11 @@
-"""Quantiles of the queue and the delay, for one model or many."""
+"""Quantiles of the queue and the delay, for one model or many.
+
+`_util.hints` explains the overloads.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,36 +13,96 @@ from numpy.typing import ArrayLike
 from fastfctl._analysis.measures.driver import Call, evaluate
 from fastfctl._analysis.measures.from_laws import LawMeasure
 from fastfctl._analysis.measures.measure import SLOW_POINTS_A_THREAD
-from fastfctl._kernels.records import (
-    Floats,
-)
+from fastfctl._analysis.measures.options import Options
+from fastfctl._analysis.measures.result import ArrayResult, ScalarResult
+from fastfctl._kernels.records import Floats
 from fastfctl._models.queues import Model, require_model
 from fastfctl._solvers.base import Solved, Solver
 from fastfctl._solvers.points import Points
 from fastfctl._solvers.solutions.base import LawOf, Solution
+from fastfctl._util.hints import Labelled, Scalar
 from fastfctl._util.validate import Real, real, scalar
 
 __all__ = ["delay_quantile", "queue_quantile"]
 
 
-# The kernels find a law anew for each share, so past this many a model it is cheaper to solve each model once.
+# The kernels find a law anew for each share, so past this many a model it is cheaper to solve each
+# model once. The number is empirical.
 _MOST_SHARES = 32
 
 
+@overload
+def queue_quantile(
+    model: Model[float], q: Scalar, *, full_output: Literal[False] = ..., **options: Unpack[Options]
+) -> float: ...
+@overload
+def queue_quantile(
+    model: Model[float], q: Scalar, *, full_output: Literal[True], **options: Unpack[Options]
+) -> ScalarResult: ...
+@overload
+def queue_quantile(
+    model: Model[Labelled], q: ArrayLike, *, full_output: bool = ..., **options: Unpack[Options]
+) -> Any: ...
+@overload
+def queue_quantile(
+    model: Model, q: Labelled, *, full_output: bool = ..., **options: Unpack[Options]
+) -> Any: ...
+@overload
+def queue_quantile(
+    model: Model, q: ArrayLike, *, full_output: Literal[False] = ..., **options: Unpack[Options]
+) -> Floats: ...
+@overload
+def queue_quantile(
+    model: Model, q: ArrayLike, *, full_output: Literal[True], **options: Unpack[Options]
+) -> ArrayResult[Floats]: ...
+@overload
+def queue_quantile(
+    model: Model, q: ArrayLike, *, full_output: bool, **options: Unpack[Options]
+) -> Any: ...
 def queue_quantile(
     model: Model,
-    q: ArrayLike,
+    q: Any,
     *,
-    method: Any = "auto",
+    method: str | Solver = "auto",
     rtol: float = 1e-12,
     threads: int | None = None,
     full_output: bool = False,
 ) -> Any:
-    """The `q`-quantile of the queue at the start of green: ``solve(model).queue(0).ppf(q)``.
+    """A quantile of the queue at the start of green, in vehicles.
 
-    `q` broadcasts with the model. The result is infinite from load 1 on. The other arguments are those of
-    `mean_overflow`; the error is the distance to the furthest other answer that the error of the law allows.
+    For one model it is ``solve(model).queue(0).ppf(q)``.
 
+    Parameters
+    ----------
+    model : FCTL, RandomCycle or BulkQueue
+        One queue or an array of queues.
+    q : float or array_like
+        The probability, from 0 to 1. It broadcasts with the model.
+    method : str, Contour, Roots or Matrix, default "auto"
+        The numerical method: "auto", "contour", "roots", "matrix", "lattice" for a `Pattern`, or a
+        method object with its options.
+    rtol : float, default 1e-12
+        The relative tolerance, as in `mean_overflow`. The error of a quantile is the distance to
+        the furthest other answer that the error of the law allows.
+    threads : int, optional
+        The most threads to use. By default the cores that the process may use, and at most
+        NUMBA_NUM_THREADS.
+    full_output : bool, default False
+        Whether to return a `Result`, which adds the error and the status of each point.
+
+    Returns
+    -------
+    float, array or Result
+        A whole number for each point, as a float. It is infinite from load 1 on, and NaN where an
+        argument is.
+
+    Warns
+    -----
+    AccuracyWarning
+        Once for the call, if any point misses its tolerance.
+
+    Examples
+    --------
     >>> import fastfctl as ff
     >>> ff.queue_quantile(ff.FCTL(ff.Poisson([0.2, 0.3, 0.38, 0.4]), green=20, red=30), 0.95)
     array([10., 15., 39., inf])
@@ -47,19 +110,78 @@ def queue_quantile(
     return _quantile(LawOf.QUEUE, model, q, method, rtol, threads, full_output)
 
 
+@overload
+def delay_quantile(
+    model: Model[float], q: Scalar, *, full_output: Literal[False] = ..., **options: Unpack[Options]
+) -> float: ...
+@overload
+def delay_quantile(
+    model: Model[float], q: Scalar, *, full_output: Literal[True], **options: Unpack[Options]
+) -> ScalarResult: ...
+@overload
+def delay_quantile(
+    model: Model[Labelled], q: ArrayLike, *, full_output: bool = ..., **options: Unpack[Options]
+) -> Any: ...
+@overload
+def delay_quantile(
+    model: Model, q: Labelled, *, full_output: bool = ..., **options: Unpack[Options]
+) -> Any: ...
+@overload
+def delay_quantile(
+    model: Model, q: ArrayLike, *, full_output: Literal[False] = ..., **options: Unpack[Options]
+) -> Floats: ...
+@overload
+def delay_quantile(
+    model: Model, q: ArrayLike, *, full_output: Literal[True], **options: Unpack[Options]
+) -> ArrayResult[Floats]: ...
+@overload
+def delay_quantile(
+    model: Model, q: ArrayLike, *, full_output: bool, **options: Unpack[Options]
+) -> Any: ...
 def delay_quantile(
     model: Model,
-    q: ArrayLike,
+    q: Any,
     *,
-    method: Any = "auto",
+    method: str | Solver = "auto",
     rtol: float = 1e-12,
     threads: int | None = None,
     full_output: bool = False,
 ) -> Any:
-    """The least delay, in whole slots, that a share `q` of all vehicles stay within: ``solve(model).delay().ppf(q)``.
+    """The least delay, in whole slots, that a share `q` of all vehicles stay within.
 
-    The arguments are those of `queue_quantile`.
+    For one model it is ``solve(model).delay().ppf(q)``.
 
+    Parameters
+    ----------
+    model : FCTL, RandomCycle or BulkQueue
+        One queue or an array of queues.
+    q : float or array_like
+        The probability, from 0 to 1. It broadcasts with the model.
+    method : str, Contour, Roots or Matrix, default "auto"
+        The numerical method: "auto", "contour", "roots", "matrix", "lattice" for a `Pattern`, or a
+        method object with its options.
+    rtol : float, default 1e-12
+        The relative tolerance, as in `mean_overflow`. The error of a quantile is the distance to
+        the furthest other answer that the error of the law allows.
+    threads : int, optional
+        The most threads to use. By default the cores that the process may use, and at most
+        NUMBA_NUM_THREADS.
+    full_output : bool, default False
+        Whether to return a `Result`, which adds the error and the status of each point.
+
+    Returns
+    -------
+    float, array or Result
+        A whole number for each point, as a float. It is infinite from load 1 on, and NaN where an
+        argument is.
+
+    Warns
+    -----
+    AccuracyWarning
+        Once for the call, if any point misses its tolerance.
+
+    Examples
+    --------
     >>> import fastfctl as ff
     >>> ff.delay_quantile(ff.FCTL(ff.Poisson(0.38), green=20, red=30), [0.5, 0.95])
     array([28., 84.])
@@ -71,11 +193,12 @@ def _quantile(
     law: LawOf,
     model: Model,
     q: Any,
-    method: Any,
+    method: str | Solver,
     rtol: float,
     threads: int | None,
     full_output: bool,
 ) -> Any:
+    """Check the arguments, and evaluate the quantile of one law."""
     require_model(model)
     measure = Quantiles([law], scalar("rtol", rtol))
     return evaluate(Call(measure, method, threads, full_output), model, q)

@@ -1,0 +1,19 @@
+"""The queueing models, each reduced to the numbers of one characteristic form.
+
+`base` has what all models share, and each model has a module of its own.
+"""
+
+from fastfctl._kernels.records import MAX_SLOTS as MAX_SLOTS
+from fastfctl._models.queues.base import BULK as BULK
+from fastfctl._models.queues.base import PLAIN as PLAIN
+from fastfctl._models.queues.base import TURNING as TURNING
+from fastfctl._models.queues.base import Correlated as Correlated
+from fastfctl._models.queues.base import Model as Model
+from fastfctl._models.queues.base import check_one_model as check_one_model
+from fastfctl._models.queues.base import require_model as require_model
+from fastfctl._models.queues.bulk import BulkQueue
+from fastfctl._models.queues.fctl import FCTL
+from fastfctl._models.queues.random_cycle import RandomCycle
+
+# What builds a model. `fastfctl compare` admits these names in the text of a model.
+__all__ = ["FCTL", "BulkQueue", "RandomCycle"]
