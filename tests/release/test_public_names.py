@@ -59,8 +59,8 @@ def test_an_object_goes_by_its_public_path(module, name):
 
 
 def test_a_class_that_the_program_never_named_has_its_public_path():
-    program = "print(type(ff.mean_delay(ff.FCTL(ff.Poisson(1), 1, 1), full_output=True)))"
-    assert output_of(program) == "<class 'fastfctl.Result'>"
+    program = "print(ff.Poisson.__base__)"
+    assert output_of(program) == "<class 'fastfctl.Law'>"
 
 
 @pytest.mark.parametrize(
