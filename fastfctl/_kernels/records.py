@@ -22,6 +22,9 @@ MAX_SLOTS = 1e7
 # The share of a measure that rounding the input and the drift can cost, times 1 - load.
 DRIFT_ROUNDING = 0.8e-15
 
+# The closed forms on top of a form's moment take up to about eight roundings.
+CLOSED_FORM_ROUNDING = 8 * EPSILON
+
 # Where ln φ stays above this, as with a variance of 1e100, the square of 1 - φ underflows.
 LEAST_DIP = -1e-100
 
@@ -30,6 +33,9 @@ UNDERFLOW = 3e-301
 
 # A solution succeeds when its tail probabilities are right to this share.
 LAW_RTOL = 1e-8
+
+# A cdf that misses a share by this much of its smaller side has reached it, so that rounding decides no exact tie.
+TIE = 1e-12
 
 # The places of the kinds of law in `laws.kinds.KINDS`.
 PANJER, TABLE, COMPOUND = 0, 1, 2

@@ -78,3 +78,7 @@ class Solver(Value):
     def _scalar_moment(self, model: Model, quantity: int, rtol: float) -> float:
         """A moment of one model by the fast path, at the least cost in Python, or NaN."""
         return math.nan
+
+    def _scalar_slopes(self, model: Model, quantity: int, rtol: float) -> tuple[float, ...] | None:
+        """`_slopes` of one model in the same way, or None."""
+        return None

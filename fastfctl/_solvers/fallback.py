@@ -89,3 +89,6 @@ class WithFallbacks(Solver):
 
     def _scalar_moment(self, model: Model, quantity: int, rtol: float) -> float:
         return self._first._scalar_moment(model, quantity, rtol)
+
+    def _scalar_slopes(self, model: Model, quantity: int, rtol: float) -> tuple[float, ...] | None:
+        return self._first._scalar_slopes(model, quantity, rtol)

@@ -14,8 +14,8 @@ from fastfctl._kernels.cycle import always_green
 from fastfctl._kernels.cycle.form import never_overflows
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import (
+    CLOSED_FORM_ROUNDING,
     CYCLE_GREEN,
-    EPSILON,
     ERROR,
     GREEN,
     MEAN_DELAY,
@@ -36,9 +36,6 @@ from fastfctl._solvers.solutions import sizes
 from fastfctl._solvers.solutions.base import LawOf
 from fastfctl._solvers.solutions.independent import IndependentSolution, lane_of
 from fastfctl._util import interruptible, limits
-
-# The closed forms on top of a form's moment take up to about this many roundings.
-_CLOSED_FORM_ROUNDING = 8 * EPSILON
 
 
 class Overflow(NamedTuple):
@@ -140,7 +137,7 @@ def _of_model(points: Points, quantity: int, value: Floats, error: Floats) -> tu
             error = error * prob_empty
         else:
             value = value + always_green_moment(points, quantity)
-        error = error + np.where(value < math.inf, _CLOSED_FORM_ROUNDING * value, 0.0)
+        error = error + np.where(value < math.inf, CLOSED_FORM_ROUNDING * value, 0.0)
     return value, np.where(error >= 0, error, math.inf)
 
 

@@ -6,7 +6,7 @@
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,9 @@ from fastfctl._kernels.compiler.simd.elementary import Exponential, Rotation
 from fastfctl._kernels.compiler.simd.tracing import Variable, each
 from fastfctl._kernels.compiler.simd.vectors import where
 from fastfctl._kernels.laws import table
-from fastfctl._kernels.laws.factor import Tilt
+from fastfctl._kernels.laws.factor import OnAxis, Tilt
 from fastfctl._kernels.laws.pmf import normalised, table_mean
+from fastfctl._kernels.laws.short_polynomial import ShortPolynomial, angle_of_drop, unit_circle
 from fastfctl._kernels.records import FALSE, Count, Floats
 
 # Batches of one size give |Y| as many peaks as that size.
@@ -185,3 +186,59 @@ def log_by_mean(law: Any, holds_var: Any, w: Complex, log: Complex) -> Complex:
 def bend_by_mean(law: Any, holds_var: Any, second: Any) -> Any:
     """The coefficient of w² in `log_by_mean`: half the second factorial cumulant, over the mean."""
     return 0.5 * (second / law.mean - law.mean)
+
+
+# For the corrected rule, which compiles short batches in. `factor.InlineFactor` gives the meanings.
+
+
+class Inline(NamedTuple):
+    """ln Y = R(z) - R(1), where R holds the rate of the batches of each size. Or the same tilted."""
+
+    rates: ShortPolynomial
+
+    @property
+    def mean(self) -> Any:
+        return self.rates.mean
+
+    def cumulants(self) -> tuple[Any, Any]:
+        return self.rates.moments()
+
+    def thinned(self, keep: Any) -> "Inline":
+        return Inline(self.rates.thinned(keep))
+
+    def log_radius(self) -> Any:
+        return math.inf
+
+    def on_axis(self, s: Any, z: Exponential) -> OnAxis:
+        w = z.minus_one
+        of_value, of_slope = self.rates.remainders(z.value)
+        value = self.mean * z.tail + w * w * of_value
+        slope = w * (self.mean + z.value * of_slope)
+        return OnAxis(value, slope, self.rates.scaled(1.0, z.value).moments().second)
+
+    def tilted(self, z: Exponential) -> "Inline":
+        return Inline(self.rates.scaled(1.0, z.value))
+
+    def log_slope(self, w: Complex) -> Complex:
+        return w * self.rates.remainders(w + 1.0)[1] + self.mean
+
+    def log(self, w: Complex) -> Complex:
+        """ln Y at z = 1 + w."""
+        return w * (w * self.rates.remainders(w + 1.0)[0] + self.mean)
+
+    def skew(self) -> Any:
+        second, third = self.cumulants()
+        return third / second
+
+    def cancellation(self) -> Any:
+        return 0.0
+
+    def on_circle(self, angle: Any, turn: Rotation) -> tuple[Complex, Complex]:
+        z, step = unit_circle(turn)
+        of_value, of_slope = self.rates.remainders(z)
+        value = Complex(step.re, turn.sin_tail) * self.mean + step * step * of_value
+        return value, step * (z * of_slope + self.mean)
+
+    def angle_of_fall(self, fall: Any) -> Any:
+        # Re ln Y = -Σ rate[k]·(1 - cos kθ). The batches of one and of two give a bound.
+        return angle_of_drop(self.rates.coefficients[1], self.rates.coefficients[2], fall)

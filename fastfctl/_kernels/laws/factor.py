@@ -4,7 +4,7 @@ To *tilt* a law to s is to weight its probability of k by e^(ks), and scale it t
 circle z = e^(s + iθ) a pgf is its value at e^s times the tilted law's characteristic function.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -52,3 +52,56 @@ class Tilt(NamedTuple):
     rest_slope: Any
     variance: Any
     reach: Any
+
+
+class OnAxis(NamedTuple):
+    """A function of a real s, with its first and its second derivative."""
+
+    value: Any
+    slope: Any
+    bend: Any
+
+
+class TiltedFactor(Protocol):
+    """An `InlineFactor`, tilted to a circle."""
+
+    def skew(self) -> Any:
+        """The third cumulant over the second: how fast the variance grows along the real axis."""
+
+    def cancellation(self) -> Any:
+        """By how many units of ε `on_circle` may be off, beyond the usual few."""
+
+    def on_circle(self, angle: Any, turn: Any) -> tuple[Any, Any]:
+        """ln E e^(iθ(count - mean)), and its derivative in iθ. `turn` is the rotation by θ."""
+
+    def angle_of_fall(self, fall: Any) -> Any:
+        """A θ from which the real part of `on_circle` stays under -fall, or else π."""
+
+
+class InlineFactor(Protocol):
+    """A factor that the corrected rule compiles in, with its numbers in registers.
+
+    A kind of law need not offer one. Without it the graded rule serves that kind.
+    """
+
+    @property
+    def mean(self) -> Any:
+        """Y'(1)."""
+
+    def cumulants(self) -> tuple[Any, Any]:
+        """The second and the third cumulant."""
+
+    def thinned(self, keep: Any) -> "InlineFactor":
+        """The factor of the vehicles that are left when each stays with probability `keep`."""
+
+    def log_radius(self) -> Any:
+        """The s at which Y ends, or infinity."""
+
+    def on_axis(self, s: Any, z: Any) -> OnAxis:
+        """ln Y - mean·s at a real s, where `z` is the `Exponential` of s."""
+
+    def tilted(self, z: Any) -> TiltedFactor:
+        """The factor tilted to z = e^s."""
+
+    def log_slope(self, w: Any) -> Any:
+        """Y'/Y at the complex z = 1 + w."""

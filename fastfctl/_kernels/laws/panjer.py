@@ -25,7 +25,7 @@ from fastfctl._kernels.compiler.simd.double_double import Pair
 from fastfctl._kernels.compiler.simd.elementary import Exponential, Rotation
 from fastfctl._kernels.compiler.simd.tracing import when
 from fastfctl._kernels.compiler.simd.vectors import maximum, minimum, rint, sqrt, where, width_of
-from fastfctl._kernels.laws.factor import Tilt
+from fastfctl._kernels.laws.factor import OnAxis, Tilt
 from fastfctl._kernels.laws.pmf import convolve, normalised
 from fastfctl._kernels.records import PANJER, Count, Floats
 
@@ -208,14 +208,6 @@ class Tilted(NamedTuple):
     sign: Any
 
 
-class OnAxis(NamedTuple):
-    """A function of a real s, with its first and its second derivative."""
-
-    value: Any
-    slope: Any
-    bend: Any
-
-
 def _nonzero(shape: Any) -> Any:
     """A shape that can be divided by, since Poisson's law is the limit of small ones."""
     return where(abs(shape) < _POISSON_SHAPE, _POISSON_SHAPE, shape)
@@ -384,3 +376,55 @@ def log_by_mean(law: Any, holds_var: Any, w: Complex, log: Any = None) -> Comple
         below_poisson = of_single - of_single * damped * balance
         found.value = where(shape > 0.0, below_poisson, above_poisson)
     return found.value
+
+
+# For the corrected rule, which compiles each factor in. `factor.InlineFactor` gives the meanings.
+
+
+class Inline(NamedTuple):
+    """One factor (1 + shape·w)^(mean/shape). A shape of None is Poisson's law."""
+
+    mean: Any
+    shape: Any
+
+    def cumulants(self) -> tuple[Any, Any]:
+        shape = 0.0 if self.shape is None else self.shape
+        second = self.mean * (1.0 - shape)
+        return second, second * (1.0 - 2.0 * shape)
+
+    def thinned(self, keep: Any) -> "Inline":
+        return Inline(keep * self.mean, None if self.shape is None else keep * self.shape)
+
+    def log_radius(self) -> Any:
+        if self.shape is None:
+            return math.inf
+        return where(self.shape < 0.0, elementary.log1p(-1.0 / self.shape).value, math.inf)
+
+    def on_axis(self, s: Any, z: Exponential) -> OnAxis:
+        return centred_on_axis(self.mean, self.shape, s, z)
+
+    def tilted(self, z: Exponential) -> "InlineTilted":
+        return InlineTilted(tilted(self.mean, self.shape, z))
+
+    def log_slope(self, w: Complex) -> Complex:
+        if self.shape is None:
+            return w * 0.0 + self.mean
+        return (w * self.shape + 1.0).inverse(self.mean)
+
+
+class InlineTilted(NamedTuple):
+    """A tilted factor. `factor.TiltedFactor` gives the meanings."""
+
+    law: Tilted
+
+    def skew(self) -> Any:
+        return 1.0 if self.law.shape is None else 1.0 - 2.0 * self.law.shape
+
+    def cancellation(self) -> Any:
+        return 0.0
+
+    def on_circle(self, angle: Any, turn: Rotation) -> tuple[Complex, Complex]:
+        return centred_on_circle(self.law, angle, turn)
+
+    def angle_of_fall(self, fall: Any) -> Any:
+        return angle_of_fall(self.law, fall)

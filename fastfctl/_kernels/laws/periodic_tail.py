@@ -6,16 +6,13 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.records import Floats, GeometricTailLaw
+from fastfctl._kernels.records import TIE, Floats, GeometricTailLaw
 
 # Rows of a table, and what `evaluate` is asked for. As NumPy integers they are not compiled in as literals.
 PMF, CDF, SF, PPF = (cast(int, row) for row in np.arange(4))
 
 # A decay at which e^(-decay) is zero, and which unlike infinity can be multiplied by zero.
 SUDDEN = 800.0
-
-# A cdf that misses a share by this much of its smaller side has reached it, so that rounding decides no exact tie.
-TIE = 1e-12
 
 
 class PeriodicTailLaw(NamedTuple):

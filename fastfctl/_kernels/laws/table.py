@@ -17,8 +17,9 @@ from fastfctl._kernels.compiler.simd.double_double import Pair
 from fastfctl._kernels.compiler.simd.elementary import Exponential, Rotation
 from fastfctl._kernels.compiler.simd.tracing import Variable, as_long_as, each, when
 from fastfctl._kernels.compiler.simd.vectors import maximum, where
-from fastfctl._kernels.laws.factor import Tilt
+from fastfctl._kernels.laws.factor import OnAxis, Tilt
 from fastfctl._kernels.laws.pmf import constant, convolve, normalised, table_mean, trimmed
+from fastfctl._kernels.laws.short_polynomial import ShortPolynomial, angle_of_drop, unit_circle
 from fastfctl._kernels.records import ZERO, Count, Floats
 
 # Batches of one size give |Y| as many peaks as that size.
@@ -336,3 +337,88 @@ def log_by_mean(law: Any, holds_var: Any, w: Complex, log: Complex) -> Complex:
 def bend_by_mean(law: Any, holds_var: Any, second: Any) -> Any:
     """Zero."""
     return 0.0
+
+
+# For the corrected rule, which compiles a short table in. `factor.InlineFactor` gives the meanings.
+
+
+class Inline(NamedTuple):
+    """A table of at most `SHORT_TABLE` entries, or the same tilted."""
+
+    pgf: ShortPolynomial
+
+    @property
+    def mean(self) -> Any:
+        return self.pgf.mean
+
+    def cumulants(self) -> tuple[Any, Any]:
+        second: Any = 0.0
+        third: Any = 0.0
+        for count, probability in enumerate(self.pgf.coefficients):
+            deviation = float(count) - self.mean
+            second = second + probability * deviation * deviation
+            third = third + probability * deviation * deviation * deviation
+        return second, third
+
+    def thinned(self, keep: Any) -> "Inline":
+        return Inline(self.pgf.thinned(keep))
+
+    def log_radius(self) -> Any:
+        return math.inf
+
+    def on_axis(self, s: Any, z: Exponential) -> OnAxis:
+        mean = self.mean
+        w = z.minus_one
+        of_value, of_slope = self.pgf.remainders(z.value)
+        less_one = w * (mean + w * of_value)
+        log = elementary.log1p(less_one)
+        # Up to 0.4 the logarithm gives its own tail, which has no linear term.
+        near_one = mean * z.tail + w * w * of_value + log.tail
+        value = where(less_one < 0.4, near_one, log.value - mean * s)
+        inverse = 1.0 / (1.0 + less_one)
+        slope = w * (mean * (1.0 - mean) + z.value * of_slope - mean * w * of_value) * inverse
+        second_moment = self.pgf.scaled(inverse, z.value).moments().second
+        return OnAxis(value, slope, second_moment - (mean + slope) * (mean + slope))
+
+    def tilted(self, z: Exponential) -> "Inline":
+        total = 1.0 + z.minus_one * (self.mean + z.minus_one * self.pgf.remainders(z.value)[0])
+        return Inline(self.pgf.scaled(1.0 / total, z.value))
+
+    def log_slope(self, w: Complex) -> Complex:
+        of_value, of_slope = self.pgf.remainders(w + 1.0)
+        return (w * of_slope + self.mean) / (w * (w * of_value + self.mean) + 1.0)
+
+    def skew(self) -> Any:
+        second, third = self.cumulants()
+        return abs(third) / second
+
+    def cancellation(self) -> Any:
+        # The logarithm takes mean²·θ² from the second moment's term, and leaves the variance's.
+        return self.mean * self.mean / self.cumulants()[0]
+
+    def on_circle(self, angle: Any, turn: Rotation) -> tuple[Complex, Complex]:
+        mean = self.mean
+        z, step = unit_circle(turn)
+        of_value, of_slope = self.pgf.remainders(z)
+        curved = step * step * of_value
+        less_one = step * mean + curved
+        pgf = less_one + 1.0
+        # A zero of the pgf may lie on a node. There φ vanishes, and the slope only has to be finite.
+        square = maximum(pgf.square_modulus(), 1e-300)
+        log_square = elementary.log1p(2.0 * less_one.re + less_one.square_modulus(), square).value
+
+        phase = elementary.atan2(pgf.im, pgf.re)
+        tangent_tail = (mean * (turn.sin_tail - angle * less_one.re) + curved.im) / pgf.re
+        centred_phase = where(phase.small, tangent_tail + phase.tail, phase.value - mean * angle)
+
+        slope = step * (z * of_slope + mean) - less_one * mean
+        return Complex(0.5 * log_square, centred_phase), slope * pgf.conjugate() * (1.0 / square)
+
+    def angle_of_fall(self, fall: Any) -> Any:
+        # |Y|² = 1 - 2·Σ p[j]·p[k]·(1 - cos (k - j)θ) over j < k. The nearest pairs give a bound.
+        table = self.pgf.coefficients
+        first, second = (
+            sum(low * high for low, high in zip(table, table[apart:], strict=False))
+            for apart in (1, 2)
+        )
+        return angle_of_drop(first, second, -0.5 * elementary.exp(-2.0 * fall).minus_one)

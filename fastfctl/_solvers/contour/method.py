@@ -113,9 +113,11 @@ class Contour(Method):
 
     def _scalar_moment(self, model: Model, quantity: int, rtol: float) -> float:
         """A moment of one model by the corrected rule, or NaN."""
-        if not self._is_fast_throughout(model):
-            return math.nan
-        return corrected.scalar_moment(model, quantity, rtol)
+        return corrected.scalar_moment(model, quantity, rtol) if self._is_default else math.nan
+
+    def _scalar_slopes(self, model: Model, quantity: int, rtol: float) -> tuple[float, ...] | None:
+        """A mean of one model and its derivatives by the corrected rule, or None."""
+        return corrected.scalar_slopes(model, quantity, rtol) if self._is_default else None
 
     def _fast_moment(self, points: Points, quantity: int, rtol: float) -> Answers | None:
         """A moment by the corrected rule, or None if that does not serve the model."""

@@ -40,6 +40,9 @@ class Memory:
     fills as many entries as it has elements.
     """
 
+    # Without a __dict__, so that `vectors.pick` passes it on as it is.
+    __slots__ = ("pointer", "shape")
+
     def __init__(self, pointer: Any, shape: list[Vector]) -> None:
         self.pointer = pointer
         self.shape = shape
@@ -57,6 +60,10 @@ class Memory:
         if len(self.shape) > 1:
             return Memory(self._address(index), self.shape[1:])
         return self.load(index, 1)
+
+    def after(self, count: int) -> "Memory":
+        """A row without its first `count` entries."""
+        return Memory(self._address(count), [self.shape[0] - count])
 
     def __setitem__(self, index: Any, value: Any) -> None:
         width = width_of(value)

@@ -1,149 +1,205 @@
-"""The gradient of the mean overflow and the mean delay by the corrected rule, on the nodes of the value.
+"""The gradient of the mean overflow and of the mean delay, on the corrected rule's own nodes.
 
-Under the integral, and by parts, ∂ E W = ∫ k(1 + k)·φ/(1 - φ)·(∂h·u' - ∂u·h'). It has a double pole at z = 1 and a
-simple one at R₀. A longer green at a fixed red lengthens the cycle too, so it moves both λ and the thinned slot.
+Differentiating E W under the integral, and integrating by parts, gives for any direction ∂
+
+    ∂ E W = ∫ k(1 + k)/(1 - φ) · (∂φ·u' - ∂u·φ')
+
+This has a double pole at z = 1 and a simple one at R₀, which are taken out as in the value. The
+directions are the mean arrivals, and for a fixed cycle the long green's share λ and the part slot
+f. A longer green at a fixed red lengthens the cycle too, so it moves both λ and f.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
+from fastfctl._kernels import formulas
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.dual import Dual
 from fastfctl._kernels.compiler.simd.complexes import Complex
-from fastfctl._kernels.compiler.simd.elementary import Rotation
+from fastfctl._kernels.compiler.simd.elementary import Exponential
 from fastfctl._kernels.compiler.simd.tracing import traced
 from fastfctl._kernels.compiler.simd.vectors import where
 from fastfctl._kernels.contour.corrected import batch
-from fastfctl._kernels.contour.corrected.integrand import Node, Signal
-from fastfctl._kernels.contour.corrected.rule import Integral, Rule
-from fastfctl._kernels.contour.corrected.variants import BULK
-from fastfctl._kernels.laws import panjer
+from fastfctl._kernels.contour.corrected.fixed_cycle import FixedCycle
+from fastfctl._kernels.contour.corrected.integral import Integral, Sums
+from fastfctl._kernels.contour.corrected.integrand import Integrand, Numbers, Series
+from fastfctl._kernels.contour.corrected.rule import Nodes, Rule
 from fastfctl._kernels.records import MEAN_OVERFLOW, Floats
 
-
-def _changes(signal: Signal, holds_var: Any, w: Complex) -> tuple[Complex, list[Complex]]:
-    """At z = 1 + w: -∂u by the mean, and ∂h by the mean, by λ and by the fraction of the thinned slot."""
-    by_mean = panjer.log_by_mean(signal, holds_var, w)
-    if signal.timing == BULK:
-        return w * 0.0, [by_mean]
-    if signal.fraction is None:
-        return by_mean, [by_mean * signal.slots, -w / (w + 1.0), w * signal.mean]
-    kept = w * signal.fraction
-    of_thinned = panjer.log_by_mean(signal, holds_var, kept)
-    by_fraction = [
-        w * f.mean if f.shape is None else w * f.mean / (kept * f.shape + 1.0)
-        for f in signal.slot_factors
-    ]
-    by_share = -w / (w * (1.0 - signal.long_share) + 1.0)
-    return by_mean, [
-        by_mean * signal.slots + of_thinned,
-        by_share,
-        sum(by_fraction[1:], by_fraction[0]),
-    ]
+# The value, its error, and its derivatives by the mean, the green and the red.
+GRADIENT_ROWS = 5
 
 
-def _series(signal: Signal, bend: Any) -> tuple[tuple[Any, Any], list[tuple[Any, Any]]]:
-    """The coefficients of w and w² in `_changes`."""
-    if signal.timing == BULK:
-        return (0.0, 0.0), [(1.0, bend)]
-    fraction, long_share = (
-        0.0 if part is None else part for part in (signal.fraction, signal.long_share)
-    )
-    curved = sum(f.mean * f.shape for f in signal.slot_factors if f.shape is not None)
-    by_mean = signal.slots + fraction, bend * (signal.slots + fraction * fraction)
-    return (1.0, bend), [by_mean, (-1.0, 1.0 - long_share), (signal.mean, -fraction * curved)]
+def _b_by_mean(integrand: Integrand, holds_var: Any, w: Complex) -> Complex:
+    """∂ ln B/∂ mean at z = 1 + w, which is -∂u. No other direction moves B."""
+    return w * 0.0 if integrand.is_bulk else integrand.arrivals.log_by_mean(holds_var, w)
 
 
 def _terms(
-    node: Node, turn: Rotation, integral: Integral, signal: Signal, holds_var: Any, z: Any
+    nodes: Nodes, integral: Integral, integrand: Integrand, holds_var: Any, z: Exponential
 ) -> tuple[Any, ...]:
-    step, inverse_gap, change = integral.k_change(node)
-    k = step + integral.k
-    weight = k * (k + 1.0) * inverse_gap
-    of_b, of_h = _changes(
-        signal, holds_var, Complex(turn.cos_minus_one, turn.sin) * z.value + z.minus_one
-    )
-    along_h = weight * node.phi * node.u_slope
-    slopes = [(along_h * part).re for part in of_h]
-    slopes[0] += (weight * node.phi_slope * of_b).re
-    return *integral.terms(node, step, inverse_gap, change), *slopes
+    """The terms of the value at a vector of nodes, and then those of each direction."""
+    circle, angle, turn = nodes
+    node = circle.node(angle, turn)
+    weights = integral.weights(node)
+    k = weights.k_change + integral.k
+    weight = k * (k + 1.0) * weights.inverse_gap
+    w = Complex(turn.cos_minus_one, turn.sin) * z.value + z.minus_one
+    along_phi = weight * node.u_slope
+    changes = circle.phi_changes(node, holds_var, w, angle, turn)
+    slopes = [(along_phi * change).re for change in changes]
+    slopes[0] += (weight * node.phi_slope * _b_by_mean(integrand, holds_var, w)).re
+    return *integral.terms(node, weights), *slopes
 
 
-def _corrections(rule: Rule, integral: Integral, holds_var: Any, bend: Any) -> list[Any]:
-    (h1, h2, _), (u1, u2, _) = rule.signal.cumulants()
-    pole, found = rule.pole, []
-    (b1, b2), series = _series(rule.signal, bend)
-    of_b, of_h = _changes(rule.signal, holds_var, Complex(pole.excess, 0.0 * pole.excess))
-    for direction, ((p1, p2), at_pole) in enumerate(zip(series, of_h, strict=True)):
-        first, second = p1 * u1, p1 * u2 + (0.5 * p1 + p2) * u1
-        residue = at_pole.re * pole.u_slope / pole.h_slope
-        if direction == 0:
-            first, second, residue = (
-                first + b1 * h1,
-                second + b1 * h2 + (0.5 * b1 + b2) * h1,
-                residue + of_b.re,
-            )
-        second += first * (0.5 * h1 - 0.5 * h2 / h1 - 2.0 * integral.lean)
-        outer = where(
-            pole.alias == 0.0,
-            0.0,
-            pole.beta / (pole.beta_gap * pole.beta_gap) * residue * pole.alias,
-        )
-        found.append(rule.inner_residue([first, second]) / (u1 * u1 * h1) - outer)
+def _times_slope(series: Series, first: Any, second: Any) -> tuple[Any, Any]:
+    """The coefficients of s and s² in a series in w, times first + second·s. Here w = s + s²/2."""
+    return series.linear * first, series.linear * second + (
+        0.5 * series.linear + series.quadratic
+    ) * first
+
+
+def _corrections(rule: Rule, integral: Integral, holds_var: Any) -> list[Any]:
+    """What the two real poles add to the sum of each direction."""
+    integrand = rule.integrand
+    pole = rule.pole
+    h = integrand.h_at_one()
+    u = integrand.u_at_one()
+    at_pole = Complex(pole.excess, 0.0 * pole.excess)
+    all_series = integrand.h_change_series(holds_var)
+    changes = integrand.h_changes(holds_var, pole.s, at_pole)
+    found = []
+    for series, change in zip(all_series, changes, strict=True):
+        # ∂h·u' - ∂u·h', as a series at z = 1, and over h' at R₀.
+        first, second = _times_slope(series, u.first, u.second)
+        residue = change.re * pole.u_slope / pole.h_slope
+        if not found and not integrand.is_bulk:
+            of_b = _times_slope(integrand.arrivals.series_by_mean(holds_var), h.first, h.second)
+            first += of_b[0]
+            second += of_b[1]
+            residue += _b_by_mean(integrand, holds_var, at_pole).re
+        # Times k(1 + k)·φ/(1 - φ), which at z = 1 is -(1 + its lean·s)/(u'²·h'·s³).
+        second += first * (0.5 * h.first - 0.5 * h.second / h.first - 2.0 * integral.lean)
+        inner = rule.inner_residue([first, second]) / (u.first * u.first * h.first)
+        outer = pole.beta / (pole.beta_gap * pole.beta_gap) * residue * pole.alias
+        found.append(inner - where(pole.alias == 0.0, 0.0, outer))
     return found
 
 
-def _gradient(
-    signal: Signal, wanted: Any, rtol: Any, as_delay: Any, holds_var: Any
+def _overflow(integrand: Integrand, value: Any, slopes: list[Any]) -> Dual:
+    """The mean overflow with its three derivatives, from those of E W in each direction."""
+    by_mean, by_long_share, by_fraction = (
+        slopes if slopes[1:] else (*slopes, 0.0 * value, 0.0 * value)
+    )
+    if integrand.is_bulk:
+        return Dual(value, by_mean, by_long_share, by_fraction)
+    clearing_time = Dual(value / integrand.slack, by_mean, by_long_share + by_fraction, by_fraction)
+    return clearing_time * Dual(integrand.slack, -1.0, None, None)
+
+
+def _delay(integrand: Integrand, overflow: Dual, holds_var: Any) -> Dual:
+    """The mean delay with its three derivatives, from the mean overflow."""
+    arrivals = integrand.arrivals
+    mean = Dual(arrivals.mean, 1.0, None, None)
+    if integrand.is_bulk:
+        return overflow / mean
+    var = Dual(
+        arrivals.variance(), 1.0 + 2.0 * arrivals.series_by_mean(holds_var).quadratic, None, None
+    )
+    green = Dual(integrand.green, None, 1.0, None)
+    red = Dual(integrand.red, None, None, 1.0)
+    # The red's variance is λ(1 - λ). Random cycles have no derivatives by their timing.
+    long_share = integrand.long_share if isinstance(integrand, FixedCycle) else None
+    by_green = 1.0 if long_share is None else 1.0 - 2.0 * long_share
+    red_square = Dual(integrand.red_square, None, by_green, 2.0 * integrand.red)
+    return formulas.mean_delay(overflow, mean, var, integrand.stall, green, red, red_square)
+
+
+def gradient(
+    integrand: Integrand, wanted: Any, rtol: Any, as_delay: Any, holds_var: Any
 ) -> tuple[Any, ...]:
-    """The value, its error, and its derivatives by the mean, the green and the red."""
-    rule = Rule(signal, MEAN_OVERFLOW, batch.depth_for(rtol), wanted)
-    integral, bend = Integral(rule, MEAN_OVERFLOW), panjer.bend_by_mean(signal, holds_var)
-    means = rule.means(
-        _terms, 5 if signal.timing == BULK else 7, integral, signal, holds_var, rule.axis.z
-    )
-    overflow, error = integral.result(rule, means)
-    slopes = [
-        mean + added
-        for mean, added in zip(
-            means[4:], _corrections(rule, integral, holds_var, bend), strict=True
+    """The `GRADIENT_ROWS` at the points that are `wanted`."""
+    directions = len(integrand.h_change_series(holds_var))
+
+    def answer(rule: Rule) -> tuple[Any, ...]:
+        integral = Integral(rule, MEAN_OVERFLOW)
+        given = integral, integrand, holds_var, rule.axis.z
+        means = rule.means(_terms, integral.term_count + directions, *given)
+        value, error = integral.result(rule, Sums(*means[: integral.term_count]))
+        pairs = zip(
+            means[integral.term_count :], _corrections(rule, integral, holds_var), strict=True
         )
-    ]
-    if signal.timing == BULK:
-        found = Dual(overflow, slopes[0], 0.0 * overflow, 0.0 * overflow)
-    else:
-        found = Dual(overflow / signal.slack, slopes[0], slopes[1] + slopes[2], slopes[2]) * Dual(
-            signal.slack, -1.0, None, None
-        )
-    mean, var = (
-        Dual(signal.mean, 1.0, None, None),
-        Dual(batch.variance_of(signal), 1.0 + 2.0 * bend, None, None),
-    )
-    long_share = Dual(0.0 if signal.long_share is None else signal.long_share, None, 1.0, None)
-    timing = Dual(signal.green, None, 1.0, None), Dual(signal.red, None, None, 1.0), long_share
-    delay = batch.delay_of(signal, found, mean, var, *timing)
-    return *batch.judged(rule, overflow, error, rtol, as_delay), *where(
-        as_delay, delay.slopes, found.slopes
-    )
+        overflow = _overflow(integrand, value, [mean + correction for mean, correction in pairs])
+        slopes = where(as_delay, _delay(integrand, overflow, holds_var).slopes, overflow.slopes)
+        return *batch.judged(rule, value, error, rtol, as_delay), *slopes
+
+    return batch.with_enough_nodes(integrand, wanted, MEAN_OVERFLOW, rtol, answer, GRADIENT_ROWS)
 
 
 @functools.cache
-def gradient_kernel(build: int) -> Callable[[Floats, float, bool, bool, Floats], float]:
-    """`(columns, rtol, as_delay, holds_var, answers) -> mask`, as `everyday.batch_kernel` but with five rows."""
+def gradient_kernel(variant: int) -> Callable[..., float]:
+    """The kernel ``(columns, rtol, as_delay, holds_var, answers, table, cycles) -> mask``.
+
+    It fills the `GRADIENT_ROWS` of `answers` at the points of one variant, as `batch.over_points`
+    says.
+    """
 
     @traced(1)
-    def formula(columns: Any, rtol: Any, as_delay: Any, holds_var: Any, answers: Any) -> Any:
-        return batch.over_points(
-            build,
-            columns,
-            answers,
-            lambda signal, wanted: _gradient(signal, wanted, rtol, as_delay, holds_var),
-        )
+    def formula(
+        columns: Any,
+        rtol: Any,
+        as_delay: Any,
+        holds_var: Any,
+        answers: Any,
+        table: Any,
+        cycles: Any,
+    ) -> Any:
+        def answer(numbers: Numbers, wanted: Any, _: Any) -> tuple[Any, ...]:
+            integrand = batch.integrand_of(variant, numbers, table, cycles)
+            return gradient(integrand, wanted, rtol, as_delay, holds_var)
+
+        return batch.over_points(variant, columns, answers, answer)
 
     def gradient_batch(
-        columns: Floats, rtol: float, as_delay: bool, holds_var: bool, answers: Floats
+        columns: Floats,
+        rtol: float,
+        as_delay: bool,
+        holds_var: bool,
+        answers: Floats,
+        table: Floats,
+        cycles: Floats,
     ) -> float:
-        return formula(columns, rtol, as_delay, holds_var, answers)
+        return formula(columns, rtol, as_delay, holds_var, answers, table, cycles)
 
-    return kernel(gradient_batch, variant=str(build))
+    return kernel(gradient_batch, variant=str(variant))
+
+
+@functools.cache
+def point_gradient_kernel(variant: int) -> Callable[..., tuple[float, ...]]:
+    """The kernel ``(mean, shape, single, green, red, rtol, as_delay, holds_var)`` of one point.
+
+    It serves the textbook variants, and returns the value, or NaN, and its three derivatives.
+    """
+
+    @traced(4)
+    def formula(numbers: Any, rtol: Any, as_delay: Any, holds_var: Any) -> Any:
+        integrand = batch.integrand_of(variant, Numbers(*numbers, 0.0))  # type: ignore[call-arg]
+        wanted = integrand.arrivals.mean > 0.0
+        value, error, *slopes = gradient(integrand, wanted, rtol, as_delay, holds_var)
+        return where(error < math.inf, value, math.nan), *slopes
+
+    def gradient_point(
+        mean: float,
+        shape: float,
+        single: float,
+        green: float,
+        red: float,
+        rtol: float,
+        as_delay: bool,
+        holds_var: bool,
+    ) -> tuple[float, ...]:
+        return formula((mean, shape, single, green, red), rtol, as_delay, holds_var)
+
+    return kernel(gradient_point, variant=str(variant))

@@ -1,43 +1,52 @@
-"""φ and β of an everyday model, a Panjer law at a fixed cycle or capacity, as traced formulas without loops.
+"""What the corrected rule needs to know of a model: φ and β on the real axis and on a circle."""
 
-With part slots, φ = Y^n·Y_f·(1 - λ + λ/z)/z^G, where G is the short green, λ the chance of the long one, n the whole
-slots of the cycle, and Y_f the thinned one.
-"""
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
-from typing import Any, NamedTuple
-
-from fastfctl._kernels import formulas
-from fastfctl._kernels.compiler.simd import complexes, double_double, elementary, vectors
+from fastfctl._kernels.compiler.simd import elementary
 from fastfctl._kernels.compiler.simd.complexes import Complex
-from fastfctl._kernels.compiler.simd.double_double import Pair
 from fastfctl._kernels.compiler.simd.elementary import Exponential, Rotation
-from fastfctl._kernels.compiler.simd.tracing import Variable, when
-from fastfctl._kernels.contour import rounding
-from fastfctl._kernels.contour.corrected.variants import BULK, PART, POISSON, TWO_FACTORS, WHOLE
-from fastfctl._kernels.laws import panjer
+from fastfctl._kernels.compiler.simd.tracing import Variable, as_long_as
+from fastfctl._kernels.compiler.simd.vectors import any_of, maximum, minimum, spread, where
+from fastfctl._kernels.contour.corrected import variants
+from fastfctl._kernels.contour.corrected.variants import Parts
+from fastfctl._kernels.formulas import LONE
+from fastfctl._kernels.laws import compound, panjer, table
+from fastfctl._kernels.laws.factor import InlineFactor, OnAxis, TiltedFactor
+from fastfctl._kernels.laws.short_polynomial import ShortPolynomial, read_table
+
+# Past this, the rounding of 1 - stall widens the test for a load of 1 (`formulas.rounded_load`).
+_LARGEST_STALL = 0.9
+
+# The search for the saddle ends where ln φ has about half of this left to gain, or after so many
+# steps. Any circle that near does as well, and a point whose search fails goes to the graded rule.
+_NEAR_SADDLE = 0.02
+_MOST_SADDLE_STEPS = 12
 
 
-class Factor(NamedTuple):
-    """`power` is its exponent in φ, and `in_green` says whether it is a factor of B."""
+class Numbers(NamedTuple):
+    """A model's numbers, at one point or at a vector of points. The first three are its law's."""
 
     mean: Any
     shape: Any
-    power: Any
-    in_green: bool
+    single: Any
+    green: Any
+    red: Any
+    stall: Any
 
 
 class Axis(NamedTuple):
-    """h, u and their first two derivatives at a real s, and the rounding of h in units of ε."""
+    """h = ln φ and u = -ln β at a real s, where z = e^s, and the rounding of h in units of ε."""
 
     s: Any
     z: Exponential
-    h: tuple[Any, Any, Any]
-    u: tuple[Any, Any, Any]
+    h: OnAxis
+    u: OnAxis
     terms: Any
 
 
 class Node(NamedTuple):
-    """φ, 1 - φ and φ' at a node, and there ln β less its real value, and u'."""
+    """φ, 1 - φ and φ' at a vector of nodes, and there ln β less its value on the axis, and u'."""
 
     phi: Complex
     gap: Complex
@@ -46,166 +55,201 @@ class Node(NamedTuple):
     u_slope: Complex
 
 
-class Signal:
-    """`shape`, `single`, `long_share` (λ) and `fraction` (f) are None where the build has no use for them.
+class Derivatives(NamedTuple):
+    """The first three derivatives of a function at s = 0."""
 
-    `covered` says at which points these formulas hold.
-    """
-
-    long_share: Any
-    fraction: Any
-
-    def __init__(
-        self, build: int, mean: Any, shape: Any, single: Any, green: Any, red: Any
-    ) -> None:
-        law, self.timing = build % 3, build - build % 3
-        parts = [[(mean, None)], [(mean, shape)], [(mean - single, shape), (single, single)]][law]
-        self.mean, self.shape, self.single = (
-            mean,
-            parts[0][1],
-            single if law == TWO_FACTORS else None,
-        )
-        self.green, self.red, self.long_share, self.fraction = green, red, None, None
-        self.slots = 1.0 if self.timing == BULK else green + red
-        self.covered = (green >= 1.0) & (mean > 1e-100)
-        short_green = green
-        if self.timing == PART:
-            short_green, self.long_share, short_red, _ = formulas.split_slots(vectors, green, red)
-            self.slots, self.fraction = (
-                short_green + vectors.floor(short_red),
-                short_red - vectors.floor(short_red),
-            )
-            self.covered &= (red + self.long_share >= 1.0) & (red > 0.01)
-        elif self.timing == WHOLE:
-            self.covered &= red >= 1.0
-        self.short_green = short_green
-        self.drift = vectors.fma(mean, self.slots, -short_green)
-        self.factors = [Factor(*part, self.slots, self.timing != BULK) for part in parts]
-        self.slot_factors = list(self.factors)
-        if self.timing == PART:
-            self.drift += self.fraction * mean - self.long_share
-            if law == POISSON:
-                self.factors = [Factor(mean, None, self.slots + self.fraction, True)]
-            else:
-                self.factors += [
-                    Factor(self.fraction * m, self.fraction * a, 1.0, False) for m, a in parts
-                ]
-        self.covered &= self.drift < 0.0
-        self.slack = 1.0 if self.timing == BULK else 1.0 - mean
-
-    @property
-    def _on_axis(self) -> list[Factor]:
-        """The green's own factor is, but for a power of z, a trial with the chance of the short green."""
-        if self.timing != PART:
-            return self.factors
-        return [*self.factors, Factor(1.0 - self.long_share, 1.0 - self.long_share, 1.0, False)]
-
-    def _sums(self, values: list[Any]) -> tuple[Any, Any]:
-        """What a quantity of each factor adds up to in h and in u."""
-        each = list(zip(self._on_axis, values, strict=True))
-        in_h, in_b = (
-            [f.power * value for f, value in each],
-            [value for f, value in each if f.in_green],
-        )
-        return sum(in_h[1:], in_h[0]), -sum(in_b[1:], in_b[0]) if in_b else 0.0
-
-    def cumulants(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        """The first three derivatives of h and of u at s = 0."""
-        shapes = [0.0 if f.shape is None else f.shape for f in self._on_axis]
-        second = [f.mean * (1.0 - shape) for f, shape in zip(self._on_axis, shapes, strict=True)]
-        third = [value * (1.0 - 2.0 * shape) for value, shape in zip(second, shapes, strict=True)]
-        return tuple(
-            zip((self.drift, self.slack), self._sums(second), self._sums(third), strict=True)
-        )  # type: ignore[return-value]
-
-    def axis(self, s: Any, z: Exponential | None = None) -> Axis:
-        z = z or elementary.exp(s)
-        found = [
-            panjer.centred_on_axis(factor.mean, factor.shape, s, z) for factor in self._on_axis
-        ]
-        (h, u), (h_slope, u_slope), (h_bend, u_bend) = (
-            self._sums(list(column)) for column in zip(*found, strict=True)
-        )
-        of_h, of_u = (
-            (self.drift * s + h, self.drift + h_slope, h_bend),
-            (self.slack * s + u, self.slack + u_slope, u_bend),
-        )
-        return Axis(s, z, of_h, of_u, rounding.TERM_ROUNDING * (h - self.drift * s))
-
-    def sharpened(self, axis: Axis) -> Axis:
-        """With h summed in pairs of floats, where its rounding would show."""
-        needed = (axis.terms > rounding.EXTEND_FROM) & (axis.h[0] > rounding.UNDERFLOWING_LOG)
-        h, terms = Variable(axis.h[0]), Variable(axis.terms)
-        with when(vectors.any_of(needed)):
-            excess, exact = (
-                axis.z.minus_one,
-                -double_double.log(Pair(axis.z.minus_one) + 1.0) * self.short_green,
-            )
-            for factor in self.factors:
-                power = (
-                    Pair(self.slots) + self.fraction
-                    if factor.shape is None and self.timing == PART
-                    else factor.power
-                )
-                exact += panjer.double_double_log(factor.mean, factor.shape, excess) * power
-            if self.timing == PART:
-                exact += elementary.log((1.0 - self.long_share) + self.long_share / axis.z.value)
-            sharp = (
-                (exact + 0.0).high,
-                rounding.extended_rounding(axis.h[0], self.green + self.slots, axis.s),
-            )
-            h.value, terms.value = vectors.where(
-                needed & (sharp[1] < axis.terms), sharp, (h.value, terms.value)
-            )
-        return axis._replace(h=(h.value, *axis.h[1:]), terms=terms.value)
-
-    def saddle(self) -> Axis:
-        """In closed form for one factor. Otherwise Newton's steps in z follow, which need no logarithm."""
-        arrivals = self.mean if self.timing == BULK else self.mean * (self.green + self.red)
-        excess = -self.drift / (
-            arrivals if self.shape is None else arrivals - self.green * self.shape
-        )
-        for _ in range(2 if len(self._on_axis) > 1 else 0):
-            _, slope, bend = self.axis(excess, Exponential(1.0 + excess, excess, excess)).h
-            excess = vectors.maximum(excess - (1.0 + excess) * slope / bend, 0.25 * excess)
-        s, tail = elementary.log1p(excess)
-        return self.axis(s, Exponential(1.0 + excess, excess, -tail))
+    first: Any
+    second: Any
+    third: Any
 
 
-class OnCircle:
-    """A signal on the circle through a point of the real axis."""
+class Series(NamedTuple):
+    """The coefficients of w and of w², in a function of z = 1 + w that is zero at z = 1."""
 
-    def __init__(self, signal: Signal, axis: Axis) -> None:
-        self.signal, self.axis = signal, axis
-        self.laws = [panjer.tilted(factor.mean, factor.shape, axis.z) for factor in signal.factors]
-        self.slope = axis.h[1]
-        if signal.timing == PART:
-            self.long_share = signal.long_share / (
-                1.0 + (1.0 - signal.long_share) * axis.z.minus_one
-            )
-            self.slope += self.long_share
+    linear: Any
+    quadratic: Any
+
+
+class Circle(Protocol):
+    """An integrand on the circle through a point of the real axis."""
+
+    tilted: list[TiltedFactor]
+    """The factors of φ, of which the first is one of a whole slot's arrivals."""
 
     def node(self, angle: Any, turn: Rotation) -> Node:
-        found = [panjer.centred_on_circle(law, angle, turn) for law in self.laws]
-        each = list(zip(self.signal.factors, found, strict=True))
-        log, slope = (_total([parts[order] * f.power for f, parts in each]) for order in (0, 1))
-        green, green_slope = (
-            _total([parts[order] for f, parts in each if f.in_green]) for order in (0, 1)
-        )
-        phi, less_one = complexes.exp(Complex(log.re + self.axis.h[0], log.im + self.slope * angle))
-        slope += self.slope
-        phi_slope = phi * slope
-        if self.signal.timing == PART:
-            change = Complex(turn.cos_minus_one, -turn.sin) * self.long_share
-            phi_slope = phi * (slope + slope * change - change - self.long_share)
-            phi, less_one = phi + phi * change, less_one + phi * change
-        beta_log = Complex(green.re, green.im - self.axis.u[1] * angle)
-        return Node(phi, -less_one, phi_slope, beta_log, self.axis.u[1] - green_slope)
+        """The integrand's parts at a vector of angles. `turn` is the rotation by each."""
+
+    def phi_changes(
+        self, node: Node, holds_var: Any, w: Complex, angle: Any, turn: Rotation
+    ) -> list[Complex]:
+        """∂φ in each direction of a gradient, at the nodes z = 1 + w."""
 
 
-def _total(terms: list[Complex]) -> Complex:
-    return (
-        sum(terms[1:], terms[0])
-        if terms
-        else Complex(vectors.spread(0.0, 1), vectors.spread(0.0, 1))
-    )
+class Arrivals:
+    """The law of one slot's arrivals, as the factors that its variant compiles in.
+
+    `shape` and `single` are None where the variant has no use for them.
+    """
+
+    def __init__(self, law: int, numbers: Numbers, entries: Any) -> None:
+        self.law = law
+        self.mean = numbers.mean
+        self.shape = numbers.shape if law in (variants.ONE_FACTOR, variants.TWO_FACTORS) else None
+        self.single = numbers.single if law == variants.TWO_FACTORS else None
+        self.factors: list[Any]
+        if law == variants.SHORT_TABLE:
+            self.factors = [table.Inline(ShortPolynomial(read_table(entries), self.mean))]
+        elif law == variants.SHORT_BATCHES:
+            batch = ShortPolynomial(read_table(entries))
+            rates = batch.scaled(self.mean / batch.mean, 1.0).coefficients
+            self.factors = [compound.Inline(ShortPolynomial(rates, self.mean))]
+        elif self.single is None:
+            self.factors = [panjer.Inline(self.mean, self.shape)]
+        else:
+            main = panjer.Inline(self.mean - self.single, self.shape)
+            self.factors = [main, panjer.Inline(self.single, self.single)]
+
+    def variance(self) -> Any:
+        """The variance of a slot's arrivals."""
+        return added([factor.cumulants()[0] for factor in self.factors])
+
+    def log_by_mean(self, holds_var: Any, w: Complex) -> Complex:
+        """∂ ln Y/∂ mean at z = 1 + w."""
+        if self.law == variants.SHORT_TABLE:
+            return table.log_by_mean(self, holds_var, w, w)
+        if self.law == variants.SHORT_BATCHES:
+            return compound.log_by_mean(self, holds_var, w, self.factors[0].log(w))
+        return panjer.log_by_mean(self, holds_var, w)
+
+    def series_by_mean(self, holds_var: Any) -> Series:
+        """The first coefficients of `log_by_mean`."""
+        if self.law == variants.SHORT_TABLE:
+            return Series(0.0, 0.0)
+        if self.law == variants.SHORT_BATCHES:
+            second_factorial = self.variance() + self.mean * (self.mean - 1.0)
+            return Series(1.0, compound.bend_by_mean(self, holds_var, second_factorial))
+        return Series(1.0, panjer.bend_by_mean(self, holds_var))
+
+
+class Integrand:
+    """The base of `FixedCycle` and `RandomCycle`, with what does not depend on the timing.
+
+    Attributes
+    ----------
+    in_green
+        The factors of B, which is what joins the queue in a busy green slot.
+    slack
+        1 - B'(1), the mean fall of the queue in such a slot.
+    drift
+        φ'(1), the mean growth of a long queue in a cycle.
+    red_square
+        The mean square of the length of a red.
+    fewest_slots
+        The least power of a slot's arrivals in any term of φ.
+    covered
+        The points at which these formulas hold.
+    """
+
+    drift: Any
+    red_square: Any
+    fewest_slots: Any
+
+    def __init__(self, parts: Parts, numbers: Numbers, entries: Any) -> None:
+        self.parts = parts
+        self.is_bulk = parts.timing == variants.BULK
+        self.arrivals = Arrivals(parts.law, numbers, entries)
+        self.green = numbers.green
+        self.red = numbers.red
+        self.covered = (numbers.green >= 1.0) & (numbers.mean > LONE)
+
+        mean = numbers.mean
+        self.stall: Any = 0.0
+        self.stalls: list[InlineFactor] = []
+        self.slack: Any = 1.0 if self.is_bulk else 1.0 - mean
+        if parts.stalls:
+            self.stall = numbers.stall
+            self.stalls = [panjer.Inline(self.stall, self.stall)]
+            self.slack = (1.0 - maximum(mean, self.stall)) - minimum(mean, self.stall)
+            self.covered &= self.stall <= _LARGEST_STALL
+        else:
+            # A NaN takes this variant too.
+            self.covered &= numbers.stall == 0.0
+        self.in_green = [] if self.is_bulk else self.arrivals.factors + self.stalls
+
+    def axis(self, s: Any, z: Exponential | None = None) -> Axis:
+        """h and u at a real s."""
+        raise NotImplementedError
+
+    def circle(self, axis: Axis) -> Circle:
+        """The integrand on the circle through a point of the real axis."""
+        raise NotImplementedError
+
+    def h_at_one(self) -> Derivatives:
+        """The cumulants of the step that a long queue takes in a cycle."""
+        raise NotImplementedError
+
+    def h_changes(self, holds_var: Any, s: Any, w: Complex) -> list[Complex]:
+        """∂h in each direction of a gradient, at the real z = e^s = 1 + w."""
+        raise NotImplementedError
+
+    def h_change_series(self, holds_var: Any) -> list[Series]:
+        """The first coefficients of `h_changes`."""
+        raise NotImplementedError
+
+    def with_extended_log(self, axis: Axis) -> Axis:
+        """The same with less rounding in h, where the integrand has a way to that."""
+        return axis
+
+    def u_at_one(self) -> Derivatives:
+        """The slack, and minus the next two cumulants of B."""
+        cumulants = [factor.cumulants() for factor in self.in_green]
+        second = -added([each[0] for each in cumulants])
+        third = -added([each[1] for each in cumulants])
+        return Derivatives(self.slack, second, third)
+
+    def u_on_axis(self, s: Any, logs: Sequence[OnAxis]) -> OnAxis:
+        """u at a real s, from the centred logarithms of the factors `in_green`."""
+        log = added_on_axis(logs)
+        return OnAxis(self.slack * s - log.value, self.slack - log.slope, -log.bend)
+
+    def saddle(self) -> Axis:
+        """A point near the least φ on the real axis, where the tilted arrivals equal the green.
+
+        The logarithm of those arrivals is nearly linear in s, and for Poisson's law exactly, so
+        Newton's steps are taken on that.
+        """
+        end = self.arrivals.factors[0].log_radius()
+
+        def after_step(s: Any, slope: Any, bend: Any) -> Any:
+            step = -elementary.log1p(slope / self.green).value * (slope + self.green) / bend
+            # No step leaves the positive axis, or the region where the pgf converges.
+            return s + minimum(maximum(step, -0.75 * s), minimum(0.7 * (end - s), 1.0 + s))
+
+        place = Variable(after_step(0.0 * self.drift, self.drift, self.h_at_one().second))
+        moving = Variable(self.covered)
+        steps = Variable(0)
+        with as_long_as(lambda: any_of(moving.value) & (steps.value < _MOST_SADDLE_STEPS)):
+            h = self.axis(place.value).h
+            is_near = h.slope * h.slope < _NEAR_SADDLE * h.bend * minimum(-h.value, 1.0)
+            moving.value &= ~is_near
+            place.value = where(moving.value, after_step(place.value, h.slope, h.bend), place.value)
+            steps.value += 1
+        return self.axis(place.value)
+
+
+def added(terms: Sequence[Any]) -> Any:
+    """The sum of traced values, without the addition of a first zero, which LLVM must keep."""
+    return sum(terms[1:], terms[0]) if terms else 0.0
+
+
+def added_on_axis(logs: Sequence[OnAxis]) -> OnAxis:
+    """The sum of functions, with its derivatives."""
+    return OnAxis(*(added([log[order] for log in logs]) for order in range(3)))
+
+
+def added_on_circle(logs: Sequence[tuple[Complex, Complex]]) -> tuple[Complex, Complex]:
+    """The sum of complex functions, and that of their derivatives."""
+    if not logs:
+        zero = Complex(spread(0.0, 1), spread(0.0, 1))
+        return zero, zero
+    return added([value for value, _ in logs]), added([slope for _, slope in logs])

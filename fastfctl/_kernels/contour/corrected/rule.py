@@ -1,17 +1,20 @@
-"""The midpoint rule through the saddle, corrected in closed form for the poles at z = 1 and R₀, as traced formulas.
+"""The circle and the nodes of the corrected rule, and the sum over them.
 
-With N nodes a pole at distance d aliases in proportion to Q = -1/(1 + e^(Nd)). Taking out the two real poles leaves the
-complex zeros of 1 - φ, whose distance does not shrink with the load, and |φ| falls so fast that only the nodes near
-θ = 0 count. So about twenty nodes serve at any load and any green. ∫ L' = 0 is summed beside each integral, as a
-witness that the nodes sufficed. The values may be one point or a vector of points.
+With N midpoint nodes, a pole at a distance d from the circle (in s) aliases in proportion to
+Q = -1/(1 + e^(Nd)). The two real poles, at z = 1 and R₀, pinch the circle near load 1, and are
+taken out in closed form. That leaves the complex zeros of 1 - φ, whose distance does not shrink
+with the load. And |φ| falls so fast that only the nodes near θ = 0 count. So about twenty nodes
+serve at any load and any green.
+
+The constants that plan the nodes are empirical. They set the speed and the share of the points
+that go on to the graded rule, while `integral` checks each result on its own nodes.
 """
 
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fastfctl._kernels.compiler.simd import complexes, elementary
-from fastfctl._kernels.compiler.simd.complexes import Complex
+from fastfctl._kernels.compiler.simd import elementary
 from fastfctl._kernels.compiler.simd.elementary import Rotation
 from fastfctl._kernels.compiler.simd.tracing import WIDTH, Variable, as_long_as, each
 from fastfctl._kernels.compiler.simd.vectors import (
@@ -27,276 +30,277 @@ from fastfctl._kernels.compiler.simd.vectors import (
     where,
     width_of,
 )
-from fastfctl._kernels.contour.corrected.integrand import Axis, Node, OnCircle, Signal
-from fastfctl._kernels.laws import panjer
-from fastfctl._kernels.records import (
-    EPSILON,
-    LEAST_DIP,
-    MEAN_OVERFLOW,
-    PROB_NO_OVERFLOW,
-    VAR_OVERFLOW,
-)
+from fastfctl._kernels.contour.corrected.integrand import Axis, Circle, Integrand
+from fastfctl._kernels.records import LEAST_DIP, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
 
 # The nodes are planned for an aliasing of e^-depth, which is this far below the tolerance.
-DEPTH_MARGIN = 5.0
-# The error is at most this many times that, as a share of the summed moduli.
-_ALIAS_FACTOR = 16.0
+_DEPTH_MARGIN = 5.0
+# The tolerances that the depth follows: rounding ends the first, and the plan's model the second.
+_TIGHTEST_RTOL = 4e-15
+_LOOSEST_RTOL = 1e-4
+
+# In light traffic the aliasing comes from far up a Gaussian, where the integrand's weight has grown
+# too. These are the e-foldings that the weight of each moment gains there, and for the variance's
+# weight anywhere.
 _GAUSSIAN_MARGIN = {MEAN_OVERFLOW: 7.0, VAR_OVERFLOW: 10.0, PROB_NO_OVERFLOW: 0.0}
+_VARIANCE_MARGIN = 1.5
+
+# How much the skew brings a singularity nearer than a parabola places it, in units of 1/distance:
+# a complex zero of 1 - φ, the second real zero of B = z, and the end of a negative binomial pgf.
+_SKEW_OF_ZERO = 1 / 5
+_SKEW_OF_SECOND_ZERO = 1 / 3
+_SKEW_OF_END = 0.55
+
 # Past this many nodes, as a short red needs, the graded rule is the better one.
 _MOST_NODES = 512.0
+# Past this many on the whole circle, the angles of the nodes lose digits.
+_MOST_COUNT = 1e9
+
+# Halley's steps converge within three from the first guess. A point that needs more than these has
+# a pole that the guess does not describe.
+_MOST_POLE_STEPS = 8
 
 
 class Pole(NamedTuple):
-    """R₀, as e^(-u), 1 - e^(-u), z - 1, h' and u' there, and the Q of its aliasing, which is zero if it has none."""
+    """R₀: s, z - 1, β, 1 - β, h' and u' there, and the Q of its aliasing or zero if it has none."""
 
+    s: Any
+    excess: Any
     beta: Any
     beta_gap: Any
-    excess: Any
     h_slope: Any
     u_slope: Any
     alias: Any
 
 
-class Rule:
-    """Chooses the circle and the nodes for a signal, and runs over them."""
+class Nodes(NamedTuple):
+    """A vector of one point's nodes, on its circle."""
 
-    def __init__(self, signal: Signal, quantity: int, depth: Any, wanted: Any) -> None:
-        self.signal, self.depth = signal, depth
-        self.axis = saddle = signal.saddle()
-        # A bound on how fast the tilted variance changes along the real axis.
-        self.skew = 1.0
-        if signal.shape is not None:
-            law = panjer.tilted(signal.factors[0].mean, signal.shape, saddle.z)
-            self.skew = maximum(1.0 - 2.0 * law.shape, 1.0)
-        height, nearness, self.second_zero = self._nearest_singularity()
-        # In light traffic the aliasing comes from far up a Gaussian, where the other factors have grown too.
-        self.margin = _GAUSSIAN_MARGIN[quantity] * height / depth + (
-            1.5 if quantity == VAR_OVERFLOW else 0.0
-        )
-        count = (depth + height + self.margin) * nearness
-        if quantity != PROB_NO_OVERFLOW:
-            self.axis = signal.sharpened(saddle)
-        else:
-            # The circle keeps so far from z = 1 that the logarithm there leaves no trace.
-            shift = maximum(0.5 * (1.0 / nearness - saddle.s), 0.0)
-            self.axis, count = signal.axis(saddle.s + shift), count / (1.0 - shift * nearness)
-            count = maximum(count, depth / self.axis.s)
-        self.count = 2.0 * floor(0.5 * count) + 4.0
+    circle: Circle
+    angle: Any
+    turn: Rotation
+
+
+class Singularity(NamedTuple):
+    """The nearest singularity that is not taken out.
+
+    `height` is how far ln|φ| rises from the saddle to it, and `nearness` is one over its distance.
+    `second_zero` is that for the second real zero of B = z alone.
+    """
+
+    height: Any
+    nearness: Any
+    second_zero: Any
+
+
+def depth_for(rtol: Any) -> Any:
+    """The e-foldings of aliasing to plan for, at this tolerance."""
+    return _DEPTH_MARGIN - elementary.log(minimum(maximum(rtol, _TIGHTEST_RTOL), _LOOSEST_RTOL))
+
+
+def aliasing(count: Any, distance: Any) -> Any:
+    """The Q of a pole with residue 1 at this distance from a circle of `count` nodes."""
+    return -1.0 / (1.0 + elementary.exp(count * distance).value)
+
+
+class Rule:
+    """Chooses the circle and the nodes for an integrand, and runs over them.
+
+    Attributes
+    ----------
+    axis
+        Where the circle meets the real axis.
+    count
+        The nodes on the whole circle.
+    nodes
+        Those of the upper half that are summed.
+    covered
+        The points that are `wanted`, and for which all this succeeded.
+    """
+
+    def __init__(
+        self, integrand: Integrand, quantity: int, depth: Any, wanted: Any, boost: Any = None
+    ) -> None:
+        """`boost` multiplies the planned number of nodes."""
+        self.integrand = integrand
+        self.quantity = quantity
+        self.depth = depth
+        self.boost = boost
+        saddle = integrand.saddle()
+        self.skew = maximum(integrand.arrivals.factors[0].tilted(saddle.z).skew(), 1.0)
+        singularity = self._nearest_singularity(saddle)
+        self.second_zero = singularity.second_zero
+
+        self.margin = _GAUSSIAN_MARGIN[quantity] * singularity.height / depth
+        if quantity == VAR_OVERFLOW:
+            self.margin += _VARIANCE_MARGIN
+        self.axis, self.count = self._plan(saddle, singularity)
+
+        is_annulus = (saddle.h.value < LEAST_DIP) & (saddle.u.value > 0.0)
+        # A Newton step from here would lower h by under 0.05.
+        is_saddle = saddle.h.slope * saddle.h.slope < 0.1 * saddle.h.bend
         self.covered = (
-            wanted
-            & signal.covered
-            & (saddle.h[0] < LEAST_DIP)
-            & (saddle.u[0] > 0.0)
-            & (count < 1e9)
+            wanted & integrand.covered & is_annulus & is_saddle & (self.count < _MOST_COUNT)
         )
-        self.covered &= saddle.h[1] * saddle.h[1] < 0.1 * saddle.h[2]
-        self.beta, beta_less_one, _ = elementary.exp(-self.axis.u[0])
-        self.beta_gap = -beta_less_one
+
+        beta = elementary.exp(-self.axis.u.value)
+        self.beta = beta.value
+        self.beta_gap = -beta.minus_one
         self.pole = self._pole(saddle)
-        inner = -1.0 / (1.0 + elementary.exp(self.count * self.axis.s).value)
-        self.inner_alias = where(self.count > -signal.drift, inner, 0.0)
-        self.circle = OnCircle(signal, self.axis)
+        # With fewer nodes than the slope of h at a pole, the aliasing comes from a saddle point
+        # before it, and the pole's residue says nothing.
+        inner_alias = aliasing(self.count, self.axis.s)
+        self.inner_alias = where(self.count > -integrand.drift, inner_alias, 0.0)
+        self.circle = integrand.circle(self.axis)
         self.nodes = self._nodes_that_count()
         self.covered &= self.nodes <= _MOST_NODES
 
-    def _nearest_singularity(self) -> tuple[Any, Any, Any]:
-        """How far ln|φ| rises from the saddle to the nearest singularity that stays, one over its distance, and one
-        over that of the second zero.
+    def _plan(self, saddle: Axis, singularity: Singularity) -> tuple[Axis, Any]:
+        """Where the circle meets the real axis, and the nodes on it."""
+        count = (self.depth + singularity.height + self.margin) * singularity.nearness
+        if self.quantity == PROB_NO_OVERFLOW:
+            # This integrand has a logarithm at z = 1, which no residue corrects. So the circle
+            # moves out towards the middle, and the nodes are enough to leave no trace of it.
+            shift = maximum(0.5 * (1.0 / singularity.nearness - saddle.s), 0.0)
+            axis = self.integrand.axis(saddle.s + shift)
+            count = maximum(count / (1.0 - shift * singularity.nearness), self.depth / axis.s)
+        else:
+            axis = self.integrand.with_extended_log(saddle)
+        if self.boost is not None:
+            count *= self.boost
+        # Even, so that no node lies on the real axis, and with a few to spare for the smallest.
+        return axis, 2.0 * floor(0.5 * count) + 4.0
 
-        The candidates are the zeros at h = ±2πi, the second real zero of B = z, and the end of a negative binomial
-        pgf. Each is placed by a parabola with a term for the skew. One that lies higher than the depth does not count.
+    def _nearest_singularity(self, saddle: Axis) -> Singularity:
+        """Each candidate is placed by a parabola through the saddle, with a term for the skew.
+
+        They are the zeros of 1 - φ at h = ±2πi, the end of a negative binomial pgf, and the second
+        real zero of B = z. One that lies higher than the depth does not count.
         """
-        (h, _, h_bend), (u, u_slope, u_bend) = self.axis.h, self.axis.u
-        height = minimum(0.5 * (sqrt(h * h + 4.0 * math.pi**2) - h), self.depth)
-        nearness = sqrt(h_bend / (2.0 * height)) + self.skew / 5.0
-        if self.signal.shape is not None:
-            nearness = maximum(nearness, where(self.signal.shape < 0.0, 0.55 * self.skew, 0.0))
-        if not self.signal.factors[0].in_green:
-            return height, nearness, 0.0
-        second_zero = (
-            -u_bend / (u_slope + sqrt(u_slope * u_slope - 2.0 * u_bend * u)) + self.skew / 3.0
-        )
-        return height, maximum(nearness, second_zero), second_zero
+        integrand = self.integrand
+        h = saddle.h
+        # On the parabola h + bend·x²/2 = 2πi, and the height is bend·(Re x)²/2.
+        height = minimum(0.5 * (sqrt(h.value * h.value + 4.0 * math.pi**2) - h.value), self.depth)
+        nearness = sqrt(h.bend / (2.0 * height)) + _SKEW_OF_ZERO * self.skew
+        shape = integrand.arrivals.shape
+        if shape is not None:
+            nearness = maximum(nearness, where(shape < 0.0, _SKEW_OF_END * self.skew, 0.0))
+        if not integrand.in_green:
+            return Singularity(height, nearness, 0.0)
+
+        u = saddle.u
+        second_zero = -u.bend / (u.slope + sqrt(u.slope * u.slope - 2.0 * u.bend * u.value))
+        second_zero += _SKEW_OF_SECOND_ZERO * self.skew
+        if not integrand.parts.is_textbook:
+            # Rare large batches can bend u down sooner than its skew here tells. It is concave,
+            # so if it is negative at the distance found, its zero lies beyond that of the chord.
+            there = integrand.axis(saddle.s + 1.0 / second_zero).u.value
+            second_zero *= where(there < 0.0, 1.0 - there / u.value, 1.0)
+        return Singularity(height, maximum(nearness, second_zero), second_zero)
 
     def _pole(self, saddle: Axis) -> Pole:
-        """By Halley's steps, of which the last is so small that u follows it by its Taylor series."""
-        matters = self.covered & (saddle.h[0] > -2.0 * self.depth)
-        reach = sqrt(-2.0 * saddle.h[0] / saddle.h[2])
-        distance = reach / (1.0 + self.skew * reach / 6.0)
-        end = math.inf
-        if self.signal.shape is not None:
-            end = where(
-                self.signal.shape < 0.0, elementary.log1p(-1.0 / self.signal.shape).value, math.inf
-            )
-            distance = minimum(distance, 0.9 * (end - saddle.s))
-        # A step leaves an error of its cube, and a pole that aliases by e^-faintness needs that much less care.
-        faintness = (
-            maximum(self.count * (saddle.s + distance - self.axis.s) + saddle.h[0] - 6.0, 0.0)
-            / 12.0
-        )
-        allowance = (1.0 + faintness * (1.0 + 0.5 * faintness)) * (
-            1.0 + faintness * (1.0 + 0.5 * faintness)
-        )
-        width, small = width_of(distance), minimum(1e-5 * allowance * allowance, 0.03)
-        s, moving, steps = Variable(saddle.s + distance), Variable(matters), Variable(0)
-        u, u_slope, h_slope = Variable(1.0, width), Variable(0.0, width), Variable(math.inf, width)
-        with as_long_as(lambda: any_of(moving.value) & (steps.value < 8)):
-            at = self.signal.axis(s.value)
-            step = (
-                -at.h[0]
-                * at.h[1]
-                / maximum(at.h[1] * at.h[1] - 0.5 * at.h[0] * at.h[2], 0.5 * at.h[1] * at.h[1])
-            )
-            step = minimum(step, 0.9 * (end - at.s))
-            moved = at.s + step, at.u[0] + step * (at.u[1] + 0.5 * step * at.u[2])
-            slopes = at.u[1] + step * at.u[2], at.h[1] + step * at.h[2]
-            for variable, new in zip((s, u, u_slope, h_slope), moved + slopes, strict=True):
-                variable.value = where(moving.value, new, variable.value)
-            moving.value &= ~(abs(step) * (at.h[2] + at.h[1] * (1.0 + self.skew)) < small * at.h[1])
+        """R₀ by Halley's steps, of which the last is so small that u follows by its Taylor series."""
+        # Under a lower saddle the pole is too far away for any tolerance to see.
+        matters = self.covered & (saddle.h.value > -2.0 * self.depth)
+        end = self.integrand.arrivals.factors[0].log_radius()
+        # Where the parabola returns to zero, and the next term of that series. No guess or step
+        # goes more than nine tenths of the way to the end of the pgf.
+        reach = sqrt(-2.0 * saddle.h.value / saddle.h.bend)
+        distance = minimum(reach / (1.0 + self.skew * reach / 6.0), 0.9 * (end - saddle.s))
+        last_step = self._last_step(saddle, distance)
+
+        width = width_of(distance)
+        s = Variable(saddle.s + distance)
+        u = Variable(1.0, width)
+        u_slope = Variable(0.0, width)
+        h_slope = Variable(math.inf, width)
+        moving = Variable(matters)
+        steps = Variable(0)
+        with as_long_as(lambda: any_of(moving.value) & (steps.value < _MOST_POLE_STEPS)):
+            at = self.integrand.axis(s.value)
+            h = at.h
+            # Halley's step, held to twice Newton's.
+            bottom = maximum(h.slope * h.slope - 0.5 * h.value * h.bend, 0.5 * h.slope * h.slope)
+            step = minimum(-h.value * h.slope / bottom, 0.9 * (end - at.s))
+            new_u = at.u.value + step * (at.u.slope + 0.5 * step * at.u.bend)
+            s.value = where(moving.value, at.s + step, s.value)
+            u.value = where(moving.value, new_u, u.value)
+            u_slope.value = where(moving.value, at.u.slope + step * at.u.bend, u_slope.value)
+            h_slope.value = where(moving.value, h.slope + step * h.bend, h_slope.value)
+            # The step as a share of the distance over which h' or the law changes.
+            is_small = abs(step) * (h.bend + h.slope * (1.0 + self.skew)) < last_step * h.slope
+            moving.value &= ~is_small
             steps.value += 1
-        alias = -1.0 / (1.0 + elementary.exp(self.count * (s.value - self.axis.s)).value)
-        lost = moving.value | (s.value <= saddle.s)
-        self.covered &= ~lost
-        beta, less_one, _ = elementary.exp(-u.value)
-        alias = where(matters & (self.count > h_slope.value), alias, 0.0)
+        self.covered &= ~(moving.value | (s.value <= saddle.s))
+
+        alias = aliasing(self.count, s.value - self.axis.s)
+        beta = elementary.exp(-u.value)
         return Pole(
-            beta, -less_one, elementary.exp(s.value).minus_one, h_slope.value, u_slope.value, alias
+            s=s.value,
+            excess=elementary.exp(s.value).minus_one,
+            beta=beta.value,
+            beta_gap=-beta.minus_one,
+            h_slope=h_slope.value,
+            u_slope=u_slope.value,
+            alias=where(matters & (self.count > h_slope.value), alias, 0.0),
         )
 
+    def _last_step(self, saddle: Axis, distance: Any) -> Any:
+        """How small a relative step ends the search for the pole.
+
+        A step leaves an error of its cube, so 1e-5 gives all digits. A pole whose aliasing is only
+        e^-faintness of the integral allows e^(faintness/3) times that. Six e-foldings are held back,
+        for the error of the guess, and (1 + x + x²/2)⁴ at x = faintness/12 is just under that power.
+        """
+        faintness = self.count * (saddle.s + distance - self.axis.s) + saddle.h.value - 6.0
+        x = maximum(faintness, 0.0) / 12.0
+        root = 1.0 + x * (1.0 + 0.5 * x)
+        return minimum(1e-5 * (root * root) * (root * root), 0.03)
+
     def _nodes_that_count(self) -> Any:
-        """Those of the upper half circle, as far as the first factor alone lets |φ| exceed e^-depth of its peak."""
-        fall = (self.depth + self.margin + maximum(self.axis.h[0], 0.0)) / self.signal.factors[
-            0
-        ].power
-        angle = panjer.angle_of_fall(self.circle.laws[0], fall)
+        """Those of the upper half circle at which the first factor lets |φ| exceed e^-depth."""
+        fall = self.depth + self.margin + maximum(self.axis.h.value, 0.0)
+        angle = self.circle.tilted[0].angle_of_fall(fall / self.integrand.fewest_slots)
         return minimum(floor(angle * self.count / (2.0 * math.pi)) + 1.0, 0.5 * self.count)
 
     def means(self, summand: Callable[..., tuple[Any, ...]], terms: int, *given: Any) -> list[Any]:
-        """The means over the circle of the real terms that `summand(node, rotation, *given)` returns.
+        """The means over the circle of the real terms that ``summand(nodes, *given)`` returns.
 
-        The set-up ran across points, but this runs across each point's nodes, since their numbers differ.
+        The set-up ran across points. This runs across each point's nodes, since their numbers
+        differ, so the summand gets each of `given` with the values of that one point.
         """
-        width, step = width_of(self.count), 2.0 * math.pi / self.count
+        width = width_of(self.count)
+        spacing = 2.0 * math.pi / self.count
+        stride = elementary.rotation(WIDTH * spacing)
+        of_points = self.circle, spacing, stride, where(self.covered, self.nodes, 0.0), given
         found = [Variable(0.0, width) for _ in range(terms)]
-        of_points = (
-            self.circle,
-            step,
-            elementary.rotation(WIDTH * step),
-            where(self.covered, self.nodes, 0.0),
-            given,
-        )
-        with each(0, width) as lane:
-            circle, step, stride, nodes, given = pick(of_points, lane)
+        with each(0, width) as point:
+            circle, spacing, stride, nodes, given = pick(of_points, point)
             number = Variable(counting(WIDTH) + 0.5)
-            turn = [Variable(part) for part in elementary.rotation(number.value * step)]
+            turn = [Variable(part) for part in elementary.rotation(number.value * spacing)]
             sums = [Variable(0.0, WIDTH) for _ in range(terms)]
             with each(0, integer(nodes), WIDTH):
                 now = Rotation(*(part.value for part in turn))
-                for running, term in zip(
-                    sums, summand(circle.node(number.value * step, now), now, *given), strict=True
-                ):
-                    running.value += where(number.value < nodes, term, 0.0)
+                values = summand(Nodes(circle, number.value * spacing, now), *given)
+                for running, value in zip(sums, values, strict=True):
+                    running.value += where(number.value < nodes, value, 0.0)
+                # Turning on costs less than a new sine and cosine.
                 for part, later in zip(turn, now.then(stride), strict=True):
                     part.value = later
                 number.value += float(WIDTH)
             for mean, running in zip(found, sums, strict=True):
-                mean.value = where(counting(width) == lane, total(running.value), mean.value)
+                mean.value = where(counting(width) == point, total(running.value), mean.value)
+        # The lower half holds the conjugates.
         return [mean.value * (2.0 / self.count) for mean in found]
 
     def inner_residue(self, series: list[Any]) -> Any:
-        """The aliasing of a pole at z = 1, from the coefficients of its Laurent series down to that of 1/s."""
+        """The aliasing of a pole at z = 1, from its Laurent coefficients down to that of 1/s.
+
+        A term in 1/s^(n + 1) aliases as the n-th derivative of Q in the distance, over n!.
+        """
         alias = self.inner_alias
         slope = self.count * alias * (1.0 + alias)
-        powers = [alias, slope, 0.5 * self.count * slope * (1.0 + 2.0 * alias)]
-        terms = [
-            coefficient * power
-            for coefficient, power in zip(reversed(series), powers, strict=False)
-        ]
+        derivatives = [alias, slope, 0.5 * self.count * slope * (1.0 + 2.0 * alias)]
+        pairs = zip(reversed(series), derivatives, strict=False)
+        terms = [coefficient * derivative for coefficient, derivative in pairs]
         return where(alias == 0.0, 0.0, sum(terms[1:], terms[0]))
-
-
-def _times(first: list[Any], second: list[Any]) -> list[Any]:
-    """The product of two series, to the length of the first."""
-    return [sum(first[j] * second[n - j] for j in range(n + 1)) for n in range(len(first))]
-
-
-class Integral:
-    """The integral -∫ (K - K(s₀))·L' of one measure. Leaving out K(s₀) leaves nothing to cancel at a long green."""
-
-    def __init__(self, rule: Rule, quantity: int) -> None:
-        self.quantity = quantity
-        self.k = rule.beta / rule.beta_gap
-        (h1, h2, h3), (self.slack, u2, u3) = rule.signal.cumulants()
-        self.spread = -u2
-        lean = h2 / (2.0 * h1)
-        self.log_series = [
-            1.0,
-            lean + 0.5 * h1,
-            h3 / (3.0 * h1) - lean * lean + 0.5 * h2 + h1 * h1 / 12.0,
-        ]
-        self.lean, self.twist = u2 / (2.0 * self.slack), u3 / (6.0 * self.slack)
-
-    def _change(self, step: Any) -> Any:
-        """K - K(s₀) for the mean or the variance, from k - k(s₀)."""
-        if self.quantity == MEAN_OVERFLOW:
-            return step * self.slack
-        return step * ((step + (1.0 + 2.0 * self.k)) * (self.slack * self.slack) - self.spread)
-
-    def k_change(self, node: Node) -> tuple[Complex, Complex, Complex]:
-        """k - k(s₀), 1/(1 - φ), and (β - β(s₀))/(1 - β(s₀))."""
-        change = complexes.exp(node.beta_log)[1] * self.k
-        return change * (1.0 - change).inverse(1.0 + self.k), node.gap.inverse(), change
-
-    def terms(
-        self, node: Node, step: Complex, inverse_gap: Complex, change: Complex
-    ) -> tuple[Any, ...]:
-        """The integrand and the witness, each with its modulus."""
-        log_slope = node.phi_slope * inverse_gap
-        weight = (
-            complexes.log1p(-change, 1.0 - change)
-            if self.quantity == PROB_NO_OVERFLOW
-            else self._change(step)
-        )
-        return (
-            (weight * log_slope).re,
-            weight.size() * log_slope.size(),
-            log_slope.re,
-            log_slope.size(),
-        )
-
-    def _corrections(self, rule: Rule) -> tuple[Any, Any]:
-        slack, lean, k = self.slack, self.lean, self.k
-        if self.quantity == PROB_NO_OVERFLOW:
-            return 0.0, elementary.log(rule.pole.beta_gap / rule.beta_gap)
-        of_mean = [1.0, -lean - slack * (0.5 + k)]
-        series = of_mean
-        if self.quantity == VAR_OVERFLOW:
-            constant = (
-                3.0 * lean * lean - 2.0 * self.twist - slack * slack * (1.0 / 12.0 + k * (1.0 + k))
-            )
-            series = [
-                1.0,
-                -2.0 * lean - self.spread / slack,
-                constant - self.spread / slack * of_mean[1],
-            ]
-        outer = self._change(rule.pole.beta / rule.pole.beta_gap - k)
-        return rule.inner_residue(_times(series, self.log_series)), outer
-
-    def result(self, rule: Rule, means: list[Any]) -> tuple[Any, Any]:
-        """The value, and its error but for the conditioning, from the means of `terms`."""
-        inner, at_pole = self._corrections(rule)
-        at_pole = where(rule.pole.alias == 0.0, 0.0, at_pole)
-        outer = -at_pole * rule.pole.alias
-        value, size = means[0] + inner + outer, means[1]
-        witness = means[2] + rule.inner_alias - rule.pole.alias
-        witness_size = means[3] - rule.inner_alias - rule.pole.alias
-        share = _ALIAS_FACTOR * elementary.exp(-rule.depth).value + 2.0 * abs(witness) / (
-            witness_size + 1e-305
-        )
-        error = size * share + EPSILON * (8.0 + rule.axis.terms) * (size + abs(inner) + abs(outer))
-        # After a short red the second zero lies close behind R₀, with a residue as large and no correction.
-        error += abs(at_pole) * elementary.exp(-rule.count / rule.second_zero).value
-        if self.quantity != PROB_NO_OVERFLOW:
-            return maximum(value, 0.0), error
-        chance = elementary.exp(minimum(value, 0.0)).value
-        return chance, chance * (error + _ALIAS_FACTOR * elementary.exp(-rule.depth).value)
