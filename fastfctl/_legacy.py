@@ -21,7 +21,7 @@ _MOVED = {
     "_inversion": {"": "_solvers.inversion"},
     "_kernels.repeating": {"Repeating": "_kernels.laws.periodic_tail:PeriodicTailLaw"},
     "_kernels.slots": {"Lane": "_legacy:OldLane"},
-    "_kernels.transient": {"": "_kernels.distributions.transient"},
+    "_kernels.transient": {"Queue": "_kernels.distributions.transient:ShiftedPmf"},
     "_kernels.trellis": {"": "_kernels.laws.trellis"},
     "_kernels.types": {"Tailed": "_kernels.records:GeometricTailLaw", "": "_kernels.records"},
     "_laws": {"": "_models.laws"},

@@ -34,7 +34,8 @@ UNDERFLOW = 3e-301
 # A solution succeeds when its tail probabilities are right to this share.
 LAW_RTOL = 1e-8
 
-# A cdf that misses a share by this much of its smaller side has reached it, so that rounding decides no exact tie.
+# A cdf that misses q by this share of min(q, 1 - q) has reached it, so that rounding decides no
+# exact tie. Empirical: it is above the rounding of a cdf, and far below the 1e-8 promised of one.
 TIE = 1e-12
 
 # The places of the kinds of law in `laws.kinds.KINDS`.

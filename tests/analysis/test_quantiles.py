@@ -60,7 +60,8 @@ def test_equals_the_ppf_of_the_solution(build):
 
 
 def test_equals_the_naive_chain():
-    model, shares = FCTL(Poisson(0.35), 7.6, 9.9), [0.05, 0.5, 0.9, 0.999]
+    model = FCTL(Poisson(0.35), 7.6, 9.9)
+    shares = [0.05, 0.5, 0.9, 0.999]
     overflow = naive.overflow(model)
     queue = sum(
         weight * overflow @ red for weight, _, _, red, _ in naive.cycles(model, len(overflow))
@@ -71,7 +72,8 @@ def test_equals_the_naive_chain():
 
 
 def test_a_share_on_a_step_of_the_cdf_finds_that_step():
-    model, k = FCTL(Poisson(0.4), 6, 6), np.arange(25)
+    model = FCTL(Poisson(0.4), 6, 6)
+    k = np.arange(25)
     assert_array_equal(ff.queue_quantile(model, ff.solve(model).queue(0).cdf(k)), k)
     assert_array_equal(ff.delay_quantile(FCTL(Poisson(0), 5, 5), np.arange(5, 10) / 10), range(5))
 
@@ -159,11 +161,9 @@ def test_bad_input_is_named(quantile):
 
 @pytest.mark.parametrize("quantile", [ff.queue_quantile, ff.delay_quantile])
 def test_many_shares_solve_each_model_once(quantile, monkeypatch):
-    model, shares, solved = (
-        ff.FCTL(ff.Poisson([0.2, 0.5, 0.3]), 20, 30),
-        np.linspace(0.01, 0.99, 50),
-        [],
-    )
+    model = ff.FCTL(ff.Poisson([0.2, 0.5, 0.3]), 20, 30)
+    shares = np.linspace(0.01, 0.99, 50)
+    solved = []
     expected = [quantile(model, share) for share in shares]
     solve_point = _quantiles.solve_point
     monkeypatch.setattr(

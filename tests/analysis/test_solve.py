@@ -1,4 +1,4 @@
-"""The laws of a solution against the reference cases, the naive chain, the measures and each other."""
+"""A solution's laws against the reference cases, the naive chain, the measures and each other."""
 
 import math
 import pickle
@@ -27,7 +27,8 @@ def law_named(solution, name):
 
 @pytest.mark.parametrize("case", reference.cases())
 def test_reference_case(case):
-    solution, expect = ff.solve(reference.model_of(case)), case["expect"]
+    solution = ff.solve(reference.model_of(case))
+    expect = case["expect"]
     found = {
         "mean_overflow": solution.overflow.mean(),
         "var_overflow": solution.overflow.var(),
@@ -72,7 +73,9 @@ VARIANTS = [
 
 @pytest.mark.parametrize("model", VARIANTS, ids=repr)
 def test_variant_equals_the_naive_chain(model):
-    solution, overflow, k = ff.solve(model), naive.overflow(model), np.arange(100)
+    solution = ff.solve(model)
+    overflow = naive.overflow(model)
+    k = np.arange(100)
     assert_allclose(solution.overflow.pmf(k), overflow[k], rtol=1e-8, atol=1e-30)
     assert_allclose(
         solution.queue().pmf(k),
@@ -87,7 +90,9 @@ def test_variant_equals_the_naive_chain(model):
 
 @pytest.mark.parametrize("model", [VARIANTS[4], VARIANTS[12]], ids=repr)
 def test_every_slot_equals_the_naive_chain(model):
-    solution, overflow, k = ff.solve(model), naive.overflow(model), np.arange(60)
+    solution = ff.solve(model)
+    overflow = naive.overflow(model)
+    k = np.arange(60)
     ((_, slots),) = naive_delay.slots_of(model, len(overflow))
     for number in [*range(1, len(slots) + 1), 2]:
         index = (number - 1 + int(model.red)) % len(slots)
@@ -100,8 +105,10 @@ def test_every_slot_equals_the_naive_chain(model):
 
 @pytest.mark.parametrize("capacity", [5, ff.Empirical([0.1, 0, 0.2, 0, 0, 0.3, 0.4])])
 def test_a_bulk_queue_counts_periods(capacity):
-    model, k = BulkQueue(Poisson(3.4), capacity), np.arange(30)
-    solution, overflow = ff.solve(model), naive.overflow(model)
+    model = BulkQueue(Poisson(3.4), capacity)
+    k = np.arange(30)
+    solution = ff.solve(model)
+    overflow = naive.overflow(model)
     assert_allclose(
         solution.delay().pmf(k), naive_delay.periods_waited(model, overflow, len(k)), atol=1e-12
     )
@@ -126,9 +133,11 @@ def test_poisson_red_arrivals_change_nothing():
 
 @st.composite
 def whole_cycles(draw):
-    green, red = draw(st.integers(1, 25)), draw(st.integers(1, 25))
+    green = draw(st.integers(1, 25))
+    red = draw(st.integers(1, 25))
     load = draw(st.sampled_from([1e-3, 0.3, 0.8, 0.99, 1 - 1e-6]))
-    stall, turning = draw(st.sampled_from([0, 0, 0.3])), draw(st.booleans())
+    stall = draw(st.sampled_from([0, 0, 0.3]))
+    turning = draw(st.booleans())
     part = draw(st.sampled_from([0, 0.3]))
     cycles = draw(st.sampled_from([{}, {(0, red + 2): 0.1}, {(green + 3, red + 5): 0.4}]))
     cycles[green - part, red + part] = 1 - sum(cycles.values())
@@ -144,7 +153,8 @@ def whole_cycles(draw):
 @settings(max_examples=120)
 @given(whole_cycles())
 def test_means_obey_littles_law_and_equal_the_measures(model):
-    solution, rtol = ff.solve(model), 1e-9 + 1e-14 / (1 - model.load)
+    solution = ff.solve(model)
+    rtol = 1e-9 + 1e-14 / (1 - model.load)
     assert solution.delay().mean() == pytest.approx(ff.mean_delay(model), rel=rtol)
     assert solution.queue().mean() == pytest.approx(
         model.arrivals.mean * solution.delay().mean(), rel=rtol
@@ -163,7 +173,8 @@ def test_the_effective_green_serves_all_that_are_delayed(model):
 
 def test_part_slots_give_the_queue_of_each_green_its_weight():
     model = FCTL(Poisson(0.3), 4.25, 6.5)
-    solution, overflow = ff.solve(model), naive.overflow(model)
+    solution = ff.solve(model)
+    overflow = naive.overflow(model)
     (short, short_slots), (long, long_slots) = naive_delay.slots_of(model, len(overflow))
     after_short, after_long = (
         [overflow @ slot[2] for slot in slots] for slots in (short_slots[-5:], long_slots[-6:])
@@ -197,7 +208,8 @@ def test_part_slots_join_the_whole_slot_law_continuously():
 )
 def test_a_rounded_cycle_length_keeps_the_mean_and_the_quantiles(model):
     exact = naive_delay.delay(model, naive.overflow(model), 330)
-    found, shares = ff.solve(model).delay(), [0.1, 0.5, 0.9, 0.99, 0.9999]
+    found = ff.solve(model).delay()
+    shares = [0.1, 0.5, 0.9, 0.99, 0.9999]
     assert found.mean() == pytest.approx(exact @ np.arange(len(exact)), rel=1e-6)
     assert_allclose(found.ppf(shares), np.searchsorted(np.cumsum(exact), shares), atol=1)
 
@@ -242,7 +254,8 @@ def test_heavy_traffic_needs_no_memory(green, red):
         ]
 
     found, peak = peak_memory(work)
-    # In the limit all three are exponential, and the queue's mean is a cycle's variance over twice its drift.
+    # In the limit all three are exponential, and the queue's mean is a cycle's variance over
+    # twice its drift.
     queue = (green + green % 1 * (1 - green % 1)) / (2e-6 * green)
     means = [queue, queue, queue / model.arrivals.mean]
     assert_allclose(
@@ -260,7 +273,8 @@ def test_a_long_green_needs_memory_in_proportion():
 
 def test_the_transient_ends_in_the_steady_state_and_stays_there():
     model = FCTL(Poisson(0.35), 9.5, 11.2)
-    overflow, k = ff.solve(model).overflow, np.arange(100)
+    overflow = ff.solve(model).overflow
+    k = np.arange(100)
     assert_allclose(ff.transient(model, 600).overflow[-1].sf(k), overflow.sf(k), rtol=1e-8)
     stationary = ff.transient(model, 3, initial=overflow)
     assert_allclose(stationary.overflow[-1].sf(k), overflow.sf(k), rtol=1e-9)
@@ -304,7 +318,8 @@ def test_what_is_not_asked_for_is_not_computed():
 
 
 def test_auto_turns_to_another_method_when_the_contour_is_rough(monkeypatch):
-    model, exact = FCTL(Poisson(0.3), 5, 5), ff.Contour._overflow
+    model = FCTL(Poisson(0.3), 5, 5)
+    exact = ff.Contour._overflow
     monkeypatch.setattr(
         ff.Contour, "_overflow", lambda self, form: exact(self, form)._replace(error=1e-3)
     )

@@ -17,14 +17,18 @@ COUNTS = np.arange(SIZE)
 
 def one_cycle(model, law):
     """The next overflow, the sum of the queue over the slots, and the arrivals."""
-    after, queued, arrived = 0, 0.0, 0.0
+    after = 0
+    queued = 0.0
+    arrived = 0.0
     for weight, green, red, red_matrix, slot in naive.cycles(model, SIZE):
-        joined, now = red_matrix[0] @ COUNTS, law @ red_matrix
+        joined = red_matrix[0] @ COUNTS
+        now = law @ red_matrix
         bulk = isinstance(model, BulkQueue)
         queued += weight * (law @ COUNTS if bulk else red * (law @ COUNTS) + joined * (red - 1) / 2)
         arrived += weight * (joined + (0 if bulk else green * model.arrivals.mean))
         for _ in range(green):
-            queued, now = queued + (0 if bulk else weight * (now @ COUNTS)), now @ slot
+            queued = queued + (0 if bulk else weight * (now @ COUNTS))
+            now = now @ slot
         after = after + weight * now
     return after, queued, arrived
 
@@ -36,10 +40,15 @@ def without_arrivals(model):
 
 def total_wait(models, initial):
     """By running on with no arrivals until all have left."""
-    law, laws, waited, arrived = np.eye(SIZE)[initial], [], 0.0, 0.0
+    law = np.eye(SIZE)[initial]
+    laws = []
+    waited = 0.0
+    arrived = 0.0
     for model in models:
         law, queued, joined = one_cycle(model, law)
-        laws, waited, arrived = [*laws, law], waited + queued, arrived + joined
+        laws = [*laws, law]
+        waited = waited + queued
+        arrived = arrived + joined
     while law[1:].sum() > 1e-16:
         law, queued, _ = one_cycle(without_arrivals(models[-1]), law)
         waited += queued
@@ -105,7 +114,8 @@ def test_a_lone_vehicle():
     assert ff.transient(FCTL(Poisson(0), 5, 7), 3).mean_delay == pytest.approx(
         7 * 8 / 2 / 12, rel=1e-13
     )
-    # Behind three others it leaves in the fourth green slot, and from the fourth on it meets no queue.
+    # Behind three others it leaves in the fourth green slot, and from the fourth on it meets no
+    # queue.
     behind = ff.transient(FCTL(Poisson(0), 5, 7), 1, initial=3)
     assert behind.mean_delay == pytest.approx(sum(range(1, 11)) / 12, rel=1e-8)
     assert behind.overflow[0].ppf(1) == 0

@@ -1,4 +1,7 @@
-"""Queue and delay laws from dense matrices, following each vehicle slot by slot. Only the overflow law is given."""
+"""Queue and delay laws from dense matrices, following each vehicle slot by slot.
+
+Only the overflow law is given. As an independent check, this shares no code with the kernels.
+"""
 
 import math
 from collections import defaultdict
@@ -10,15 +13,19 @@ import fastfctl as ff
 
 
 def slots_of(model, size):
-    """Each kind of cycle as its weight and its slots: (length, is green, matrix from the overflow to its end)."""
-    chances = naive.pmf(model.arrivals, size)
+    """Each kind of cycle as its weight and its slots.
+
+    A slot is (length, is green, matrix from the overflow to its end).
+    """
+    arrivals = naive.pmf(model.arrivals, size)
     extra = getattr(model, "red_arrivals", None)
     for weight, green, red, red_matrix, green_matrix in naive.cycles(model, size):
         ends = red - np.arange(math.ceil(red - 1e-12))[::-1]
-        slots, matrix = [], np.eye(size)
+        slots = []
+        matrix = np.eye(size)
         for length, end in zip(np.diff(ends, prepend=0), ends, strict=True):
             if extra is None:
-                matrix = matrix @ naive.adding(naive.thin(chances, min(length, 1)))
+                matrix = matrix @ naive.adding(naive.thin(arrivals, min(length, 1)))
             else:
                 matrix = naive.adding(naive.thin(naive.pmf(extra, size), end / red))
             slots.append((length, False, matrix))
@@ -34,7 +41,8 @@ def queue_at_random(model, overflow):
     for weight, slots in slots_of(model, len(overflow)):
         before = overflow
         for length, _, matrix in slots:
-            total, before = total + weight * length * before, overflow @ matrix
+            total = total + weight * length * before
+            before = overflow @ matrix
     return total / total.sum()
 
 
@@ -48,10 +56,16 @@ def _one_green_slot(positions, stall):
 
 
 def delay(model, overflow, horizon, only=None):
-    """P(delay = k) for k < horizon, with real delays split between whole numbers. `only` counts from the red."""
-    size, stall = len(overflow), model.stall
+    """P(delay = k) for k < horizon, with real delays split between whole numbers.
+
+    `only` is the one slot of arrival, counted from the start of red.
+    """
+    size = len(overflow)
+    stall = model.stall
     kinds = list(slots_of(model, size))
-    delays, waiting, arrived = defaultdict(float), defaultdict(lambda: np.zeros(size - 1)), 0.0
+    delays = defaultdict(float)
+    waiting = defaultdict(lambda: np.zeros(size - 1))
+    arrived = 0.0
     for weight, slots in kinds:
         before = overflow
         for index, (_, green, matrix) in enumerate(slots):
@@ -74,7 +88,8 @@ def delay(model, overflow, horizon, only=None):
     while waiting and (age := min(waiting)) < horizon:
         start = waiting.pop(age)
         for weight, slots in kinds:
-            positions, now = weight * start, age
+            positions = weight * start
+            now = age
             for length, green, _ in slots:
                 now += length
                 if green:

@@ -14,9 +14,9 @@ from fastfctl._kernels.records import GeometricTailLaw
 from fastfctl._solvers.solutions.distribution import Distribution
 
 
-def geometric(chance):
-    law = GeometricTailLaw(chance * (1 - chance) ** np.arange(4), -math.log1p(-chance))
-    return Distribution(law), stats.geom(chance, loc=-1)
+def geometric(success):
+    law = GeometricTailLaw(success * (1 - success) ** np.arange(4), -math.log1p(-success))
+    return Distribution(law), stats.geom(success, loc=-1)
 
 
 def binomial():
@@ -60,7 +60,8 @@ def test_means_what_scipy_does(pair):
     ],
 )
 def test_a_repeating_tail_equals_its_copies_written_out(start, period, decay):
-    head, block = np.array([0.3, 0, 0.2, 0.1, 0.4]), np.array([0.1, 0, 0.3, 0.2, 0.05, 0.15])
+    head = np.array([0.3, 0, 0.2, 0.1, 0.4])
+    block = np.array([0.1, 0, 0.3, 0.2, 0.05, 0.15])
     law = Distribution(tabulated(head, block, start, period, decay))
     copies = np.arange(max(round(90 / decay), 1))
     places = (start + period * copies[:, None] + np.arange(len(block))).ravel()

@@ -1,1 +1,9 @@
-"""What a slot and a cycle do to the queue."""
+"""What a slot and a cycle do to the queue.
+
+form           A model's numbers as its characteristic form.
+slots          The laws of a red and of a green slot, and the rules of each variant.
+propagation    The law of a queue pushed through a red, a green and a cycle.
+increments     The step that a long queue takes in a cycle.
+always_green   The independent queue that a turning lane adds.
+sizes          Rough lengths of these laws, for size limits.
+"""

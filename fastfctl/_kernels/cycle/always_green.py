@@ -1,11 +1,15 @@
 """The queue that a lane would have even if it were always green.
 
 Where a queue can form in a green slot that starts without one, as in a turning lane, the overflow
-is that of the characteristic form plus this independent queue (Theorem 3 of Oblakova et al., 2019).
+is that of the characteristic form plus this independent queue (Oblakova et al., 2019, Theorem 3).
 
-Let B be the pgf of what joins a queue in a green slot, and F that of what an empty queue becomes.
-With T = (F - 1)/(z - 1) and 1 - U = (z - B)/(z - 1), this queue's pgf is proportional to
-1 + z·T/(1 - U). T and U have positive coefficients, so nothing cancels in light traffic.
+Let Y be the pgf of a slot's arrivals, B that of what joins a queue in a green slot, and F that of
+what an empty queue becomes. With T = (F - 1)/(z - 1) and 1 - U = (z - B)/(z - 1), this queue's pgf
+is proportional to 1 + z·T/(1 - U). T and U have positive coefficients, so nothing cancels in light
+traffic. The formulas below call
+
+    held = F'(1)         pairs = Y''(1)           triples = Y'''(1)
+    slack = 1 - B'(1)    stalled = stall·Y'(1)
 """
 
 import math
@@ -22,8 +26,15 @@ from fastfctl._kernels.compiler.simd.vectors import spread
 from fastfctl._kernels.cycle.form import form_at, green_step_moments
 from fastfctl._kernels.cycle.slots import Lane, at_least, green_slot
 from fastfctl._kernels.laws.counts import crowding, kind_of
-from fastfctl._kernels.laws.geometric_tail import MAX_TERMS, added, balancing_rate, mixed, recurred
-from fastfctl._kernels.laws.pmf import constant, table_mean
+from fastfctl._kernels.laws.geometric_tail import (
+    MAX_TERMS,
+    added,
+    balancing_rate,
+    mixed,
+    padded,
+    recurred,
+)
+from fastfctl._kernels.laws.pmf import table_mean
 from fastfctl._kernels.records import (
     MEAN_OVERFLOW,
     PROB_NO_OVERFLOW,
@@ -40,13 +51,16 @@ _TURNING = Variant(turning=True)
 
 @kernel
 def mean_held_up(form: Form, variant: Variant) -> float:
-    """F'(1): the mean of a green slot's arrivals that an empty queue does not let pass."""
-    return crowding(form.arrivals)[0] if variant.turning else 0.0
+    """The mean F'(1) of a green slot's arrivals that an empty queue does not let pass."""
+    if not variant.turning:
+        return 0.0
+    held, _, _ = crowding(form.arrivals)
+    return held
 
 
 @traced(1)
 def _mean(held: Any, pairs: Any, slack: Any, stalled: Any) -> Any:
-    """The queue's mean, from F'(1), Y''(1), 1 - B'(1) and stall·Y'(1). Each may be a `Dual`."""
+    """The mean of the always-green queue. Each argument may be a `Dual`."""
     return (0.5 * pairs + held * (0.5 * pairs + stalled) / slack) / (slack + held)
 
 
@@ -56,15 +70,21 @@ def always_green_measures(batch: Batch, found: Floats) -> None:
     for point in range(found.shape[1]):
         form = form_at(batch, point)
         held, pairs, triples = crowding(form.arrivals)
-        slack = green_step_moments(form)[0] if held else 1.0
+        slack, _ = green_step_moments(form)
+        if held == 0.0:
+            # The queue stays empty whatever the slack, which may be zero.
+            slack = 1.0
         stalled = form.stall * form.arrivals.mean
+        mean = _mean(held, pairs, slack, stalled)
+
         # U'(1) and U''(1), each over 1 - U(1), which is the slack.
         rise = (0.5 * pairs + stalled) / slack
         rise_second = (triples / 3.0 + form.stall * pairs) / slack
-        mean = _mean(held, pairs, slack, stalled)
         second = triples / 3.0 + pairs * rise + held * (rise_second + 2.0 * rise * rise)
+        factorial_moment = second / (slack + held)
+
         found[MEAN_OVERFLOW, point] = mean
-        found[VAR_OVERFLOW, point] = second / (slack + held) + mean - mean * mean
+        found[VAR_OVERFLOW, point] = factorial_moment + mean - mean * mean
         found[PROB_NO_OVERFLOW, point] = slack / (slack + held)
 
 
@@ -79,9 +99,10 @@ def _mean_slope(law: Any, holds_var: Any, held: Any, pairs: Any, slack: Any, sta
         at_zero = kind.log_by_mean(law, holds_var, Complex(zero - 1.0, zero), log_empty)
         log_empty_slope.value = at_zero.re
         bend.value = kind.bend_by_mean(law, holds_var, pairs)
-    empty = 1.0 - law.mean + held
+
+    prob_no_arrival = 1.0 - law.mean + held
     found = _mean(
-        Dual(held, 1.0 + empty * log_empty_slope.value),
+        Dual(held, 1.0 + prob_no_arrival * log_empty_slope.value),
         Dual(pairs, 2.0 * law.mean + 2.0 * bend.value),
         Dual(slack, -1.0),
         Dual(stall * law.mean, stall),
@@ -95,14 +116,14 @@ def always_green_slopes(batch: Batch, holds_var: bool, found: Floats) -> None:
     for point in range(len(found)):
         form = form_at(batch, point)
         held, pairs, _ = crowding(form.arrivals)
-        slack = green_step_moments(form)[0]
+        slack, _ = green_step_moments(form)
         found[point] = _mean_slope(form.arrivals, holds_var, held, pairs, slack, form.stall)
 
 
 @kernel
 def recursion_fits(joining: int, head: int) -> bool:
     """Whether `with_turning` takes a slot's law and an overflow's head of these lengths."""
-    # A convolution's terms are vectorised, and cost about a quarter of those of a recursion.
+    # Empirical: a convolution's terms are vectorised, and cost about a quarter of a recursion's.
     return float(joining) * (head + joining) <= 4 * MAX_TERMS
 
 
@@ -116,29 +137,29 @@ def with_turning(overflow: GeometricTailLaw, form: Form, floor: float) -> Geomet
 
     Running this recursion on the overflow law adds the two queues with positive terms alone.
     """
-    joining, fresh = green_slot(form, _TURNING, floor)
-    if len(fresh) == 1:
+    slot = green_slot(form, _TURNING, floor)
+    if len(slot.from_empty) == 1:
         return overflow
-    if not recursion_fits(len(joining), len(overflow.head)):
+    if not recursion_fits(len(slot.joining), len(overflow.head)):
         return GeometricTailLaw(overflow.head, math.nan)
 
     slack = 1.0 - form.arrivals.mean - form.stall
-    prob_empty = slack / (slack + table_mean(fresh))
-    entering = at_least(fresh)
+    prob_empty = slack / (slack + table_mean(slot.from_empty))
+    prob_fall = slot.joining[0]
+    entering = at_least(slot.from_empty)
     for n in range(len(entering)):
-        entering[n] *= prob_empty / joining[0]
-    feedback = at_least(joining[1:])
+        entering[n] *= prob_empty / prob_fall
+    feedback = at_least(slot.joining[1:])
     lags = np.zeros(len(feedback))
     for n in range(len(feedback)):
-        feedback[n] /= joining[0]
+        feedback[n] /= prob_fall
         lags[n] = n
 
     # The overflow's tail is never the lighter of the two, if it has one. If it has none, it takes
     # the decay of the always-green queue, after one more entry of zero.
     if overflow.decay == math.inf:
-        decay = balancing_rate(feedback, lags, np.zeros(len(lags)), slack / joining[0])
-        one_longer = GeometricTailLaw(constant(len(overflow.head)), math.inf)
-        overflow = GeometricTailLaw(mixed(overflow, 1.0, one_longer, 0.0).head, decay)
+        decay = balancing_rate(feedback, lags, np.zeros(len(lags)), slack / prob_fall)
+        overflow = GeometricTailLaw(padded(overflow.head, len(overflow.head) + 1), decay)
     busy = recurred(added(overflow, entering, floor), feedback, floor)
     return mixed(busy, 1.0, overflow, prob_empty)
 
@@ -146,4 +167,6 @@ def with_turning(overflow: GeometricTailLaw, form: Form, floor: float) -> Geomet
 @kernel
 def with_always_green(overflow: GeometricTailLaw, lane: Lane, floor: float) -> GeometricTailLaw:
     """The overflow of any lane from that of its form. Its decay is NaN if it is too long."""
-    return with_turning(overflow, lane.form, floor) if lane.variant.turning else overflow
+    if lane.variant.turning:
+        return with_turning(overflow, lane.form, floor)
+    return overflow

@@ -1,4 +1,4 @@
-"""From a model's numbers to its characteristic form."""
+"""From a model's numbers to its characteristic form, in the notation of `records.Form`."""
 
 import math
 from typing import Any
@@ -11,6 +11,9 @@ from fastfctl._kernels.compiler.simd import vectors
 from fastfctl._kernels.compiler.simd.tracing import traced
 from fastfctl._kernels.laws.counts import cumulants, largest
 from fastfctl._kernels.records import (
+    CYCLE_GREEN,
+    CYCLE_RED,
+    CYCLE_WEIGHT,
     EXTRA_MEAN,
     EXTRA_SHAPE,
     EXTRA_SINGLE,
@@ -31,12 +34,16 @@ from fastfctl._kernels.records import (
 
 @traced(4)
 def _split_slots(green: Any, red: Any) -> Any:
+    """`formulas.split_slots`, traced."""
     return formulas.split_slots(vectors, green, red)
 
 
 @kernel
 def split_slots(green: float, red: float) -> tuple[float, float, float, float]:
-    """`formulas.split_slots`, for kernels and for single numbers."""
+    """The short green, the long green's share, and the red of each, of a fixed cycle.
+
+    This is `formulas.split_slots` for kernels and for single numbers.
+    """
     return _split_slots(green, red)
 
 
@@ -45,21 +52,27 @@ def cycle_kinds(green: float, red: float) -> Floats:
     """The rows (weight, whole green, red) of a fixed cycle: one for a whole green, else two."""
     short_green, long_share, short_red, long_red = split_slots(green, red)
     kinds = np.empty((2 if long_share > 0.0 else 1, 3))
-    kinds[0, 0], kinds[0, 1], kinds[0, 2] = 1.0 - long_share, short_green, short_red
+    kinds[0, CYCLE_WEIGHT] = 1.0 - long_share
+    kinds[0, CYCLE_GREEN] = short_green
+    kinds[0, CYCLE_RED] = short_red
     if long_share > 0.0:
-        kinds[1, 0], kinds[1, 1], kinds[1, 2] = long_share, short_green + 1.0, long_red
+        kinds[1, CYCLE_WEIGHT] = long_share
+        kinds[1, CYCLE_GREEN] = short_green + 1.0
+        kinds[1, CYCLE_RED] = long_red
     return kinds
 
 
 @kernel
 def form_at(batch: Batch, point: int) -> Form:
+    """The characteristic form of one point of a batch."""
     columns = batch.columns
     cycles = batch.cycles
     if len(cycles) == 0:
         cycles = cycle_kinds(columns[GREEN, point], columns[RED, point])
         if batch.variant.red_replaced:
             for row in range(len(cycles)):
-                cycles[row, 2] = 0.0
+                cycles[row, CYCLE_RED] = 0.0
+
     arrivals = Count(
         batch.kind, columns[MEAN, point], columns[SHAPE, point], columns[SINGLE, point], batch.table
     )
@@ -81,29 +94,49 @@ def stall_law(form: Form) -> Count:
 
 @kernel
 def longest_green(form: Form) -> int:
-    """The g of z^g - A(z), and so the number of its zeros in the closed unit disk."""
+    """The longest green: the g of z^g - A(z), and the number of its zeros in the unit disk."""
     longest = 0.0
     for row in range(len(form.cycles)):
-        longest = max(longest, form.cycles[row, 1])
+        longest = max(longest, form.cycles[row, CYCLE_GREEN])
     return int(longest)
 
 
 @kernel
+def mean_green_and_red(cycles: Floats) -> tuple[float, float]:
+    """The mean green and the mean red over the kinds of cycle."""
+    green = 0.0
+    red = 0.0
+    for row in range(len(cycles)):
+        green += cycles[row, CYCLE_WEIGHT] * cycles[row, CYCLE_GREEN]
+        red += cycles[row, CYCLE_WEIGHT] * cycles[row, CYCLE_RED]
+    return green, red
+
+
+@kernel
 def green_step_moments(form: Form) -> tuple[float, float]:
-    """1 - b and σ², where b and σ² are the mean and the variance of B."""
-    mean, stall = form.arrivals.mean, form.stall
-    return (1.0 - max(mean, stall)) - min(mean, stall), cumulants(form.arrivals)[0] + stall * (
-        1.0 - stall
-    )
+    """The mean fall 1 - B'(1) of the queue in a busy green slot, and the variance of that fall."""
+    mean = form.arrivals.mean
+    stall = form.stall
+    # The larger one first, since that difference is exact from one half on.
+    slack = (1.0 - max(mean, stall)) - min(mean, stall)
+    arrivals_variance, _ = cumulants(form.arrivals)
+    return slack, arrivals_variance + stall * (1.0 - stall)
 
 
 @kernel
 def never_overflows(form: Form) -> bool:
-    """Whether the queue at the end of green is surely empty, in which case 1 - φ may have no zero above 1."""
-    shortest_green, longest_red = math.inf, 0.0
+    """Whether the queue at the end of green is surely empty.
+
+    Then 1 - φ may have no zero above 1, which the methods rely on.
+    """
+    shortest_green = math.inf
+    longest_red = 0.0
     for row in range(len(form.cycles)):
-        shortest_green = min(shortest_green, form.cycles[row, 1])
-        longest_red = max(longest_red, form.cycles[row, 2])
-    if form.extra.mean == 0.0 and longest_red * form.arrivals.mean == 0.0:
+        shortest_green = min(shortest_green, form.cycles[row, CYCLE_GREEN])
+        longest_red = max(longest_red, form.cycles[row, CYCLE_RED])
+
+    nobody_meets_red = form.extra.mean == 0.0 and longest_red * form.arrivals.mean == 0.0
+    if nobody_meets_red:
         return True
-    return form.arrivals.mean == 0.0 and form.stall == 0.0 and largest(form.extra) <= shortest_green
+    always_falls = form.arrivals.mean == 0.0 and form.stall == 0.0
+    return always_falls and largest(form.extra) <= shortest_green

@@ -1,16 +1,23 @@
-"""What one slot does to the queue, in each variant."""
+"""The laws of a red and of a green slot, and the rules of each variant for them.
 
-import math
+Every method that follows the queue slot by slot takes its laws from here, and `propagation`
+applies them. The rule for a green slot that starts without a queue is `held_up`.
+
+Probabilities at most `floor` need no digits. `in_red` and `in_green` take their floor as it is,
+since it may be as small as 1e-300. The others lower it with `floor_for_mean`.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.cycle.form import cycle_kinds, form_at
-from fastfctl._kernels.laws.counts import pmf_of, reach
-from fastfctl._kernels.laws.geometric_tail import added, mixed
-from fastfctl._kernels.laws.pmf import constant, convolve
+from fastfctl._kernels.cycle.form import cycle_kinds, form_at, mean_green_and_red, stall_law
+from fastfctl._kernels.laws.counts import pmf_of
+from fastfctl._kernels.laws.pmf import constant, convolve, normalised
 from fastfctl._kernels.records import (
+    CYCLE_RED,
+    CYCLE_WEIGHT,
     GREEN,
     RED,
     ZERO,
@@ -18,19 +25,15 @@ from fastfctl._kernels.records import (
     Count,
     Floats,
     Form,
-    GeometricTailLaw,
     Variant,
 )
-
-# The most numbers that the work on one model may hold.
-MAX_CELLS = 2**25
 
 
 class Lane(NamedTuple):
     """A form, with what it leaves out about when things happen.
 
-    `cycles` has the form's rows (weight, green, red) with the true length of each red. A bulk queue's period is one
-    red slot, and its green takes no time.
+    `cycles` has the form's rows (weight, green, red), but with the true length of each red. A bulk
+    queue's period is one red slot, and its green takes no time.
     """
 
     form: Form
@@ -38,78 +41,55 @@ class Lane(NamedTuple):
     variant: Variant
 
 
+class GreenSlot(NamedTuple):
+    """What one green slot does to the queue.
+
+    A queue loses one vehicle and gains a count with the law `joining`. An empty queue takes the
+    law `from_empty`.
+    """
+
+    joining: Floats
+    from_empty: Floats
+
+
 @kernel
-def lane_at(batch: Batch, index: int) -> Lane:
-    form = form_at(batch, index)
+def lane_at(batch: Batch, point: int) -> Lane:
+    """The lane of one point of a batch."""
+    form = form_at(batch, point)
     cycles = form.cycles
     if batch.variant.bulk:
         cycles = cycles.copy()
         for row in range(len(cycles)):
-            cycles[row, 2] = 1.0
+            cycles[row, CYCLE_RED] = 1.0
     elif batch.variant.red_replaced:
-        cycles = cycle_kinds(batch.columns[GREEN, index], batch.columns[RED, index])
+        cycles = cycle_kinds(batch.columns[GREEN, point], batch.columns[RED, point])
     return Lane(form, cycles, batch.variant)
 
 
 @kernel
-def without_red_arrivals(variant: Variant) -> Variant:
-    """The same rules where a red brings the arrivals of its own slots, if it has slots at all."""
-    return Variant(variant.turning, variant.bulk, variant.bulk)
+def with_arrivals(lane: Lane, law: Count) -> Lane:
+    """The lane with arrivals of this law in every slot, green or red, in place of its own."""
+    none = Count(law.kind, 0.0, 0.0, 0.0, law.table)
+    stall = lane.form.stall
+    if lane.variant.bulk:
+        return Lane(Form(none, stall, law, lane.form.cycles), lane.cycles, lane.variant)
+    variant = Variant(turning=lane.variant.turning, red_replaced=False, bulk=False)
+    return Lane(Form(law, stall, none, lane.cycles), lane.cycles, variant)
+
+
+# Arrivals
 
 
 @kernel
-def mean_green_and_red(cycles: Floats) -> tuple[float, float]:
-    green = red = 0.0
-    for row in range(len(cycles)):
-        green += cycles[row, 0] * cycles[row, 1]
-        red += cycles[row, 0] * cycles[row, 2]
-    return green, red
+def floor_for_mean(floor: float, mean: float) -> float:
+    """The floor for a count of this mean, lowered so that the rarest arrivals are not lost."""
+    return floor * min(mean, 1.0)
 
 
 @kernel
 def arrivals_in(law: Count, slots: float, floor: float) -> Floats:
-    """As `pmf_of`, with digits down to `floor` times the mean, so that the rarest arrivals are not lost."""
-    return pmf_of(law, slots, floor * min(law.mean * slots, 1.0))
-
-
-@kernel
-def red_arrivals(lane: Lane, red: float, floor: float) -> Floats:
-    """The law of all that arrive in a red of this length."""
-    if lane.variant.red_replaced:
-        return arrivals_in(lane.form.extra, 1.0, floor)
-    return arrivals_in(lane.form.arrivals, red, floor)
-
-
-@kernel
-def held_up(pmf: Floats, variant: Variant) -> Floats:
-    """What is left of a count that meets an empty queue at green: nothing, or in a turning lane all but one."""
-    if not variant.turning or len(pmf) < 2:
-        return constant(ZERO)
-    left = pmf[1:].copy()
-    left[0] += pmf[0]
-    return left
-
-
-@kernel
-def green_slot(form: Form, variant: Variant, floor: float) -> tuple[Floats, Floats]:
-    """The two laws that `served` takes: the arrivals with the vehicle that stalls, and what an empty queue becomes."""
-    joining = arrivals_in(form.arrivals, 1.0, floor)
-    fresh = held_up(joining, variant)
-    if form.stall > 0.0:
-        stalled = np.empty(2)
-        stalled[0], stalled[1] = 1.0 - form.stall, form.stall
-        joining = convolve(joining, stalled)
-    return joining, fresh
-
-
-@kernel
-def start_of_green(overflow: GeometricTailLaw, lane: Lane, floor: float) -> GeometricTailLaw:
-    """The law of the queue at the end of a red that began with `overflow`."""
-    arrivals = GeometricTailLaw(np.zeros(1), math.inf)
-    for row in range(len(lane.cycles)):
-        in_red = GeometricTailLaw(red_arrivals(lane, lane.cycles[row, 2], floor), math.inf)
-        arrivals = mixed(arrivals, 1.0, in_red, lane.cycles[row, 0])
-    return added(overflow, arrivals.head, floor)
+    """The law of the arrivals in so many slots."""
+    return pmf_of(law, slots, floor_for_mean(floor, law.mean * slots))
 
 
 @kernel
@@ -123,22 +103,88 @@ def at_least(pmf: Floats) -> Floats:
     return tails
 
 
-@kernel
-def mean_and_reach(law: Count, slots: float, floor: float) -> tuple[float, float]:
-    """The mean arrivals in some slots, and roughly how far above it their pmf falls to `floor`."""
-    mean = law.mean * slots
-    if mean == 0.0:
-        return 0.0, 1.0
-    return mean, reach(law, slots, -math.log(floor))
+# A red
 
 
 @kernel
-def sizes(lane: Lane, floor: float) -> tuple[float, float, float]:
-    """Roughly: the slots of the longest cycle, how much its arrivals lengthen a head, and the terms of a slot's law."""
-    slots = 0.0
+def in_red(form: Form, red: float, floor: float) -> Floats:
+    """The law of all that arrive in a red, with the pgf E·Y^red. `red` is as in `form.cycles`."""
+    law = pmf_of(form.arrivals, red, floor)
+    if form.extra.mean > 0.0:
+        law = convolve(law, pmf_of(form.extra, 1.0, floor))
+    return law
+
+
+@kernel
+def mean_in_red(form: Form, red: float) -> float:
+    """The mean of `in_red`."""
+    return form.arrivals.mean * red + form.extra.mean
+
+
+@kernel
+def floor_in_red(form: Form, floor: float) -> float:
+    """`floor_for_mean` of the arrivals in a mean red."""
+    _, red = mean_green_and_red(form.cycles)
+    return floor_for_mean(floor, mean_in_red(form, red))
+
+
+@kernel
+def in_part_of_red(lane: Lane, red: float, elapsed: float, floor: float) -> Floats:
+    """The law of the arrivals in the first `elapsed` slots of a red of the true length `red`.
+
+    Arrivals that replace those of a red come independently, at uniform times in it.
+    """
+    if lane.variant.red_replaced:
+        share = min(elapsed / red, 1.0) if red > 0.0 else 1.0
+        return arrivals_in(lane.form.extra, share, floor)
+    return arrivals_in(lane.form.arrivals, elapsed, floor)
+
+
+@kernel
+def queued_in_red(lane: Lane, start_mean: float) -> float:
+    """The mean sum of the queue over the slots of a red, which starts with this mean queue.
+
+    The arrivals in a red of R slots wait (R - 1)/2 slots in it, as in the mean delay's formula.
+    """
+    queued = 0.0
     for row in range(len(lane.cycles)):
-        slots = max(slots, lane.cycles[row, 1] + lane.cycles[row, 2] + 1.0)
-    mean, spread = mean_and_reach(lane.form.arrivals, slots, floor)
-    extra_mean, extra_spread = mean_and_reach(lane.form.extra, 1.0, floor)
-    slot_mean, slot_spread = mean_and_reach(lane.form.arrivals, 1.0, floor)
-    return slots, mean + spread + extra_mean + extra_spread, slot_mean + slot_spread + 4.0
+        red = lane.cycles[row, CYCLE_RED]
+        other_slots = max(red - 1.0, 0.0) if lane.variant.red_replaced else red - 1.0
+        arrivals = mean_in_red(lane.form, lane.form.cycles[row, CYCLE_RED])
+        queued += lane.cycles[row, CYCLE_WEIGHT] * (red * start_mean + 0.5 * other_slots * arrivals)
+    return queued
+
+
+# A green
+
+
+@kernel
+def in_green(form: Form, slots: float, floor: float) -> Floats:
+    """The law of the arrivals and the stalls in so many busy green slots, with the pgf B^slots."""
+    arrivals = pmf_of(form.arrivals, slots, floor)
+    stalls = pmf_of(stall_law(form), slots, floor)
+    # A slot's law is applied once for each slot, so its sum must be right to the last place.
+    return normalised(convolve(arrivals, stalls))
+
+
+@kernel
+def held_up(pmf: Floats, variant: Variant) -> Floats:
+    """The law of what is left of a count that meets an empty queue in a green slot.
+
+    All pass under the FCTL assumption (Boon et al., 2019, Definition 1). In a turning lane one
+    vehicle passes.
+    """
+    if not variant.turning or len(pmf) < 2:
+        return constant(ZERO)
+    left = pmf[1:].copy()
+    left[0] += pmf[0]
+    return left
+
+
+@kernel
+def green_slot(form: Form, variant: Variant, floor: float) -> GreenSlot:
+    """The laws of one green slot. A vehicle that stalls counts as leaving and joining again."""
+    joining = in_green(form, 1.0, floor_for_mean(floor, form.arrivals.mean))
+    if not variant.turning:
+        return GreenSlot(joining, constant(ZERO))
+    return GreenSlot(joining, held_up(arrivals_in(form.arrivals, 1.0, floor), variant))

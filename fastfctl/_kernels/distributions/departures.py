@@ -1,8 +1,11 @@
 """From the positions at which vehicles join the queue to the law of their delay.
 
-A vehicle's position is the number of green slots that it needs to leave. Later arrivals do not matter to it, so it is
-enough to follow the law of the position from green to green (Section 4 of van Leeuwaarden, 2006). Once only the
-geometric tail of that law is left, every further cycle repeats the last one on a smaller scale.
+A vehicle's position is the number of green slots that it needs to leave. Later arrivals do not
+matter to it, so it is enough to follow the law of the position from green to green (van
+Leeuwaarden, 2006, Section 4). Once only the geometric tail of that law is left, every further
+cycle repeats the last one on a smaller scale. All sums are of positive terms.
+
+A vehicle's *wait* is the number of slots from its arrival to the end of its own cycle's green.
 """
 
 import math
@@ -11,28 +14,56 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.cycle.slots import mean_green_and_red
+from fastfctl._kernels.cycle.form import mean_green_and_red
 from fastfctl._kernels.laws.geometric_tail import add_into, balancing_rate, settled
 from fastfctl._kernels.laws.periodic_tail import SUDDEN, PeriodicTailLaw, tabulated
-from fastfctl._kernels.records import ZERO, Floats, GeometricTailLaw
+from fastfctl._kernels.records import (
+    CYCLE_GREEN,
+    CYCLE_RED,
+    CYCLE_WEIGHT,
+    ONE,
+    ZERO,
+    Floats,
+    GeometricTailLaw,
+)
+
+# Lengths of cycles within this relative distance are equal. Empirical: 45 ε, for their rounding.
+_LENGTH_RTOL = 1e-14
+
+# The cycles that a new table has room for. It doubles when it is full.
+_FIRST_CYCLES = 4
+
+# A longer head is moved instead of copied, which saves time but leaves it untrimmed. Empirical.
+_LONGEST_COPIED = 256
 
 
-class Book(NamedTuple):
-    """The departures of all vehicles entered so far.
+class DepartureTable(NamedTuple):
+    """When the vehicles that were entered so far leave.
 
-    `leaving[j, k]` is the weight of those who leave in the j-th green after their own cycle's, with a delay of
-    j·period - longest + 1 + k, where `longest` is the longest green of `cycles`. The rest is in `waiting[wait]`, by the
-    slots from their arrival to the end of their own cycle. Its entry j is the weight at position 1 of those whose
-    position is geometric, falling by `ratio` = e^(-decay), when cycle j starts.
-
-    Where cycles differ in length `period` is zero and only the vehicles' own cycle is followed. Then `waiting[wait]`
-    is the head of their position less one, when that cycle ends.
+    Attributes
+    ----------
+    leaving
+        Entry [j, k] is the weight of those who leave in the j-th green after their own cycle's,
+        with a delay of j·period - longest_green + 1 + k.
+    waiting
+        The others, in a row for each wait. With a period, entry [wait, j] is the weight at
+        position 1 of those whose position is geometric when cycle j starts. Without one, the row
+        is the head of the law of the position less one, when the vehicles' own cycle ends.
+    cycles
+        The rows (weight, green, red) of the kinds of cycle.
+    longest_green
+        The longest of their greens, and at least 1.
+    period
+        The length of a cycle. It is zero where the lengths differ, and then only the vehicles' own
+        cycle is followed here.
+    decay, ratio
+        The tail of the positions falls by ratio = e^(-decay).
     """
 
     leaving: Floats
     waiting: Floats
     cycles: Floats
-    longest: int
+    longest_green: int
     period: float
     decay: float
     ratio: float
@@ -41,119 +72,176 @@ class Book(NamedTuple):
 @kernel
 def period_of(cycles: Floats) -> float:
     """The mean length of the cycles if they differ by less than a slot, and else zero."""
-    shortest, longest = math.inf, 0.0
+    shortest = math.inf
+    longest = 0.0
     for row in range(len(cycles)):
-        shortest = min(shortest, cycles[row, 1] + cycles[row, 2])
-        longest = max(longest, cycles[row, 1] + cycles[row, 2])
-    if longest - shortest >= 1.0 - 1e-14 * longest:
+        length = cycles[row, CYCLE_GREEN] + cycles[row, CYCLE_RED]
+        shortest = min(shortest, length)
+        longest = max(longest, length)
+    rounding = _LENGTH_RTOL * longest
+    if longest - shortest >= 1.0 - rounding:
         return 0.0
+
     green, red = mean_green_and_red(cycles)
-    return (
-        np.rint(longest) if abs(green + red - np.rint(longest)) <= 1e-14 * longest else green + red
-    )
+    if abs(green + red - np.rint(longest)) <= rounding:
+        return np.rint(longest)
+    return green + red
 
 
 @kernel
-def new_book(cycles: Floats, period: float, waits: int, decay: float) -> Book:
-    """An empty book for waits below `waits`, and positions of this decay."""
+def new_book(cycles: Floats, period: float, waits: int, decay: float) -> DepartureTable:
+    """An empty table, for waits below `waits` and positions of this decay."""
     longest = 1
     for row in range(len(cycles)):
-        longest = max(longest, int(cycles[row, 1]))
-    leaving, waiting = np.zeros((4, waits + longest)), np.zeros((waits, 4 if period > 0.0 else 1))
-    return Book(leaving, waiting, cycles, longest, period, min(decay, SUDDEN), math.exp(-decay))
+        longest = max(longest, int(cycles[row, CYCLE_GREEN]))
+    leaving = np.zeros((_FIRST_CYCLES, waits + longest))
+    waiting = np.zeros((waits, _FIRST_CYCLES if period > 0.0 else 1))
+    ratio = math.exp(-decay)
+    return DepartureTable(leaving, waiting, cycles, longest, period, min(decay, SUDDEN), ratio)
 
 
 @kernel
-def _grown(table: Floats, rows: int, columns: int, ratio: float) -> Floats:
-    grown = np.zeros((rows, columns))
-    for row in range(len(table)):
-        add_into(grown[row], 1.0, table[row], ratio, ZERO)
-    return grown
+def _enlarged(matrix: Floats, rows: int, columns: int, ratio: float) -> Floats:
+    """A larger copy of a matrix, in which each row goes on by `ratio` and new rows are zero."""
+    larger = np.zeros((rows, columns))
+    for row in range(len(matrix)):
+        add_into(larger[row], 1.0, matrix[row], ratio, ZERO)
+    return larger
 
 
 @kernel
 def enter(
-    book: Book, positions: GeometricTailLaw, wait: int, own: Floats, weight: float, floor: float
-) -> Book:
-    """Follow the vehicles of one slot, `wait` slots before the end of their cycle's green. Position 0 passes at once.
+    table: DepartureTable,
+    positions: GeometricTailLaw,
+    wait: int,
+    own_greens: Floats,
+    weight: float,
+    floor: float,
+) -> DepartureTable:
+    """Add the vehicles of one slot to the table, whose arrays are changed or replaced.
 
-    The rows (chance, green, ...) of `own` give the green slots that are still to come in that cycle.
+    The rows of `own_greens` are as those of `cycles`, and give the green slots that are still to
+    come in the vehicles' own cycle. Those at position 0 pass without delay.
     """
-    leaving, waiting, head, skip, greens = book.leaving, book.waiting, positions.head, 1, own
-    ratio = book.ratio if book.period == 0.0 or head[-1] > floor * (1.0 - book.ratio) else 0.0
-    end, cycle = wait + book.longest, 0
-    for row in range(len(own)):
-        leaving[0, book.longest - 1] += weight * own[row, 0] * head[0]
-    while cycle == 0 or (
-        book.period > 0.0 and (len(head) > 1 or (ratio < book.ratio and head[0] > floor))
-    ):
-        size = 1
+    leaving = table.leaving
+    waiting = table.waiting
+    head = positions.head
+    has_period = table.period > 0.0
+    # A negligible tail is dropped, so that it need not be written out in every green.
+    keeps_tail = not has_period or head[-1] > floor * (1.0 - table.ratio)
+    ratio = table.ratio if keeps_tail else 0.0
+
+    for row in range(len(own_greens)):
+        leaving[0, table.longest_green - 1] += weight * own_greens[row, CYCLE_WEIGHT] * head[0]
+
+    end_of_green = wait + table.longest_green
+    greens = own_greens
+    first = ONE  # The index of position 1 in the head.
+    cycle = ZERO
+    while True:
+        # A green lets the first positions go, and moves the others up.
+        size = ONE
         for row in range(len(greens)):
-            size = max(size, len(head) - skip - int(greens[row, 1]))
-        # With one green a long head only moves, and copying it each cycle would cost the square of its length.
-        moves = len(greens) == 1 and greens[0, 0] == 1.0 and size > 256
-        rest = head[len(head) - size :] if moves else np.zeros(size)
+            size = max(size, len(head) - first - int(greens[row, CYCLE_GREEN]))
+        # Copying a long head in each cycle would cost the square of its length.
+        is_one_green = len(greens) == 1 and greens[0, CYCLE_WEIGHT] == 1.0
+        only_moves = is_one_green and size > _LONGEST_COPIED
+        rest = head[len(head) - size :] if only_moves else np.zeros(size)
         for row in range(len(greens)):
-            green = int(greens[row, 1])
-            add_into(leaving[cycle, end - green : end], weight * greens[row, 0], head, ratio, skip)
-            if not moves:
-                add_into(rest, greens[row, 0], head, ratio, skip + green)
-        head = rest if moves else rest[: settled(rest, size, ratio, floor)]
-        skip, greens, cycle = 0, book.cycles, cycle + 1
+            probability = greens[row, CYCLE_WEIGHT]
+            green = int(greens[row, CYCLE_GREEN])
+            in_green = leaving[cycle, end_of_green - green : end_of_green]
+            add_into(in_green, weight * probability, head, ratio, first)
+            if not only_moves:
+                add_into(rest, probability, head, ratio, first + green)
+        head = rest if only_moves else rest[: settled(rest, size, ratio, floor)]
+
+        greens = table.cycles
+        first = ZERO
+        cycle += 1
         if cycle == len(leaving):
-            leaving = _grown(leaving, 2 * cycle, leaving.shape[1], 0.0)
-            waiting = _grown(waiting, len(waiting), 2 * cycle, 0.0)
-    if book.period > 0.0:
+            leaving = _enlarged(leaving, 2 * cycle, leaving.shape[1], 0.0)
+            waiting = _enlarged(waiting, len(waiting), 2 * cycle, 0.0)
+
+        # One entry that is left stands for a geometric tail, unless that was dropped.
+        is_not_a_tail = ratio < table.ratio and head[0] > floor
+        if not (has_period and (len(head) > 1 or is_not_a_tail)):
+            break
+
+    if has_period:
         waiting[wait, cycle] += weight * head[0]
     else:
         if len(head) > waiting.shape[1]:
-            waiting = _grown(waiting, len(waiting), len(head), book.ratio)
+            waiting = _enlarged(waiting, len(waiting), len(head), table.ratio)
         add_into(waiting[wait], weight, head, ratio, ZERO)
-    return Book(leaving, waiting, book.cycles, book.longest, book.period, book.decay, book.ratio)
-
-
-@kernel
-def _with_tails(book: Book) -> tuple[Floats, float]:
-    """`leaving` with the waiting vehicles in it, up to a last row that repeats, and the decay of the repeats."""
-    cycles, rows, ratio = book.cycles, len(book.leaving), book.ratio
-    leaving = _grown(book.leaving, rows + 1, book.leaving.shape[1], 0.0)
-    departures, one = np.zeros(book.longest), np.ones(1)
-    chances, falls, staying = np.zeros(len(cycles)), np.zeros(len(cycles)), 0.0
-    for row in range(len(cycles)):
-        add_into(departures[book.longest - int(cycles[row, 1]) :], cycles[row, 0], one, ratio, ZERO)
-        chances[row], falls[row] = cycles[row, 0], cycles[row, 1] * book.decay
-        staying += chances[row] * math.exp(-falls[row])
-    for wait in range(len(book.waiting)):
-        carried = 0.0
-        for cycle in range(1, rows + 1):
-            carried = staying * carried + (book.waiting[wait, cycle] if cycle < rows else 0.0)
-            if carried > 0.0:
-                add_into(leaving[cycle, wait:], carried, departures, 0.0, ZERO)
-    return leaving, balancing_rate(
-        chances, np.ones(len(cycles)), falls, 0.0
-    ) if staying > 0.0 else math.inf
-
-
-@kernel
-def closed(book: Book) -> PeriodicTailLaw:
-    """The delay law of a book with a period. A delay between two whole numbers is split so that it keeps its mean."""
-    leaving, decay = _with_tails(book)
-    last = len(leaving) - 1
-    head = np.zeros(int(last * book.period) + leaving.shape[1] + 2)
-    for cycle in range(last):
-        start = cycle * book.period - book.longest + 1.0
-        below = int(np.floor(start))
-        for place, share in ((below, below + 1.0 - start), (below + 1, start - below)):
-            add_into(head[max(place, 0) :], share, leaving[cycle], 0.0, max(-place, 0))
-    return tabulated(
-        head, leaving[last], last * book.period - book.longest + 1.0, book.period, decay
+    return DepartureTable(
+        leaving, waiting, table.cycles, table.longest_green, table.period, table.decay, table.ratio
     )
 
 
 @kernel
-def closed_in_periods(book: Book) -> PeriodicTailLaw:
-    """The law of the number of greens that a vehicle misses, where none is left of its own cycle."""
-    leaving, decay = _with_tails(book)
+def _with_tails(table: DepartureTable) -> tuple[Floats, float]:
+    """`leaving` with the waiting vehicles in it, and the decay with which its last row repeats.
+
+    A green G leaves a geometric law of positions as it is, but for the factor ratio^G.
+    """
+    cycles = table.cycles
+    rows = len(table.leaving)
+    leaving = _enlarged(table.leaving, rows + 1, table.leaving.shape[1], 0.0)
+
+    # What one green does to geometric positions with a weight of 1 at the front.
+    geometric = np.ones(1)
+    departures = np.zeros(table.longest_green)
+    weights = np.zeros(len(cycles))
+    falls = np.zeros(len(cycles))
+    staying = 0.0
+    for row in range(len(cycles)):
+        green = cycles[row, CYCLE_GREEN]
+        weights[row] = cycles[row, CYCLE_WEIGHT]
+        falls[row] = green * table.decay
+        in_green = departures[table.longest_green - int(green) :]
+        add_into(in_green, weights[row], geometric, table.ratio, ZERO)
+        staying += weights[row] * math.exp(-falls[row])
+
+    for wait in range(len(table.waiting)):
+        at_front = 0.0
+        for cycle in range(1, rows + 1):
+            newly_geometric = table.waiting[wait, cycle] if cycle < rows else 0.0
+            at_front = staying * at_front + newly_geometric
+            if at_front > 0.0:
+                add_into(leaving[cycle, wait:], at_front, departures, 0.0, ZERO)
+
+    if staying > 0.0:
+        # This is -ln(staying), with its digits kept where `staying` is near 1.
+        return leaving, balancing_rate(weights, np.ones(len(cycles)), falls, 0.0)
+    return leaving, math.inf
+
+
+@kernel
+def closed(table: DepartureTable) -> PeriodicTailLaw:
+    """The delay law of a table with a period.
+
+    A delay between two whole numbers is split between them so that it keeps its mean.
+    """
+    leaving, decay = _with_tails(table)
+    last = len(leaving) - 1
+    head = np.zeros(int(last * table.period) + leaving.shape[1] + 2)
+    for cycle in range(last):
+        start = cycle * table.period - table.longest_green + 1.0
+        below = int(np.floor(start))
+        for delay, share in ((below, below + 1.0 - start), (below + 1, start - below)):
+            add_into(head[max(delay, 0) :], share, leaving[cycle], 0.0, max(-delay, 0))
+    tail_start = last * table.period - table.longest_green + 1.0
+    return tabulated(head, leaving[last], tail_start, table.period, decay)
+
+
+@kernel
+def greens_missed(table: DepartureTable) -> PeriodicTailLaw:
+    """The law of the number of greens that a vehicle misses, which is a bulk queue's delay.
+
+    The vehicles must have been entered with no green left of their own cycle.
+    """
+    leaving, decay = _with_tails(table)
     missed = np.zeros(len(leaving) - 1)
     for cycle in range(len(missed)):
         for weight in leaving[cycle + 1]:

@@ -11,7 +11,7 @@ from fastfctl._models.queues import Model
 from fastfctl._solvers.solutions.distribution import Distribution
 from fastfctl._util.validate import whole
 
-# Looking for equal states in a pattern costs the square of their number.
+# A chosen limit: looking for equal states in a pattern costs the square of their number.
 _MOST_COMPARED = 2048
 
 
@@ -23,66 +23,131 @@ class LawOf(enum.Enum):
 
 
 class Solution:
-    """The steady state of one model. Each law is computed when it is first asked for, and then kept.
+    """The steady state of one model, as `solve` returns it.
+
+    Each law is computed when it is first asked for, and then kept.
+
+    Parameters
+    ----------
+    model : Model
+        What was solved.
+    method : str
+        The name of the method that found the overflow law.
 
     Attributes
     ----------
-    model
+    model : Model
         What was solved.
     method : str
-        The method that found the overflow law.
+        The name of the method.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> solution = ff.solve(ff.FCTL(ff.Poisson(0.3), green=20, red=30))
+    >>> round(solution.overflow.mean(), 2)
+    0.22
     """
 
     def __init__(self, model: Model, method: str) -> None:
-        self.model, self.method = model, method
+        self.model = model
+        self.method = method
         self._laws: dict[tuple[str, int | None], Distribution] = {}
 
     def __repr__(self) -> str:
-        overflow = self.overflow
         return (
             f"Solution of {self.model!r} by the {self.method} method\n"
-            f"  load {self.model.load:.6g}, mean overflow {overflow.mean():.6g}, P(no overflow) {overflow.pmf(0):.6g}"
+            f"  load {self.model.load:.6g}, mean overflow {self.overflow.mean():.6g}, "
+            f"P(no overflow) {self.overflow.pmf(0):.6g}"
         )
 
     @functools.cached_property
     def overflow(self) -> Distribution:
-        """The queue at the end of green."""
+        """The law of the queue at the end of green."""
         return self._overflow()
 
     def queue(self, k: int | None = None) -> Distribution:
-        """The queue `k` slots after the start of green, or at the start of a random slot.
+        """The law of the queue at one point of the cycle, or at the start of a random slot.
 
-        `queue(0)` is the queue at the end of red, the longest of the cycle.
+        Parameters
+        ----------
+        k : int, optional
+            The slots since the start of green, so that 0 is the end of red. By default the slot
+            is random.
+
+        Returns
+        -------
+        Distribution
+            The law of the number of vehicles in the queue.
+
+        Raises
+        ------
+        ValueError
+            If `k` is outside the cycle, or the law is past the size limit.
+
+        Examples
+        --------
+        >>> import fastfctl as ff
+        >>> solution = ff.solve(ff.FCTL(ff.Poisson(0.3), green=20, red=30))
+        >>> solution.queue(0).ppf(0.95)
+        15.0
         """
         slots = None if k is None else whole("k", k, high=self._last_slot())
-        if ("queue", slots) not in self._laws:
-            self._laws["queue", slots] = (
-                self._queue_at_random() if slots is None else self._queue_after(slots)
-            )
-        return self._laws["queue", slots]
+        key = ("queue", slots)
+        if key not in self._laws:
+            self._laws[key] = self._queue_at_random() if slots is None else self._queue_after(slots)
+        return self._laws[key]
 
     def delay(self, m: int | None = None) -> Distribution:
-        """The delay of a vehicle that arrives in slot `m`, the first green slot being 1, or of any vehicle.
+        """The law of the delay of a vehicle that arrives in one slot, or of any vehicle.
 
-        It is the number of slots after that of arrival, up to and including that of departure (Definition 1 of
-        van Leeuwaarden, 2006).
+        The delay is the number of slots after that of arrival, up to and including that of
+        departure.
+
+        Parameters
+        ----------
+        m : int, optional
+            The slot of arrival, the first green slot being 1. By default it is any.
+
+        Returns
+        -------
+        Distribution
+            The law of the delay in slots.
+
+        Raises
+        ------
+        ValueError
+            If slot `m` has no fixed place in the cycle, nothing ever leaves, or the law is past
+            the size limit.
+
+        References
+        ----------
+        van Leeuwaarden (2006), Definition 1 and Section 4.
+
+        Examples
+        --------
+        >>> import fastfctl as ff
+        >>> solution = ff.solve(ff.FCTL(ff.Poisson(0.3), green=20, red=30))
+        >>> solution.delay(21).ppf(0.01)
+        30.0
         """
         slot = None if m is None else whole("m", m, low=1, high=self._last_slot())
-        if ("delay", slot) not in self._laws:
-            self._laws["delay", slot] = self._delay(slot)
-        return self._laws["delay", slot]
+        key = ("delay", slot)
+        if key not in self._laws:
+            self._laws[key] = self._delay(slot)
+        return self._laws[key]
 
     @functools.cached_property
     def effective_green(self) -> Distribution:
-        """The number of green slots that start with a queue, (3.10) of Boon et al. (2019)."""
+        """The law of the green slots that start with a queue: Boon et al. (2019), (3.10)."""
         return self._effective_green()
 
     @functools.cached_property
     def prob_empty(self) -> Floats:
-        """The chances q_0, ..., q_(g-1) that the queue is empty after 0, ..., g - 1 green slots."""
-        chances = self._prob_empty()
-        chances.flags.writeable = False
-        return chances
+        """The probabilities that the queue is empty after ``0, ..., g - 1`` green slots."""
+        probabilities = self._prob_empty()
+        probabilities.flags.writeable = False
+        return probabilities
 
     @functools.cached_property
     def output(self) -> Pattern:
@@ -103,19 +168,25 @@ class Solution:
         raise NotImplementedError
 
     def _overflow(self) -> Distribution:
+        """Compute `overflow`."""
         raise NotImplementedError
 
     def _queue_after(self, slots: int) -> Distribution:
+        """Compute `queue` for a checked number of slots."""
         raise NotImplementedError
 
     def _queue_at_random(self) -> Distribution:
+        """Compute `queue` at a random slot."""
         raise NotImplementedError
 
     def _delay(self, slot: int | None) -> Distribution:
+        """Compute `delay` for a checked slot."""
         raise NotImplementedError
 
     def _effective_green(self) -> Distribution:
+        """Compute `effective_green`."""
         raise NotImplementedError
 
     def _prob_empty(self) -> Floats:
+        """Compute `prob_empty`."""
         raise NotImplementedError

@@ -1,21 +1,22 @@
-"""The solution of a model with independent arrivals: every law follows from the overflow law, slot by slot."""
+"""The solution of a model with independent arrivals, from its overflow law slot by slot."""
 
 import functools
 import math
-from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from fastfctl._kernels.cycle import slots
+from fastfctl._kernels.cycle import propagation, slots
 from fastfctl._kernels.cycle.form import cycle_kinds
-from fastfctl._kernels.cycle.slots import Lane
+from fastfctl._kernels.cycle.sizes import cycle_sizes
+from fastfctl._kernels.cycle.slots import GreenSlot, Lane
 from fastfctl._kernels.distributions import delay
 from fastfctl._kernels.distributions.departures import period_of
-from fastfctl._kernels.laws.geometric_tail import added, mixed, served, total
+from fastfctl._kernels.laws.geometric_tail import added, mixed, total
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.laws.trellis import Trellis
-from fastfctl._kernels.records import Floats, GeometricTailLaw
+from fastfctl._kernels.records import CYCLE_RED, Floats, GeometricTailLaw
 from fastfctl._models import trellis
 from fastfctl._models.pattern import MAX_CYCLE, one_law
 from fastfctl._models.queues import FCTL, Model
@@ -35,63 +36,93 @@ def _joined(law: GeometricTailLaw, pmf: Floats) -> GeometricTailLaw:
     return interruptible.run(lambda _: added(law, pmf, NEGLIGIBLE), len(law.head) * len(pmf))
 
 
-def _served(law: GeometricTailLaw, pmf: Floats, fresh: Floats) -> GeometricTailLaw:
-    return interruptible.run(
-        lambda _: served(law, pmf, fresh, NEGLIGIBLE), len(law.head) * len(pmf)
-    )
+class _Kind(NamedTuple):
+    """A kind of cycle, with the true length of its red."""
+
+    weight: float
+    green: int
+    red: float
+
+
+class _Clearing(NamedTuple):
+    """When the queue clears.
+
+    `prob_empty[k]` is P(empty after k slots) among the greens that last beyond them.
+    `effective_green` is the law of the busy green slots, if no queue forms again.
+    """
+
+    prob_empty: Floats
+    effective_green: Floats
 
 
 class IndependentSolution(Solution):
-    """A solution from the law of its overflow, with the queue of a turning lane in it."""
+    """A solution from the law of its overflow, with the always-green queue in it."""
 
     def __init__(self, model: Model, method: str, overflow: GeometricTailLaw) -> None:
         super().__init__(model, method)
         self._start = overflow
-        # For each kind of cycle the last green slot reached and its law, so that a pass through a green is linear.
+        # For each kind of cycle the last green slot asked for and its law, so that asking for one
+        # slot after another costs one green in all.
         self._reached: dict[int, tuple[int, GeometricTailLaw]] = {}
 
     @functools.cached_property
     def _lane(self) -> Lane:
+        """The kernels' view of the model."""
         return lane_of(self.model)
 
     @functools.cached_property
-    def _kinds(self) -> list[tuple[float, int, float]]:
-        """The weight, green and red of each kind of cycle."""
-        return [(weight, int(green), red) for weight, green, red in self._lane.cycles.tolist()]
+    def _cycle_kinds(self) -> list[_Kind]:
+        """The rows of the lane's cycles."""
+        return [_Kind(weight, int(green), red) for weight, green, red in self._lane.cycles.tolist()]
+
+    @functools.cached_property
+    def _green_slot(self) -> GreenSlot:
+        """The laws of a green slot."""
+        return slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)
 
     def _check_size(self, steps: float) -> float:
-        """The cost of `steps` slots of each kind of cycle and the sum over a red. Refuses it if it is too much."""
+        """The cost of a red and `steps` slots of each kind of cycle, unless it is too large."""
         return checked_queue_cost(self.model, self._lane, len(self._start.head), steps)
 
-    def _in_green(self, kind: int, last: int, resume: bool = False) -> Iterator[GeometricTailLaw]:
-        """The queue after 0, ..., `last` green slots of one kind of cycle. `resume` skips those seen before."""
-        joining, fresh = slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)
-        reached, law = self._reached.get(kind, (last + 1, self._start))
-        if reached > last or not resume:
-            reached, law = (
-                0,
-                _joined(
-                    self._start, slots.red_arrivals(self._lane, self._kinds[kind][2], NEGLIGIBLE)
-                ),
-            )
-        yield law
-        for _ in range(reached, last):
-            law = _served(law, joining, fresh)
-            yield law
-        self._reached[kind] = last, law
-
-    def _in_red(self, law: GeometricTailLaw, red: float, elapsed: float) -> GeometricTailLaw:
-        """The queue when `elapsed` slots of a red have passed, which began with `law`."""
+    def _through_red(self, row: int) -> GeometricTailLaw:
+        """The queue at the start of the green of one kind of cycle."""
         form = self._lane.form
-        if self._lane.variant.red_replaced:
-            share = min(elapsed / red, 1.0) if red else 1.0
-            return _joined(law, slots.arrivals_in(form.extra, share, NEGLIGIBLE))
-        return _joined(law, slots.arrivals_in(form.arrivals, elapsed, NEGLIGIBLE))
+        floor = slots.floor_in_red(form, NEGLIGIBLE)
+        return _joined(self._start, slots.in_red(form, form.cycles[row, CYCLE_RED], floor))
+
+    def _through_green(self, law: GeometricTailLaw, count: int) -> GeometricTailLaw:
+        """The queue `count` green slots after `law`."""
+        slot = self._green_slot
+        cost = count * len(law.head) * len(slot.joining)
+        sums_queue = False
+        arguments = (law, slot, count, NEGLIGIBLE, sums_queue)
+        return interruptible.run(propagation.through_green, cost, *arguments).law
+
+    def _after_green_slots(self, row: int, count: int) -> GeometricTailLaw:
+        """The queue after `count` green slots of one kind of cycle."""
+        reached, law = self._reached.get(row, (0, None))
+        if law is None or reached > count:
+            reached = 0
+            law = self._through_red(row)
+        law = self._through_green(law, count - reached)
+        self._reached[row] = (count, law)
+        return law
+
+    def _before_each_green_slot(self, row: int) -> Iterator[GeometricTailLaw]:
+        """The queue at the start of each green slot of one kind of cycle."""
+        law = self._start
+        for count in range(self._cycle_kinds[row].green):
+            law = self._through_green(law, 1) if count else self._through_red(row)
+            yield law
+
+    def _into_red(self, law: GeometricTailLaw, red: float, elapsed: float) -> GeometricTailLaw:
+        """The queue when `elapsed` slots of a red have passed, which began with `law`."""
+        return _joined(law, slots.in_part_of_red(self._lane, red, elapsed, NEGLIGIBLE))
 
     def _last_slot(self) -> int:
         if self._lane.variant.bulk:
             return 1
-        _, greens, reds = zip(*self._kinds, strict=True)
+        _, greens, reds = zip(*self._cycle_kinds, strict=True)
         return math.floor(period_of(self._lane.cycles) or min(greens) + min(reds))
 
     def _overflow(self) -> Distribution:
@@ -100,106 +131,111 @@ class IndependentSolution(Solution):
     def _queue_after(self, count: int) -> Distribution:
         if self._lane.variant.bulk and count == 1:
             return self.overflow
-        cost = self._check_size(min(count, max(green for _, green, _ in self._kinds)))
+        kinds = self._cycle_kinds
+        cost = self._check_size(min(count, max(kind.green for kind in kinds)))
         if count == 0:
-            return Distribution(
-                interruptible.run(
-                    lambda _: slots.start_of_green(self._start, self._lane, NEGLIGIBLE), cost
-                )
-            )
+            arguments = (self._start, self._lane.form, NEGLIGIBLE)
+            law = interruptible.run(lambda _: propagation.start_of_green(*arguments), cost)
+            return Distribution(law)
+
         mixture = GeometricTailLaw(np.zeros(1), self._start.decay)
-        for kind, (weight, green, red) in enumerate(self._kinds):
+        for row, kind in enumerate(kinds):
+            # With one kind of cycle, its green ends with the overflow law.
             law = self._start
-            if count < green or len(self._kinds) > 1:
-                (law,) = deque(self._in_green(kind, min(count, green), resume=True), maxlen=1)
-            if count > green:
-                law = self._in_red(law, red, float(count - green))
-            mixture = mixed(mixture, 1.0, law, weight)
+            if count < kind.green or len(kinds) > 1:
+                law = self._after_green_slots(row, min(count, kind.green))
+            if count > kind.green:
+                law = self._into_red(law, kind.red, float(count - kind.green))
+            mixture = mixed(mixture, 1.0, law, kind.weight)
         return Distribution(mixture)
 
     def _queue_at_random(self) -> Distribution:
-        if self._lane.variant.bulk:
+        lane = self._lane
+        if lane.variant.bulk:
             return self.overflow
-        self._check_size(slots.sizes(self._lane, NEGLIGIBLE)[0])
-        joining = slots.arrivals_in(self._lane.form.arrivals, 1.0, NEGLIGIBLE)
+        self._check_size(cycle_sizes(lane, NEGLIGIBLE).slots)
+        in_slot = slots.arrivals_in(lane.form.arrivals, 1.0, NEGLIGIBLE)
         mixture = GeometricTailLaw(np.zeros(1), self._start.decay)
-        for kind, (weight, green, red) in enumerate(self._kinds):
+        for row, kind in enumerate(self._cycle_kinds):
             # The part slot comes first, and counts for its length.
-            part = red % 1.0
-            mixture = mixed(mixture, 1.0, self._start, weight * part)
-            for slot in range(math.floor(red)):
-                if slot == 0 or self._lane.variant.red_replaced:
-                    law = self._in_red(self._start, red, part + slot)
+            part = kind.red % 1.0
+            mixture = mixed(mixture, 1.0, self._start, kind.weight * part)
+            for slot in range(math.floor(kind.red)):
+                # Arrivals that replace those of a red are not independent from slot to slot.
+                if slot == 0 or lane.variant.red_replaced:
+                    law = self._into_red(self._start, kind.red, part + slot)
                 else:
-                    law = _joined(law, joining)
-                mixture = mixed(mixture, 1.0, law, weight)
-            for law in self._in_green(kind, green - 1) if green else ():
-                mixture = mixed(mixture, 1.0, law, weight)
+                    law = _joined(law, in_slot)
+                mixture = mixed(mixture, 1.0, law, kind.weight)
+            for law in self._before_each_green_slot(row):
+                mixture = mixed(mixture, 1.0, law, kind.weight)
         return Distribution(mixture)
 
+    def _wait_of(self, slot: int | None) -> int:
+        """The slots from an arrival in `slot` to the end of its green, as `delay_law` takes it."""
+        if slot is None or self._lane.variant.bulk:
+            return delay.ANY_SLOT
+        _, green, red = self._cycle_kinds[0]
+        if len(self._cycle_kinds) > 1 or (slot > green and not red.is_integer()):
+            raise ValueError(
+                f"slot {slot} has no fixed place in a cycle with part slots or a random timing: "
+                "use delay(), the delay of any vehicle"
+            )
+        return green - slot if slot <= green else 2 * green + int(red) - slot
+
     def _delay(self, slot: int | None) -> Distribution:
-        lane, only = self._lane, delay.ANY_SLOT
+        lane = self._lane
         if self.model._is_stuck():
             raise ValueError(
                 f"nothing ever leaves {self.model!r}, so its delay has no distribution"
             )
-        if slot is not None and not lane.variant.bulk:
-            _, green, red = self._kinds[0]
-            if len(self._kinds) > 1 or (slot > green and not red.is_integer()):
-                raise ValueError(
-                    f"slot {slot} has no fixed place in a cycle with part slots or a random timing: "
-                    "use delay(), the delay of any vehicle"
-                )
-            only = green - slot if slot <= green else 2 * green + int(red) - slot
+        wait = self._wait_of(slot)
         cost = checked_delay_cost(self.model, lane, len(self._start.head))
-        # Without a period it is not known beforehand how long the law takes to settle.
-        law = interruptible.run(
-            delay.delay_law,
-            cost if period_of(lane.cycles) else math.inf,
-            lane,
-            self._start,
-            only,
-            NEGLIGIBLE,
-        )
+        if not period_of(lane.cycles):
+            # It is not known beforehand how long such a law takes to settle.
+            cost = math.inf
+        law = interruptible.run(delay.delay_law, cost, lane, self._start, wait, NEGLIGIBLE)
         if math.isnan(law.decay):
             raise ValueError(limits.too_large(f"the delay law of {self.model!r}"))
-        waits = bool(lane.cycles[:, 2].any()) or self._start.decay < math.inf
-        return Distribution(
-            law, endless=self._start.decay < math.inf or (waits and lane.form.stall > 0)
-        )
+
+        # A vehicle that has to queue may stall any number of times.
+        stalls_in_queue = lane.form.stall > 0 and bool(lane.cycles[:, CYCLE_RED].any())
+        return Distribution(law, endless=self._start.decay < math.inf or stalls_in_queue)
 
     @functools.cached_property
-    def _clearing(self) -> tuple[Floats, Floats]:
-        """q_k among the greens that last beyond k slots, and the law of the effective green if no queue re-forms."""
-        longest = max(green for _, green, _ in self._kinds)
+    def _when_cleared(self) -> _Clearing:
+        """When the queue clears. It does so in a slot that starts with one and that none joins."""
+        longest = max(kind.green for kind in self._cycle_kinds)
         self._check_size(longest)
-        empty, lasting, used = np.zeros(longest), np.zeros(longest), np.zeros(longest + 1)
-        falls = slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)[0][0]
-        for kind, (weight, green, _) in enumerate(self._kinds):
+        empty = np.zeros(longest)
+        lasting = np.zeros(longest)
+        used = np.zeros(longest + 1)
+        prob_none_join = self._green_slot.joining[0]
+        for row, (weight, green, _) in enumerate(self._cycle_kinds):
             lasting[:green] += weight
-            used[0] += weight * (green == 0)
-            for count, law in enumerate(self._in_green(kind, green - 1) if green else ()):
-                busy = GeometricTailLaw(
-                    law.head[1:] if len(law.head) > 1 else law.head * math.exp(-law.decay),
-                    law.decay,
-                )
+            if green == 0:
+                used[0] += weight
+            for count, law in enumerate(self._before_each_green_slot(row)):
                 empty[count] += weight * law.head[0] / total(law)
-                used[0] += weight * law.head[0] * (count == 0)
-                used[count + 1] += weight * (
-                    total(busy) if count == green - 1 else falls * busy.head[0]
-                )
-        return empty / lasting, used
+                if count == 0:
+                    used[0] += weight * law.head[0]
+                from_one = law.head[1:] if len(law.head) > 1 else law.head * math.exp(-law.decay)
+                if count < green - 1:
+                    used[count + 1] += weight * (prob_none_join * from_one[0])
+                else:
+                    used[green] += weight * total(GeometricTailLaw(from_one, law.decay))
+        return _Clearing(empty / lasting, used)
 
     def _prob_empty(self) -> Floats:
-        return np.minimum(self._clearing[0], 1.0)
+        return np.minimum(self._when_cleared.prob_empty, 1.0)
 
     def _effective_green(self) -> Distribution:
-        if len(slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)[1]) > 1:
+        if len(self._green_slot.from_empty) > 1:
             raise ValueError(
-                "a turning lane has no effective green, since its queue can form again after it has cleared: "
-                "see prob_empty"
+                "a turning lane has no effective green, since its queue can form again after it "
+                "has cleared: see prob_empty"
             )
-        return Distribution(GeometricTailLaw(self._clearing[1], math.inf))
+        return Distribution(GeometricTailLaw(self._when_cleared.effective_green, math.inf))
 
     def _departures(self) -> Trellis:
         green, cycle = _whole_timing(self.model)
@@ -220,10 +256,14 @@ def _whole_timing(model: Model) -> tuple[int, int]:
     if not isinstance(model, FCTL):
         reason = "it has no fixed cycle of green and red slots"
     elif variants:
-        reason = f"with {' or '.join(variants)}, its departures are not a platoon followed by the arrivals"
+        named = " or ".join(variants)
+        reason = f"with {named}, its departures are not a platoon followed by the arrivals"
     else:
         (_, green, red), *longer = cycle_kinds(float(model.green), float(model.red)).tolist()
         if not longer and red.is_integer() and green >= 1 and green + red <= MAX_CYCLE:
             return int(green), int(green + red)
-        reason = f"that needs whole slots, at least one of them green and at most {MAX_CYCLE:,} in a cycle"
+        reason = (
+            "that needs whole slots, at least one of them green "
+            f"and at most {MAX_CYCLE:,} in a cycle"
+        )
     raise ValueError(f"{model!r} has no output as a Pattern: {reason}")

@@ -9,8 +9,9 @@ from collections.abc import Collection
 
 from fastfctl._kernels.cycle import slots
 from fastfctl._kernels.cycle.always_green import recursion_fits
+from fastfctl._kernels.cycle.sizes import MAX_CELLS, cycle_sizes
 from fastfctl._kernels.cycle.slots import Lane
-from fastfctl._kernels.distributions import delay
+from fastfctl._kernels.distributions.costs import delay_cost
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._models.queues import Model
 from fastfctl._solvers.solutions.base import LawOf
@@ -18,7 +19,7 @@ from fastfctl._util import interruptible, limits
 
 SHORTEST_HEAD = 1
 
-# A step from Python costs about as much as this many operations in a kernel.
+# Empirical: a step from Python costs about as much as this many operations in a kernel.
 _PYTHON_STEP = 1e5
 # Floors that fall to NEGLIGIBLE, in steps small enough that none makes a law vastly longer.
 _FALLING_FLOORS = [NEGLIGIBLE * 100.0**step for step in range(24, -1, -1)]
@@ -26,19 +27,20 @@ _FALLING_FLOORS = [NEGLIGIBLE * 100.0**step for step in range(24, -1, -1)]
 
 def checked_queue_cost(model: Model, lane: Lane, head: int, steps: float) -> float:
     """The cost of the sum over a red and `steps` slots of each kind of cycle, unless too large."""
-    _, growth, terms = slots.sizes(lane, NEGLIGIBLE)
+    _, growth, terms = cycle_sizes(lane, NEGLIGIBLE)
     width = head + growth
     if lane.variant.red_replaced and not lane.variant.bulk:
         terms = growth
     cost = len(lane.cycles) * (steps * (width * terms + _PYTHON_STEP) + head * growth)
-    fits = width <= slots.MAX_CELLS / 4
+    # A step holds about four arrays of this width.
+    fits = width <= MAX_CELLS / 4
     limits.check_size(cost if fits else math.inf, f"the queue law of {model!r}")
     return cost
 
 
 def checked_delay_cost(model: Model, lane: Lane, head: int) -> float:
     """The cost of the delay law, unless it is too large."""
-    cost = delay.delay_cost(lane, head, NEGLIGIBLE)
+    cost = delay_cost(lane, head, NEGLIGIBLE)
     limits.check_size(cost, f"the delay law of {model!r}")
     return cost
 
@@ -56,11 +58,12 @@ def check_always_green(model: Model, lane: Lane) -> None:
     """Refuse an always-green queue whose law of one slot is too long for any overflow law."""
     if not lane.variant.queue_can_reform:
         return
-    rough_terms = slots.sizes(lane, NEGLIGIBLE)[2]
-    if recursion_fits(int(min(rough_terms, slots.MAX_CELLS)), SHORTEST_HEAD):
+    rough_terms = cycle_sizes(lane, NEGLIGIBLE).terms
+    if recursion_fits(int(min(rough_terms, MAX_CELLS)), SHORTEST_HEAD):
         return
 
     def terms_above(floor: float) -> int:
+        """The length of the law of a slot's arrivals, down to this floor."""
         arrivals = lane.form.arrivals
         return len(interruptible.run(lambda _: slots.arrivals_in(arrivals, 1.0, floor), math.inf))
 
