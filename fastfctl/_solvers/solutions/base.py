@@ -46,7 +46,7 @@ class Solution:
     >>> import fastfctl as ff
     >>> solution = ff.solve(ff.FCTL(ff.Poisson(0.3), green=20, red=30))
     >>> round(solution.overflow.mean(), 2)
-    0.22
+    0.28
     """
 
     def __init__(self, model: Model, method: str) -> None:

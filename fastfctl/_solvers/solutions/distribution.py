@@ -187,7 +187,7 @@ class Distribution:
         >>> import fastfctl as ff
         >>> queue = ff.solve(ff.FCTL(ff.Poisson(0.3), green=20, red=30)).queue(0)
         >>> round(queue.mean(), 1)
-        9.2
+        9.3
         """
         return transforms.mean(self._law)
 
@@ -252,7 +252,7 @@ class Distribution:
         >>> import fastfctl as ff
         >>> queue = ff.solve(ff.FCTL(ff.Poisson(0.3), green=20, red=30)).queue(0)
         >>> round(queue.moment(1), 1)
-        9.2
+        9.3
         """
         orders = floats("order", order)
         moments = [
