@@ -14,6 +14,7 @@ from ._analysis.measures.means import var_overflow as var_overflow
 from ._analysis.measures.quantiles import delay_quantile as delay_quantile
 from ._analysis.measures.quantiles import queue_quantile as queue_quantile
 from ._analysis.measures.result import Result as Result
+from ._analysis.networks.network import Network as Network
 from ._analysis.simulation import simulate as simulate
 from ._analysis.solve import solve as solve
 from ._analysis.transient import transient as transient
@@ -27,7 +28,6 @@ from ._models.laws import Law as Law
 from ._models.laws import NegativeBinomial as NegativeBinomial
 from ._models.laws import Poisson as Poisson
 from ._models.laws import fit as fit
-from ._models.network import Network as Network
 from ._models.pattern import Pattern as Pattern
 from ._models.queues import FCTL as FCTL
 from ._models.queues import BulkQueue as BulkQueue

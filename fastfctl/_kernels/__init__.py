@@ -1,1 +1,1 @@
-"""Compiled kernels: floats and arrays in, numbers and error estimates out. They never raise or warn."""
+"""Compiled kernels: floats and arrays in, numbers and errors out. They never raise or warn."""

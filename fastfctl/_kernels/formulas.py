@@ -24,7 +24,7 @@ LONE = 1e-100
 
 
 class SplitSlots(NamedTuple):
-    """A fixed cycle with part slots, as a mixture of a short green and one that is a slot longer."""
+    """A fixed cycle with part slots, as a mixture of a short green and one a slot longer."""
 
     short_green: Any
     long_share: Any
@@ -41,7 +41,7 @@ class CycleKind(NamedTuple):
 
 
 class RedArrivals(NamedTuple):
-    """The first two moments of a red's arrivals, and the mean total of the slots they wait in it."""
+    """The first two moments of a red's arrivals, and the mean total of their waits in it."""
 
     mean: Any
     square: Any
@@ -179,6 +179,6 @@ def lone_vehicle_delay(xp: Any, kinds: list[CycleKind], green: Any, stall: Any) 
 
 
 def lone_missed_services(kinds: list[CycleKind]) -> Any:
-    """The mean number of services that a lone customer of a bulk queue misses: a geometric count."""
+    """The mean of the geometric number of services that a bulk queue's lone customer misses."""
     missing = sum(kind.weight * (kind.green == 0) for kind in kinds)
     return missing / sum(kind.weight * (kind.green > 0) for kind in kinds)

@@ -302,7 +302,7 @@ def _checked_row(name: str, given: Any) -> list[Law]:
         given = [given._at(shape, slot) for slot in range(shape[0])]
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise TypeError(f"{name} must give a list with a law for each slot, got {given!r}")
-    return [one_law(f"slot {slot} of {name}", law) for slot, law in enumerate(given, 1)]
+    return [checked_slot_law(f"slot {slot} of {name}", law) for slot, law in enumerate(given, 1)]
 
 
 def _check_cycle(slots: int) -> None:
@@ -310,7 +310,7 @@ def _check_cycle(slots: int) -> None:
     whole("the number of slots of a pattern", slots, 1, MAX_CYCLE)
 
 
-def one_law(name: str, given: object) -> Law:
+def checked_slot_law(name: str, given: object) -> Law:
     """The argument as the law of one slot of a pattern, whose probabilities fit in a table."""
     law = as_one_law(name, given)
     largest_var = max(law.mean * _MAX_DISPERSION, 0.0)
@@ -330,7 +330,7 @@ def whole_slots(name: str, given: object, cycle: int) -> int:
 def checked_stream(name: str, given: object, cycle: int) -> Pattern | Law:
     """The argument as a pattern of this cycle, or as one law for every slot."""
     if not isinstance(given, Pattern):
-        return one_law(name, given)
+        return checked_slot_law(name, given)
     if given.cycle != cycle:
         raise ValueError(
             f"{name} must have a cycle of {cycle} slots, got a Pattern of {given.cycle}"

@@ -82,3 +82,7 @@ class Solver(Value):
     def _scalar_slopes(self, model: Model, quantity: int, rtol: float) -> tuple[float, ...] | None:
         """`_slopes` of one model in the same way, or None."""
         return None
+
+    def _scalar_quantile(self, model: Model, law: LawOf, share: float) -> float:
+        """A quantile of one model in the same way, or NaN."""
+        return math.nan

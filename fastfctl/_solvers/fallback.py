@@ -92,3 +92,6 @@ class WithFallbacks(Solver):
 
     def _scalar_slopes(self, model: Model, quantity: int, rtol: float) -> tuple[float, ...] | None:
         return self._first._scalar_slopes(model, quantity, rtol)
+
+    def _scalar_quantile(self, model: Model, law: LawOf, share: float) -> float:
+        return self._first._scalar_quantile(model, law, share)

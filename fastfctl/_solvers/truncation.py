@@ -12,12 +12,12 @@ from fastfctl._kernels.records import Form
 from fastfctl._kernels.roots.characteristic import log_phi, real_crossing
 
 # The lowest floor. Results under 1e-300 need no digits, and this leaves 15 to those above.
-DEEPEST = 1e-315
+LOWEST_FLOOR = 1e-315
 
 # Dropping the probabilities under a floor moves a measure by at most this many floors. Empirical.
-DROPPED = 1e8
+FLOORS_OF_ERROR = 1e8
 
-# At this share of P(X > 0) a floor moves a measure by its rounding only: DROPPED·1e-24 = 1e-16.
+# At this share of P(X > 0) a floor moves a measure by its rounding only: FLOORS_OF_ERROR·1e-24 = 1e-16.
 _NEGLIGIBLE_SHARE = 1e-24
 
 # The share that is aimed at. Its margin is empirical, and trades a longer law against solving again
@@ -33,14 +33,14 @@ class Truncated(Protocol):
         """The floor that was used, which is above the one asked for if that was too expensive."""
 
     @property
-    def overflowing(self) -> float:
+    def prob_overflow(self) -> float:
         """The probability of any overflow, P(X > 0)."""
 
 
 TruncatedT = TypeVar("TruncatedT", bound=Truncated)
 
 
-def log_rarity(form: Form) -> float:
+def log_growth_bound(form: Form) -> float:
     """The logarithm of Chernoff's bound on the probability that a long queue grows in a cycle.
 
     That is ln φ at its saddle point.
@@ -52,16 +52,16 @@ def log_rarity(form: Form) -> float:
 def deep_enough(solve: Callable[[float], TruncatedT], rarity: float, floor: float) -> TruncatedT:
     """Call `solve` with this floor, or with a lower one that is negligible beside P(X > 0).
 
-    `rarity` comes from `log_rarity`, and gives the first guess at P(X > 0).
+    `rarity` comes from `log_growth_bound`, and gives the first guess at P(X > 0).
     """
     floor = min(floor, _AIMED_SHARE * math.exp(rarity))
     while True:
-        floor = max(floor, DEEPEST)
+        floor = max(floor, LOWEST_FLOOR)
         result = solve(floor)
-        can_go_lower = floor != DEEPEST and not result.floor > floor
-        is_felt = floor > _NEGLIGIBLE_SHARE * result.overflowing
+        can_go_lower = floor != LOWEST_FLOOR and not result.floor > floor
+        is_felt = floor > _NEGLIGIBLE_SHARE * result.prob_overflow
         if not (can_go_lower and is_felt):
             return result
-        aimed = _AIMED_SHARE * result.overflowing
+        aimed = _AIMED_SHARE * result.prob_overflow
         # Where all of the overflow was under the floor, its size is still unknown.
         floor = aimed if aimed != 0.0 else floor * floor

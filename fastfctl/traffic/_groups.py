@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from fastfctl._kernels import formulas
 from fastfctl._kernels.laws.fitting import least_variance
-from fastfctl._kernels.records import EPSILON, Array, Floats
-from fastfctl._models.queues import FCTL, MAX_SLOTS
+from fastfctl._kernels.records import EPSILON, MAX_SLOTS, Array, Floats
+from fastfctl._models.queues import FCTL
 from fastfctl._util.validate import (
     Real,
     common_shape,

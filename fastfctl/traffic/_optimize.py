@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._analysis.measures.means import mean_delay
-from fastfctl._kernels.records import Array, Floats
-from fastfctl._models.queues import MAX_SLOTS
+from fastfctl._kernels.records import MAX_SLOTS, Array, Floats
 from fastfctl._studies.timing.arguments import (
     TIME_SCALE,
     checked_bounds,
@@ -21,7 +20,8 @@ from fastfctl._studies.timing.arguments import (
 from fastfctl._studies.timing.cycle import best_cycle
 from fastfctl._studies.timing.feasibility import nearest_whole_cycle, spare_green
 from fastfctl._studies.timing.greens import exact_greens
-from fastfctl._studies.timing.junction import Junction, Lane, OneWarning, require_small
+from fastfctl._studies.timing.junction import Junction, OneWarning, require_small
+from fastfctl._studies.timing.movements import Movement
 from fastfctl._studies.timing.rules import greens_by_rule, webster_cycle
 from fastfctl._util.alignment import require_one_index
 from fastfctl._util.validate import floats, whole
@@ -218,21 +218,21 @@ def _checked_groups(
     )
 
 
-def _lanes(groups: LaneGroups, phases: list[int], weights: ArrayLike) -> list[Lane]:
+def _lanes(groups: LaneGroups, phases: list[int], weights: ArrayLike) -> list[Movement]:
     """The lane groups as a junction takes them."""
     checked = checked_weights("weights", weights, len(phases), "lane group")
     lanes = []
     for row, phase in enumerate(phases):
         law = arrival_law(groups.mean[row], groups.dispersion[row])
         slot = float(groups.units.slot[row])
-        lanes.append(Lane(phase, law, checked[row], slot, bool(groups.turning[row])))
+        lanes.append(Movement(phase, law, checked[row], slot, bool(groups.turning[row])))
     return lanes
 
 
 def _timing(
     junction: Junction,
     groups: LaneGroups,
-    lanes: list[Lane],
+    lanes: list[Movement],
     names: list[Hashable],
     cycle: float,
     greens: Floats,

@@ -100,7 +100,7 @@ def test_period_delays_are_refused_before_the_first_is_found():
 
 def test_a_pattern_too_large_is_refused_before_its_laws_are_read(monkeypatch):
     read = []
-    monkeypatch.setattr(pattern, "one_law", lambda _, law: read.append(law))
+    monkeypatch.setattr(pattern, "checked_slot_law", lambda _, law: read.append(law))
     with pytest.raises(ValueError, match="number of slots"):
         ff.Pattern([(1.0, ff.Poisson(np.full(20_000, 0.1)))])
     with pytest.raises(ValueError, match="6,000,000 links"):

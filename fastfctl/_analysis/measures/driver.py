@@ -19,8 +19,8 @@ from fastfctl._solvers.points import NO_POINTS, Answers, Points
 from fastfctl._solvers.select import select
 from fastfctl._util.errors import Status, warn_inaccurate
 from fastfctl._util.labelled import over_labels
-from fastfctl._util.threads import Chunk, over_chunks
-from fastfctl._util.validate import common_shape
+from fastfctl._util.threads import Chunk, over_chunks, thread_count
+from fastfctl._util.validate import common_shape, scalar
 from fastfctl._util.value import is_labelled
 
 
@@ -31,6 +31,13 @@ class Call(NamedTuple):
     method: object = "auto"
     threads: int | None = None
     full_output: bool = False
+
+
+def checked_rtol(rtol: float, threads: int | None) -> float:
+    """Check the two options that all measures share, quickly for the usual values."""
+    if threads is not None:
+        thread_count(threads)
+    return rtol if type(rtol) is float and 0.0 <= rtol <= 1.0 else scalar("rtol", rtol)
 
 
 def evaluate(call: Call, model: Model, *arguments: Any) -> Any:

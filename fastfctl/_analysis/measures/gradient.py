@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import Any, Generic, NamedTuple
 
 from fastfctl._analysis.measures import means
-from fastfctl._analysis.measures.driver import Call, evaluate_all
+from fastfctl._analysis.measures.driver import Call, checked_rtol, evaluate_all
 from fastfctl._kernels.records import MEAN_DELAY, MEAN_OVERFLOW
 from fastfctl._models.queues import Model, require_model
 from fastfctl._solvers.base import Solver
 from fastfctl._solvers.points import Answers, Points
+from fastfctl._solvers.select import select
 from fastfctl._util.hints import Numbers
-from fastfctl._util.validate import scalar
 
 __all__ = ["gradient"]
 
@@ -104,8 +104,13 @@ def gradient(
             "a Pattern has no gradient: it has no single mean, and its green and red are whole"
         )
     quantity = MEAN_DELAY if measure is means.mean_delay else MEAN_OVERFLOW
-    call = Call(_Slopes(quantity, scalar("rtol", rtol)), threads=threads)
-    found = Gradient(*evaluate_all(call, model))
+    rtol = checked_rtol(rtol, threads)
+    numbers = None
+    if not (model._shape or model._deferred):
+        numbers = select(model, "auto")._scalar_slopes(model, quantity, rtol)
+    if numbers is None:
+        numbers = evaluate_all(Call(_Slopes(quantity, rtol), threads=threads), model)
+    found: Gradient[Any] = Gradient._make(numbers)
     # A product with NaN keeps the shape and the labels.
     if not model.arrivals._mean_can_move:
         found = found._replace(d_mean=found.d_mean * math.nan)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, Literal, Unpack, overload
 
-from fastfctl._analysis.measures.driver import Call, evaluate
+from fastfctl._analysis.measures.driver import Call, checked_rtol, evaluate
 from fastfctl._analysis.measures.measure import FAST_POINTS_A_THREAD, SLOW_POINTS_A_THREAD, Measure
 from fastfctl._analysis.measures.options import Options
 from fastfctl._analysis.measures.result import ArrayResult, Result, ScalarResult
@@ -18,8 +18,6 @@ from fastfctl._solvers.base import Solver
 from fastfctl._solvers.points import Answers, Points
 from fastfctl._solvers.select import select
 from fastfctl._util.hints import Numbers
-from fastfctl._util.threads import thread_count
-from fastfctl._util.validate import scalar
 
 __all__ = ["mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"]
 
@@ -320,10 +318,7 @@ def _moment(
 ) -> Any:
     """Check the arguments, and take the short way for one model where the solver has one."""
     require_model(model)
-    if not (type(rtol) is float and 0.0 <= rtol <= 1.0):
-        rtol = scalar("rtol", rtol)
-    if threads is not None:
-        thread_count(threads)
+    rtol = checked_rtol(rtol, threads)
     if not (model._shape or model._deferred or full_output):
         value = select(model, method)._scalar_moment(model, quantity, rtol)
         # NaN says that the short way has no answer.

@@ -40,7 +40,7 @@ class Measure:
         return SLOW_POINTS_A_THREAD
 
     def by_fast_path(self, solver: Solver, points: Points) -> Answers | None:
-        """The answers at any points, if the solver has a fast path. Those missed are asked again."""
+        """The answers at any points, if the solver has a fast path. Any missed go on."""
         return None
 
     def answer(self, solver: Solver, points: Points) -> Answers:

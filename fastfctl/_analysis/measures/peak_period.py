@@ -22,7 +22,7 @@ class PeriodTooLong(ValueError):
 
 
 class PeriodDelay(Measure):
-    """The mean delay in slots of all who arrive in a number of cycles, which start with no queue."""
+    """The mean delay in slots of all who arrive in some cycles, which start with no queue."""
 
     overloaded = (math.nan,)
     needs_steady_state = False

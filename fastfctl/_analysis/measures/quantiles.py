@@ -10,7 +10,7 @@ from typing import Any, Literal, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._analysis.measures.driver import Call, evaluate
+from fastfctl._analysis.measures.driver import Call, checked_rtol, evaluate
 from fastfctl._analysis.measures.from_laws import LawMeasure
 from fastfctl._analysis.measures.measure import SLOW_POINTS_A_THREAD
 from fastfctl._analysis.measures.options import Options
@@ -19,9 +19,10 @@ from fastfctl._kernels.records import Floats
 from fastfctl._models.queues import Model, require_model
 from fastfctl._solvers.base import Solved, Solver
 from fastfctl._solvers.points import Points
+from fastfctl._solvers.select import select
 from fastfctl._solvers.solutions.base import LawOf, Solution
 from fastfctl._util.hints import Labelled, Scalar
-from fastfctl._util.validate import Real, real, scalar
+from fastfctl._util.validate import Real, real
 
 __all__ = ["delay_quantile", "queue_quantile"]
 
@@ -200,8 +201,12 @@ def _quantile(
 ) -> Any:
     """Check the arguments, and evaluate the quantile of one law."""
     require_model(model)
-    measure = Quantiles([law], scalar("rtol", rtol))
-    return evaluate(Call(measure, method, threads, full_output), model, q)
+    rtol = checked_rtol(rtol, threads)
+    if type(q) is float and not (model._shape or model._deferred or full_output):
+        value = select(model, method)._scalar_quantile(model, law, q)
+        if value == value:
+            return value
+    return evaluate(Call(Quantiles([law], rtol), method, threads, full_output), model, q)
 
 
 class Quantiles(LawMeasure):

@@ -42,7 +42,7 @@ def _outside_arrivals(network: NetworkLayout, order: list[Hashable]) -> dict[str
         entry[row] = states_before
         edge_counts.append(np.diff(trellis.edge))
         edge_targets.append(trellis.target + states_before)
-        edge_cdfs.append(_running_sums(trellis.chance, trellis.edge))
+        edge_cdfs.append(_running_sums(trellis.probability, trellis.edge))
         laws.append(trellis.law + laws_before)
         table_lengths.append(np.diff(trellis.bound))
         count_cdfs.append(_running_sums(trellis.tables, trellis.bound))

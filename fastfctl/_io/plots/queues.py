@@ -208,11 +208,11 @@ def effective_green(
     --------
     >>> import fastfctl as ff
     >>> ff.plot.effective_green(ff.FCTL(ff.Poisson(0.3), green=20, red=30)).get_xlabel()
-    'Effective green (slots)'
+    'Green with a queue (slots)'
     """
     unit = _time_unit(slot)
     law = solved(solution).effective_green
-    return _draw_law(law, unit.slot, f"Effective green ({unit.name})", ax, style)
+    return _draw_law(law, unit.slot, f"Green with a queue ({unit.name})", ax, style)
 
 
 def _time_unit(slot: float | None) -> _TimeUnit:

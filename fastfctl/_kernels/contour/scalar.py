@@ -54,7 +54,7 @@ def _fitted(mean: Any, var: Any) -> Any:
 def _by_corrected_rule(
     mean: Any, shape: Any, single: Any, green: Any, red: Any, as_delay: Any
 ) -> Any:
-    """The mean overflow or the mean delay, and its error, which is infinite where the rule fails."""
+    """The mean overflow or the mean delay, and its error: infinite where the rule fails."""
     numbers = Numbers(mean, shape, single, green, red, 0.0)
     needed = variants.variant_of(variants.POISSON, *numbers[1:])
     rtol = vectors.spread(_RTOL, 1)
@@ -100,7 +100,7 @@ def _zero_if_rounding(value: float, scale: float) -> float:
 
 @kernel
 def _is_possible(mean: float, var: float, green: float, red: float) -> bool:
-    """Whether `ff.FCTL(ff.fit(mean, var), green, red)` would take these numbers, and none is NaN."""
+    """Whether `ff.FCTL(ff.fit(mean, var), green, red)` takes these numbers, and none is NaN."""
     is_timing = 0.0 <= green <= MAX_SLOTS and 0.0 <= red <= MAX_SLOTS and green + red > 0.0
     is_moments = 0.0 <= mean <= _LARGEST_MOMENT and 0.0 <= var <= _LARGEST_MOMENT
     # The same allowance for rounding as in `ff.fit`.
@@ -110,7 +110,7 @@ def _is_possible(mean: float, var: float, green: float, red: float) -> bool:
 
 @kernel
 def measure(mean: float, var: float, green: float, red: float, as_delay: float) -> float:
-    """The mean overflow, or the mean delay if `as_delay` is not zero. NaN stands for any refusal."""
+    """The mean overflow, or the mean delay if `as_delay` is not zero. NaN is a refusal."""
     mean = _zero_if_rounding(mean, 1.0)
     var = _zero_if_rounding(var, 1.0 + mean)
     green = _zero_if_rounding(green, red)

@@ -24,7 +24,7 @@ from fastfctl._kernels.compiler.simd.complexes import Complex
 from fastfctl._kernels.compiler.simd.tracing import Variable, traced
 from fastfctl._kernels.compiler.simd.vectors import spread
 from fastfctl._kernels.cycle.form import form_at, green_step_moments
-from fastfctl._kernels.cycle.slots import Lane, at_least, green_slot
+from fastfctl._kernels.cycle.slots import Lane, green_slot
 from fastfctl._kernels.laws.counts import crowding, kind_of
 from fastfctl._kernels.laws.geometric_tail import (
     MAX_TERMS,
@@ -34,7 +34,7 @@ from fastfctl._kernels.laws.geometric_tail import (
     padded,
     recurred,
 )
-from fastfctl._kernels.laws.pmf import table_mean
+from fastfctl._kernels.laws.pmf import at_least, table_mean
 from fastfctl._kernels.records import (
     MEAN_OVERFLOW,
     PROB_NO_OVERFLOW,

@@ -148,7 +148,9 @@ def step_law(form: Form, floor: float) -> Floats:
 
 
 @kernel
-def after_cycle(form: Form, law: GeometricTailLaw, floor: float, restart: bool) -> GeometricTailLaw:
+def next_overflow(
+    form: Form, law: GeometricTailLaw, floor: float, restart: bool
+) -> GeometricTailLaw:
     """The overflow one cycle after `law`, with digits down to a floor as small as 1e-300.
 
     Without `restart`, a queue that is empty before the end of green is dropped from the law.

@@ -9,8 +9,6 @@ since it may be as small as 1e-300. The others lower it with `floor_for_mean`.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.cycle.form import cycle_kinds, form_at, mean_green_and_red, stall_law
 from fastfctl._kernels.laws.counts import pmf_of
@@ -90,17 +88,6 @@ def floor_for_mean(floor: float, mean: float) -> float:
 def arrivals_in(law: Count, slots: float, floor: float) -> Floats:
     """The law of the arrivals in so many slots."""
     return pmf_of(law, slots, floor_for_mean(floor, law.mean * slots))
-
-
-@kernel
-def at_least(pmf: Floats) -> Floats:
-    """P(count ≥ n) for n ≥ 1, after a zero for n = 0."""
-    tails = np.zeros(len(pmf))
-    mass = 0.0
-    for n in range(len(pmf) - 1, 0, -1):
-        mass += pmf[n]
-        tails[n] = mass
-    return tails
 
 
 # A red

@@ -38,7 +38,7 @@ def _before_green(buffer: Any, source: Any, turning: Any) -> Any:
 
 
 # In all of these `rows` is (source, target, width). The first two are the places in the buffer of
-# the tails at k = 0. Before the source lies room for len(pmf) + WIDTH entries, which is overwritten.
+# the tails at k = 0. Before the source lie len(pmf) + WIDTH entries that may be overwritten.
 
 
 @traced()

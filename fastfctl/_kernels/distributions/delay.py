@@ -17,11 +17,11 @@ from fastfctl._kernels.cycle.sizes import cycle_sizes
 from fastfctl._kernels.cycle.slots import Lane, arrivals_in
 from fastfctl._kernels.distributions.departures import (
     DepartureTable,
-    closed,
-    enter,
+    add_vehicles,
+    empty_table,
     greens_missed,
-    new_book,
     period_of,
+    periodic_delay_law,
 )
 from fastfctl._kernels.distributions.positions import (
     RedSlot,
@@ -104,7 +104,7 @@ def _enter_cycle(
             if is_wanted:
                 positions = added(red_queue, red_slot.ranks, floor)
                 weight = red_weight * red_slot.share
-                table = enter(table, positions, wait, kinds[:still_red], weight, floor)
+                table = add_vehicles(table, positions, wait, kinds[:still_red], weight, floor)
             red_queue = added(red_queue, red_slot.gained, floor)
 
         if still_red < len(kinds):
@@ -113,7 +113,7 @@ def _enter_cycle(
                     green_queue, to_positions.joining, to_positions.from_empty, floor
                 )
                 rest_of_green[0, CYCLE_GREEN] = wait
-                table = enter(table, positions, wait, rest_of_green, green_weight, floor)
+                table = add_vehicles(table, positions, wait, rest_of_green, green_weight, floor)
             green_queue = served(green_queue, to_queue.joining, to_queue.from_empty, floor)
 
         if stop[0] or wait == only_wait:
@@ -138,11 +138,11 @@ def delay_law(
         positions = added(work, rank_law(lane.form.extra, 0.0, 1.0, floor), floor)
         no_green = np.zeros((1, 3))
         no_green[0, CYCLE_WEIGHT] = 1.0
-        table = new_book(cycles, 1.0, ONE, work.decay)
-        return greens_missed(enter(table, positions, ZERO, no_green, 1.0, floor))
+        table = empty_table(cycles, 1.0, ONE, work.decay)
+        return greens_missed(add_vehicles(table, positions, ZERO, no_green, 1.0, floor))
 
     waits = int(cycle_sizes(lane, floor).slots) + 1
-    table = new_book(cycles, period_of(cycles), waits, work.decay)
+    table = empty_table(cycles, period_of(cycles), waits, work.decay)
     first = ZERO
     for row in range(1, len(cycles) + 1):
         # Equally long kinds go together, as do the two of a green with a part slot.
@@ -155,5 +155,5 @@ def delay_law(
         first = row
 
     if table.period > 0.0:
-        return closed(table)
+        return periodic_delay_law(table)
     return delay_by_age(table, floor, stop)

@@ -89,7 +89,7 @@ def period_of(cycles: Floats) -> float:
 
 
 @kernel
-def new_book(cycles: Floats, period: float, waits: int, decay: float) -> DepartureTable:
+def empty_table(cycles: Floats, period: float, waits: int, decay: float) -> DepartureTable:
     """An empty table, for waits below `waits` and positions of this decay."""
     longest = 1
     for row in range(len(cycles)):
@@ -110,7 +110,7 @@ def _enlarged(matrix: Floats, rows: int, columns: int, ratio: float) -> Floats:
 
 
 @kernel
-def enter(
+def add_vehicles(
     table: DepartureTable,
     positions: GeometricTailLaw,
     wait: int,
@@ -218,7 +218,7 @@ def _with_tails(table: DepartureTable) -> tuple[Floats, float]:
 
 
 @kernel
-def closed(table: DepartureTable) -> PeriodicTailLaw:
+def periodic_delay_law(table: DepartureTable) -> PeriodicTailLaw:
     """The delay law of a table with a period.
 
     A delay between two whole numbers is split between them so that it keeps its mean.

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.cycle.slots import GreenSlot, Lane, arrivals_in, at_least, held_up
+from fastfctl._kernels.cycle.slots import GreenSlot, Lane, arrivals_in, held_up
 from fastfctl._kernels.laws.geometric_tail import prefixed, recurred
-from fastfctl._kernels.laws.pmf import constant
+from fastfctl._kernels.laws.pmf import at_least, constant
 from fastfctl._kernels.records import ONE, Count, Floats, GeometricTailLaw
 
 

@@ -19,9 +19,9 @@ from fastfctl._kernels.cycle.slots import lane_at
 from fastfctl._kernels.distributions.costs import delay_cost
 from fastfctl._kernels.distributions.delay import ANY_SLOT, delay_law
 from fastfctl._kernels.laws.geometric_tail import add_into, padded, settled
-from fastfctl._kernels.laws.periodic_tail import TIE, quantile
+from fastfctl._kernels.laws.periodic_tail import quantile
 from fastfctl._kernels.laws.pmf import constant
-from fastfctl._kernels.records import EPSILON, ZERO, Array, Batch, Floats, GeometricTailLaw
+from fastfctl._kernels.records import EPSILON, TIE, ZERO, Array, Batch, Floats, GeometricTailLaw
 
 # Chosen limits on a point that is answered here. They keep its time well within a second, and its
 # overflow law within 64 kB.

@@ -12,7 +12,7 @@ summed by parts, and needs no law of a vehicle's rank among the arrivals of its 
 
 A slot is numbered by its *wait*: the slots that follow it in its cycle. So the green has the waits
 0, ..., G - 1, and the wait G too where the long green comes. The part slot has the wait n. A delay
-across j cycles of fractional length c is split between its two whole neighbours, as in `departures`.
+across j cycles of fractional length c is split between its whole neighbours, as in `departures`.
 """
 
 import math
@@ -31,7 +31,7 @@ from fastfctl._kernels.distributions.quick_quantiles import (
     write_overflow,
 )
 from fastfctl._kernels.laws.counts import pmf_of
-from fastfctl._kernels.records import EPSILON, GREEN, RED, STALL, Batch, Floats
+from fastfctl._kernels.records import EPSILON, GREEN, RED, STALL, ZERO, Batch, Floats
 
 # The most tails in the table of one point: 16 MB. Wider rows could underflow a binomial weight.
 _MOST_CELLS = 2**21
@@ -59,7 +59,7 @@ class _Table(NamedTuple):
 
 @kernel
 def _entry(table: _Table, wait: int, k: int, greens: int) -> float:
-    """The mean entry of a row at k plus the long greens among so many `greens`: a binomial count."""
+    """The mean entry of a row at k plus the binomial count of long greens among `greens`."""
     row = table.first + wait * table.stride
     last = table.width - 1
     long_share = table.long_share
@@ -111,7 +111,7 @@ def _along_red(table: _Table, low: int, high: int, k: int, greens: int) -> float
 
 @kernel
 def _from_overflow(table: _Table, cycles: int, leaving: int) -> float:
-    """Σ P(the vehicle that leaves at wait t was in the overflow `cycles` ago) over t < `leaving`."""
+    """Σ P(who leaves at wait t was in the overflow `cycles` ago) over t < `leaving`."""
     if leaving <= 0:
         return 0.0
     sums = table.slots + 1
@@ -119,13 +119,13 @@ def _from_overflow(table: _Table, cycles: int, leaving: int) -> float:
     total = _entry(table, sums, ahead - min(leaving, table.green), cycles)
     total -= _entry(table, sums, ahead, cycles)
     if leaving > table.green and table.long_share > 0.0:
-        total += table.long_share * _entry(table, 0 * cycles, ahead - table.green, cycles - 1)
+        total += table.long_share * _entry(table, ZERO, ahead - table.green, cycles - 1)
     return total
 
 
 @kernel
 def _from_cycle(table: _Table, cycles: int, lag: int) -> float:
-    """The mean departures in a cycle that arrived `cycles` ago, at a wait `lag` or more above theirs."""
+    """The mean departures of a cycle that came `cycles` ago, at a wait `lag` or more higher."""
     green = table.green
     # The departures whose slot s lies in that cycle or after it are those at the waits under this.
     leaving = min(green + 1, table.slots - lag + 1)
@@ -205,7 +205,7 @@ def _fill(table: _Table, slot: Floats, part_slot: Floats, turning: bool) -> floa
 
 @kernel
 def _quantile(table: _Table, allowed: float, arrivals: float, error: float) -> float:
-    """The least delay that at most `allowed` vehicles a cycle exceed, or NaN if that is in doubt."""
+    """The least delay that at most `allowed` vehicles a cycle exceed, or NaN if in doubt."""
     low = -1
     low_count = arrivals
     high = table.slots - table.green + 1

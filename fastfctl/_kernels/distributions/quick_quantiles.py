@@ -54,7 +54,7 @@ def write_overflow(overflows: Overflows, point: int, row: Floats) -> None:
 
 @kernel
 def queue_quantiles(batch: Batch, overflows: Overflows, shares: Floats, found: Floats) -> None:
-    """Fill in the quantiles of the queue at the start of green: the overflow plus a red's arrivals."""
+    """Fill in quantiles of the queue at the start of green: the overflow plus a red's arrivals."""
     buffer = np.empty(1024)
     for point in range(len(shares)):
         error = overflows.facts[TAIL_ERROR, point]

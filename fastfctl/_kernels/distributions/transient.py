@@ -14,7 +14,6 @@ from fastfctl._kernels.cycle.form import longest_green, mean_green_and_red
 from fastfctl._kernels.cycle.propagation import through_cycle
 from fastfctl._kernels.cycle.slots import (
     Lane,
-    at_least,
     floor_for_mean,
     floor_in_red,
     green_slot,
@@ -24,7 +23,7 @@ from fastfctl._kernels.cycle.slots import (
 )
 from fastfctl._kernels.laws.counts import pmf_of
 from fastfctl._kernels.laws.geometric_tail import add_into, mean_of, mixed, total
-from fastfctl._kernels.laws.pmf import constant
+from fastfctl._kernels.laws.pmf import at_least, constant
 from fastfctl._kernels.records import (
     CYCLE_GREEN,
     CYCLE_WEIGHT,

@@ -12,9 +12,8 @@ import numpy as np
 from numba import uintp
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.cycle.slots import at_least
 from fastfctl._kernels.laws.geometric_tail import add_into
-from fastfctl._kernels.laws.pmf import trimmed
+from fastfctl._kernels.laws.pmf import at_least, trimmed
 from fastfctl._kernels.laws.trellis import Trellis, table_at
 from fastfctl._kernels.records import ZERO, Array, Floats
 

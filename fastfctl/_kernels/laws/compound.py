@@ -192,7 +192,7 @@ def bend_by_mean(law: Any, holds_var: Any, second: Any) -> Any:
 
 
 class Inline(NamedTuple):
-    """ln Y = R(z) - R(1), where R holds the rate of the batches of each size. Or the same tilted."""
+    """ln Y = R(z) - R(1), where R holds the rate of each size of batch. Or the same tilted."""
 
     rates: ShortPolynomial
 

@@ -65,3 +65,14 @@ def normalised(weights: Floats) -> Floats:
     for k in range(len(weights)):
         weights[k] /= total
     return weights
+
+
+@kernel
+def at_least(pmf: Floats) -> Floats:
+    """P(count ≥ n) for n ≥ 1, after a zero for n = 0."""
+    tails = np.zeros(len(pmf))
+    mass = 0.0
+    for n in range(len(pmf) - 1, 0, -1):
+        mass += pmf[n]
+        tails[n] = mass
+    return tails

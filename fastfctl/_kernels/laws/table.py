@@ -403,7 +403,7 @@ class Inline(NamedTuple):
         curved = step * step * of_value
         less_one = step * mean + curved
         pgf = less_one + 1.0
-        # A zero of the pgf may lie on a node. There φ vanishes, and the slope only has to be finite.
+        # A zero of the pgf may lie on a node. There φ vanishes, so any finite slope will do.
         square = maximum(pgf.square_modulus(), 1e-300)
         log_square = elementary.log1p(2.0 * less_one.re + less_one.square_modulus(), square).value
 

@@ -3,9 +3,9 @@
 `base` has what all models share, and each model has a module of its own.
 """
 
-from fastfctl._kernels.records import MAX_SLOTS as MAX_SLOTS
 from fastfctl._models.queues.base import BULK as BULK
 from fastfctl._models.queues.base import PLAIN as PLAIN
+from fastfctl._models.queues.base import ROUGH_SHAPE as ROUGH_SHAPE
 from fastfctl._models.queues.base import TURNING as TURNING
 from fastfctl._models.queues.base import Correlated as Correlated
 from fastfctl._models.queues.base import Model as Model

@@ -39,7 +39,7 @@ _NO_CYCLES = np.empty((0, 3))
 
 # From this shape down, a variance of 100 times the mean, a negative binomial pgf has its
 # singularity so near to z = 1 that the work on a whole law is large. The bound is empirical.
-_ROUGH_SHAPE = -100.0
+ROUGH_SHAPE = -100.0
 
 
 class Correlated(Value):
@@ -132,7 +132,7 @@ class Model(Value, Generic[Numbers]):
     def _has_smooth_laws(self) -> bool:
         """Whether the laws are Panjer's and not heavily dispersed, so that φ has one wide peak."""
         laws = (self._slot_law, self._extra_law)
-        return all(law._kind == PANJER and np.all(law._shape > _ROUGH_SHAPE) for law in laws)
+        return all(law._kind == PANJER and np.all(law._shape > ROUGH_SHAPE) for law in laws)
 
     def _is_stuck(self) -> bool:
         """Whether nothing ever leaves one model, so that every delay is infinite."""

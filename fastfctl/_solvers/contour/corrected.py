@@ -128,7 +128,7 @@ def _slope_may_cancel(model: Model) -> bool:
     return law._mean_can_move and not (model._variant.bulk or law._holds_var)
 
 
-# One model at the least cost in Python. Only the textbook variants have kernels of their own for it.
+# One model at the least cost in Python. Only the textbook variants have kernels for that.
 
 
 def _textbook_variant(model: Model) -> float | None:

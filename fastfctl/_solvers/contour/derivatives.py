@@ -44,7 +44,7 @@ _TRACE_OF_STEP = 1e-30
 # Likewise with no red, as a share of the green: 256 units in its last place.
 _LEAST_RED_SHARE = 256 * EPSILON
 
-# The directions of the kernel's derivatives: a row of its results for each, and then of their errors.
+# The directions of the kernel's derivatives: each has a row of results and one of errors.
 _BY_MEAN, _BY_LONG_SHARE, _BY_SHORT_RED = range(3)
 
 

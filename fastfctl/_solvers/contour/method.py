@@ -1,14 +1,27 @@
 """The solver of the contour method, which chooses among its rules."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from fastfctl._kernels.records import ERROR, NODES, PANJER, VALUE, Batch, Floats, Form
-from fastfctl._models.queues import _ROUGH_SHAPE, Model
+from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
+from fastfctl._kernels.records import (
+    ERROR,
+    EXTRA_MEAN,
+    MEAN,
+    NODES,
+    PANJER,
+    PROB_NO_OVERFLOW,
+    RED,
+    VALUE,
+    Batch,
+    Floats,
+    Form,
+)
+from fastfctl._models.queues import ROUGH_SHAPE, Model
 from fastfctl._solvers.base import Solver
-from fastfctl._solvers.contour import corrected
+from fastfctl._solvers.contour import corrected, quantiles
 from fastfctl._solvers.method import Method, Overflow
 from fastfctl._solvers.points import Answers, Points
 from fastfctl._solvers.solutions.base import LawOf
@@ -132,14 +145,31 @@ class Contour(Method):
         return corrected.slopes(points, quantity, rtol)
 
     def _first_answers(self, points: Points, quantity: int, rtol: float) -> Floats:
-        """The corrected rule's answers for the form of a lane with an always-green queue.
+        """What is known without the graded rule, which skips the points that have a finite error.
 
-        The graded rule skips the points that have one. Half the tolerance is left for that queue.
+        The corrected rule solves the form of a lane with an always-green queue, and leaves half
+        the tolerance for that queue. And a form has no overflow if nothing arrives in its reds.
         """
         rows = super()._first_answers(points, quantity, rtol)
         if self._has_fast_path(points.model) and not self._is_fast_throughout(points.model):
             corrected.fill(points, quantity, 0.5 * rtol, rows)
+        columns = points.columns
+        is_idle = (columns[EXTRA_MEAN] == 0.0) & ((columns[MEAN] == 0.0) | (columns[RED] == 0.0))
+        rows[VALUE, is_idle] = quantity == PROB_NO_OVERFLOW
+        rows[ERROR, is_idle] = 0.0
+        rows[NODES, is_idle] = 0.0
         return rows
+
+    def _check_laws(self, model: Model, laws: Collection[LawOf]) -> None:
+        """Refuse a green that is too long for a whole law, before any other size limit."""
+        form = model._form()
+        if not never_overflows(form):
+            _check_law_size(longest_green(form))
+        super()._check_laws(model, laws)
+
+    def _scalar_quantile(self, model: Model, law: LawOf, share: float) -> float:
+        """A quantile of one model from the corrected rule's tails, or NaN."""
+        return quantiles.scalar_quantile(model, law, share)
 
     def _slopes(self, points: Points, quantity: int, rtol: float, moments: Solver) -> Answers:
         """A mean and its derivatives by the graded rule."""
@@ -149,9 +179,7 @@ class Contour(Method):
 
     def _quantiles(self, points: Points, laws: Sequence[LawOf]) -> Floats:
         """A row of quantiles for each law, from compiled code."""
-        from fastfctl._solvers.contour.quantiles import quantiles
-
-        return quantiles(points, laws)
+        return quantiles.quantiles(points, laws)
 
     def _check_size(self, batch: Batch) -> None:
         """Refuse a green that is too long for the power sums. The other rules have no limit."""
@@ -162,8 +190,10 @@ class Contour(Method):
         self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int
     ) -> int:
         """Answer points from `start` on by the rule that the options ask for, as `Method` says."""
+        if np.all(answers[ERROR, start:] < math.inf):
+            # Nothing is left, so the graded rule need not even be compiled.
+            return answers.shape[1]
         from fastfctl._kernels.contour.graded import batch as graded
-        from fastfctl._kernels.cycle.form import form_at
 
         if self.power_sums:
             self._by_power_sums(form_at(batch, start), quantity, rtol, answers[:, start])
@@ -197,7 +227,6 @@ class Contour(Method):
     def _overflow(self, form: Form) -> Overflow:
         """The whole law of a form that can overflow, by FFT or from the power sums."""
         from fastfctl._kernels.contour.pmf.inversion import overflow_law
-        from fastfctl._kernels.cycle.form import longest_green
         from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 
         green = longest_green(form)
@@ -221,7 +250,7 @@ def _is_smooth(form: Form) -> bool:
     """Whether a form has the laws of `Model._has_smooth_laws`, and at most two kinds of cycle."""
     are_panjer = form.arrivals.kind == form.extra.kind == PANJER
     least_shape = min(form.arrivals.shape, form.extra.shape)
-    return are_panjer and least_shape > _ROUGH_SHAPE and len(form.cycles) <= 2
+    return are_panjer and least_shape > ROUGH_SHAPE and len(form.cycles) <= 2
 
 
 def _check_law_size(green: float) -> None:

@@ -18,7 +18,8 @@ from fastfctl._kernels.cycle.form import longest_green
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import PROB_NO_OVERFLOW, Floats, Form, GeometricTailLaw
 from fastfctl._solvers.method import Overflow
-from fastfctl._solvers.roots import empty_probabilities, product_formula
+from fastfctl._solvers.roots import empty_probabilities
+from fastfctl._solvers.roots.bounded_law import BoundedLaw
 
 # Bounds the work on one form, which is about nodes·(green + _NODE_OVERHEAD) complex products.
 _MOST_TERMS = 2**27
@@ -76,6 +77,6 @@ def judged_law(form: Form, probabilities: Floats, default: Overflow) -> Overflow
     law = empty_probabilities.law_from(form, probabilities, NEGLIGIBLE)
     # The default law is taken as exact here, and its own error is added.
     no_error = GeometricTailLaw(np.zeros(1), math.inf)
-    reference = product_formula.Estimate(default.law, no_error, 0.0, 0.0, NEGLIGIBLE)
-    error = default.error + reference.judging(law).tail_error()
+    reference = BoundedLaw(default.law, no_error, 0.0, 0.0, NEGLIGIBLE)
+    error = default.error + reference.bound_for(law).tail_error()
     return Overflow(law, error if error >= 0 else math.inf, default.method)

@@ -30,6 +30,8 @@ _DEPTHS = (18.0, 30.0)
 # The points whose overflow laws are held at once: mostly within the cache, and at most 32 MB.
 _BLOCK = 512
 
+_ONE_POINT = np.zeros(1, np.int64)
+
 
 def quantiles(points: Points, laws: Sequence[LawOf]) -> Floats:
     """A row of quantiles for each law, with NaN where the kernels leave a point to the caller."""
@@ -59,9 +61,6 @@ def scalar_quantile(model: Model, law: LawOf, share: float) -> float:
     numbers = np.array([*model._columns(), share])[:, None]
     points = Points(model, numbers[:-1], numbers[-1:], _ONE_POINT, ())
     return _by_quick_tails(points, (law,), _DEPTHS[0]).item()
-
-
-_ONE_POINT = np.zeros(1, np.int64)
 
 
 def _has_quick_tails(model: Model) -> bool:

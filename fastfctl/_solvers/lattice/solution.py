@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from fastfctl._kernels.distributions.departures import closed, enter, new_book
+from fastfctl._kernels.distributions.departures import empty_table, periodic_delay_law
 from fastfctl._kernels.laws.geometric_tail import added, mixed, served
 from fastfctl._kernels.laws.pmf import constant, trimmed
 from fastfctl._kernels.laws.trellis import Trellis
@@ -104,7 +104,7 @@ class PatternSolution(Solution):
         weight = 1 / vehicles if vehicles else 1.0
 
         cycles = np.array([[1.0, green, cycle - green]])
-        book = new_book(cycles, float(cycle), cycle + 1, self._excess.decay)
+        table = empty_table(cycles, float(cycle), cycle + 1, self._excess.decay)
         for arrival in slots:
             if not vehicles:
                 positions = self._lone_position(arrival)
@@ -114,8 +114,10 @@ class PatternSolution(Solution):
                 continue
             to_end_of_green = (green - arrival) % cycle
             green_to_come = np.array([[1.0, min(to_end_of_green, green), 0.0]])
-            book = enter(book, positions, to_end_of_green, green_to_come, weight, self._chain.floor)
-        return Distribution(closed(book), endless=self._excess.decay < math.inf)
+            table = add_vehicles(
+                table, positions, to_end_of_green, green_to_come, weight, self._chain.floor
+            )
+        return Distribution(periodic_delay_law(table), endless=self._excess.decay < math.inf)
 
     def _effective_green(self) -> Distribution:
         """The number of green slots that start with a queue."""

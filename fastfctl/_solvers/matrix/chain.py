@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfctl._kernels.cycle.increments import SCALE, after_cycle, in_green, in_red, step_cumulants
+from fastfctl._kernels.cycle.increments import SCALE, next_overflow, step_cumulants
+from fastfctl._kernels.cycle.slots import in_green, in_red
 from fastfctl._kernels.laws.geometric_tail import total
 from fastfctl._kernels.laws.pmf import constant, trimmed
 from fastfctl._kernels.matrix import mg1
@@ -26,7 +27,7 @@ from fastfctl._solvers.matrix.ramaswami import (
     mean_and_var,
     part_of,
 )
-from fastfctl._solvers.truncation import DROPPED
+from fastfctl._solvers.truncation import FLOORS_OF_ERROR
 
 # Tails are promised down to 1e-30, which lies ln 1e30 ≈ 70 decay lengths out.
 _DECAY_LENGTHS = 70
@@ -59,7 +60,7 @@ class OverflowChain(NamedTuple):
     iterations: int
 
     @property
-    def overflowing(self) -> float:
+    def prob_overflow(self) -> float:
         """The probability of an overflow, as a sum of positive terms."""
         tail = self.tail
         if len(self.first_level) == 0:
@@ -72,12 +73,12 @@ class OverflowChain(NamedTuple):
         if quantity == PROB_NO_OVERFLOW:
             empty = self.first_level[0] if len(self.first_level) else self.tail.entering[0]
             # It is one less the probability of an overflow, but for the rounding of the scaling.
-            return empty, empty * (4 * EPSILON + self.overflowing * error)
+            return empty, empty * (4 * EPSILON + self.prob_overflow * error)
 
         excess = self.tail.moments()
         long = Part(excess.weight, len(self.first_level) + excess.mean, excess.var)
         mean, var = mean_and_var(part_of(self.first_level), long)
-        dropped = DROPPED * self.floor
+        dropped = FLOORS_OF_ERROR * self.floor
         if quantity == MEAN_OVERFLOW:
             return mean, mean * error + dropped
         return var, var * (2 * error) + dropped
@@ -89,7 +90,7 @@ class OverflowChain(NamedTuple):
         if rest.head[-1] == 0.0:
             rest = GeometricTailLaw(trimmed(rest.head, 0.0), math.inf)
         law = GeometricTailLaw(np.concatenate([self.first_level, rest.head]), rest.decay)
-        dropped = DROPPED * self.floor / max(self.overflowing, _RAREST)
+        dropped = FLOORS_OF_ERROR * self.floor / max(self.prob_overflow, _RAREST)
         error = _DECAY_LENGTHS * self.error + found.error + dropped
         return GeometricTailLaw(law.head / total(law), law.decay), error
 
@@ -167,7 +168,7 @@ def _first_level_rows(form: Form, green: int, longest_step: int, floor: float) -
         mg1.fill_survivors(survivors, slot, floor, start, min(start + rows_per_call, green + 1))
 
     empty = GeometricTailLaw(constant(0), math.inf)
-    from_empty = trimmed(after_cycle(form, empty, floor, True).head, floor)[:width]
+    from_empty = trimmed(next_overflow(form, empty, floor, True).head, floor)[:width]
 
     rows = np.zeros((green, width))
     rows[0, : len(from_empty)] = from_empty

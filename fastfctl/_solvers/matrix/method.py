@@ -12,7 +12,7 @@ from fastfctl._kernels.records import ERROR, NODES, PROB_NO_OVERFLOW, VALUE, Bat
 from fastfctl._solvers.matrix.chain import OverflowChain, steady_state
 from fastfctl._solvers.matrix.first_passage import ITERATIONS, first_passage
 from fastfctl._solvers.method import Method, Overflow
-from fastfctl._solvers.truncation import deep_enough, log_rarity
+from fastfctl._solvers.truncation import deep_enough, log_growth_bound
 from fastfctl._util.validate import choice, whole
 
 __all__ = ["Matrix"]
@@ -134,7 +134,7 @@ class Matrix(Method):
             return steady_state(form, steps, passage, floor)
 
         with np.errstate(all="ignore"):
-            return deep_enough(solve, log_rarity(form), floor)
+            return deep_enough(solve, log_growth_bound(form), floor)
 
 
 def _exceeded_limit(form: Form, floor: float) -> str:

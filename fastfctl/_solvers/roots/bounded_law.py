@@ -14,9 +14,9 @@ from fastfctl._kernels.records import (
     GeometricTailLaw,
 )
 from fastfctl._kernels.roots.sums import WithError
-from fastfctl._solvers.truncation import DROPPED
+from fastfctl._solvers.truncation import FLOORS_OF_ERROR
 
-# A tail counts in full from this many floors, where dropping costs it `DROPPED`/1e18 = 1e-10 at
+# A tail counts in full from this many floors, where dropping costs it `FLOORS_OF_ERROR`/1e18 = 1e-10 at
 # most, and from this size, which is as far above the 1e-300 at which results need no digits.
 _LEAST_TAIL_IN_FLOORS = 1e18
 _LEAST_TAIL = 1e-290
@@ -48,7 +48,7 @@ class BoundedLaw(NamedTuple):
     floor: float
 
     @property
-    def overflowing(self) -> float:
+    def prob_overflow(self) -> float:
         """The probability of any overflow, P(X > 0)."""
         return mass_beyond_zero(self.law)
 
@@ -58,7 +58,7 @@ class BoundedLaw(NamedTuple):
         if quantity == PROB_NO_OVERFLOW:
             value = self.law.head[0]
             # It is 1 - P(X > 0), and the relative error is that of the second term.
-            rounding = _PROBABILITY_ROUNDING + relative_error * self.overflowing
+            rounding = _PROBABILITY_ROUNDING + relative_error * self.prob_overflow
             return WithError(value, self.bound.head[0] + value * rounding)
 
         mean = mean_of(self.law)
@@ -71,7 +71,7 @@ class BoundedLaw(NamedTuple):
             error = _second_moment(self.bound) + 2 * mean * mean_error
             # The variance goes as 1/drift², so the drift's error counts twice.
             error += self.drift_error * value
-        return WithError(value, error + relative_error * value + DROPPED * self.floor)
+        return WithError(value, error + relative_error * value + FLOORS_OF_ERROR * self.floor)
 
     def tail_error(self) -> float:
         """The largest relative error of the tails well above the floor, without the load's."""
@@ -81,7 +81,7 @@ class BoundedLaw(NamedTuple):
         errors = _tails(self.bound, length)
         return float(np.max(errors / tails)) + _TAIL_ROUNDING
 
-    def judging(self, law: GeometricTailLaw) -> "BoundedLaw":
+    def bound_for(self, law: GeometricTailLaw) -> "BoundedLaw":
         """Another law, whose bound is this one's plus the distance between the two."""
         length = max(len(law.head), len(self.law.head), len(self.bound.head))
         distance = abs(_extended(law, length) - _extended(self.law, length))

@@ -34,7 +34,7 @@ from fastfctl._solvers.roots import empty_probabilities, product_formula
 from fastfctl._solvers.roots.bounded_law import BoundedLaw
 from fastfctl._solvers.roots.companion import companion_zeros
 from fastfctl._solvers.roots.refinement import Aim, refined
-from fastfctl._solvers.truncation import DEEPEST, deep_enough, log_rarity
+from fastfctl._solvers.truncation import LOWEST_FLOOR, deep_enough, log_growth_bound
 from fastfctl._util.validate import choice, flag
 
 __all__ = ["Roots"]
@@ -246,17 +246,19 @@ class Roots(Method):
             if self.formula == "system":
                 probabilities = empty_probabilities.from_linear_system(form, zeros)
                 by_system = empty_probabilities.law_from(form, probabilities, bounded.floor)
-                bounded = bounded.judging(by_system)
+                bounded = bounded.bound_for(by_system)
             error = bounded.tail_error()
         return Overflow(bounded.law, _infinite_if_unknown(error), self._name)
 
     def _law(self, form: Form, zeros: Zeros, aim: Aim, floor: float) -> BoundedLaw:
         """The law by the product formula, down to this floor or as much lower as it needs."""
-        rarity = log_rarity(form)
-        if rarity < math.log(DEEPEST):
+        rarity = log_growth_bound(form)
+        if rarity < math.log(LOWEST_FLOOR):
             always_empty = GeometricTailLaw(np.array([1.0, 0.0]), math.inf)
             no_error = GeometricTailLaw(np.zeros(2), math.inf)
-            return BoundedLaw(always_empty, no_error, rounding=0.0, drift_error=0.0, floor=DEEPEST)
+            return BoundedLaw(
+                always_empty, no_error, rounding=0.0, drift_error=0.0, floor=LOWEST_FLOOR
+            )
         numerator = product_formula.numerator_of(form, zeros)
 
         def solve(floor: float) -> BoundedLaw:

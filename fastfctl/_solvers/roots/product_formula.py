@@ -23,9 +23,6 @@ from fastfctl._kernels.roots.transform import log_product, prefactor
 from fastfctl._solvers.inversion import coefficients, half_circle
 from fastfctl._solvers.roots.bounded_law import BoundedLaw
 
-# The name under which the contour method's power sums know it.
-Estimate = BoundedLaw
-
 # From the gaps 1 - u to the logarithm of the product in the product formula, and its error.
 Numerator = Callable[[Array], tuple[Array, Floats]]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.cycle.form import longest_green
-from fastfctl._kernels.cycle.increments import after_cycle, reaches
+from fastfctl._kernels.cycle.increments import next_overflow, reaches
 from fastfctl._kernels.laws.geometric_tail import total
 from fastfctl._kernels.records import CYCLE_GREEN, EPSILON, Form, GeometricTailLaw
 from fastfctl._kernels.roots.sums import WithError
@@ -72,11 +72,11 @@ def _affordable_cycles(form: Form, head_length: int, in_cycle: float, in_slot: f
 
 def _one_cycle_on(form: Form, before: BoundedLaw, rounding: float) -> BoundedLaw:
     """The law and its bound after one more cycle, which brings this relative rounding."""
-    law = after_cycle(form, before.law, before.floor, True)
+    law = next_overflow(form, before.law, before.floor, True)
     law = GeometricTailLaw(law.head / total(law), law.decay)
 
     not_empty = GeometricTailLaw(np.append(0.0, before.bound.head[1:]), before.bound.decay)
-    bound = after_cycle(form, not_empty, before.floor, False)
+    bound = next_overflow(form, not_empty, before.floor, False)
     # The probabilities add up to 1, so the first errs by no more than the others together.
     bound.head[0] = mass_beyond_zero(bound)
     return BoundedLaw(law, bound, rounding, before.drift_error, before.floor)

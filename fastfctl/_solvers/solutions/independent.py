@@ -18,7 +18,7 @@ from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.laws.trellis import Trellis
 from fastfctl._kernels.records import CYCLE_RED, Floats, GeometricTailLaw
 from fastfctl._models import trellis
-from fastfctl._models.pattern import MAX_CYCLE, one_law
+from fastfctl._models.pattern import MAX_CYCLE, checked_slot_law
 from fastfctl._models.queues import FCTL, Model
 from fastfctl._solvers.solutions.base import Solution
 from fastfctl._solvers.solutions.distribution import Distribution
@@ -241,7 +241,7 @@ class IndependentSolution(Solution):
         green, cycle = _whole_timing(self.model)
         # First, since it refuses laws whose effective green would take minutes.
         arrivals = trellis.steady(
-            one_law("the arrivals behind an output", self.model.arrivals), cycle
+            checked_slot_law("the arrivals behind an output", self.model.arrivals), cycle
         )
         used = self.effective_green
         cleared = np.zeros(cycle + 1)

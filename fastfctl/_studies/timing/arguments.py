@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastfctl._kernels.records import Floats
+from fastfctl._kernels.records import MAX_SLOTS, Floats
 from fastfctl._models.convert import as_one_law
 from fastfctl._models.laws import Law
-from fastfctl._models.queues import MAX_SLOTS
 from fastfctl._studies.timing.junction import Junction
 from fastfctl._studies.timing.movements import Movement
 from fastfctl._util.alignment import require_one_index

@@ -9,9 +9,6 @@ from fastfctl._studies.timing.movements import OBJECTIVES, Movement, groups_of, 
 from fastfctl._util.errors import holding_inaccuracies, warn_inaccurate
 from fastfctl._util.validate import choice
 
-# The name under which `traffic` knows it.
-Lane = Movement
-
 # Far beyond any real intersection. They keep the time of a search bounded.
 MAX_PHASES = 100
 MAX_LANES = 1_000

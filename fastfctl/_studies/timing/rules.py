@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fastfctl._analysis.approx.measures import ROOT_TWO, theta
-from fastfctl._analysis.approx.walk import scaled_integral
+from fastfctl._analysis.approx.measures import theta
+from fastfctl._analysis.approx.walk import ROOT_TWO, scaled_integral
 from fastfctl._kernels.records import Floats
 from fastfctl._studies.timing.junction import Junction
 from fastfctl._studies.timing.movements import Movement

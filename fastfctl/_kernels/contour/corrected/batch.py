@@ -139,7 +139,7 @@ def over_points(
     answer: Callable[[Numbers, Any, Any], tuple[Any, ...]],
     always_part: bool = False,
 ) -> Any:
-    """Fill the rows of `answers` by ``answer(numbers, wanted, first)`` at the points of this variant.
+    """Fill the rows of `answers` by ``answer(numbers, wanted, first)`` at this variant's points.
 
     It is called for a vector of points from the index `first` on, and its second value is the
     error. With `always_part`, points with whole slots count as having part slots.

@@ -220,7 +220,7 @@ class FixedCircle:
         self.cycle = cycle
         self.axis = axis
         self.tilted = [power.factor.tilted(axis.z) for power in cycle.powers]
-        # h' on the axis, without the long green's factor, which multiplies in after the exponential.
+        # h' on the axis, without the long green's factor, which comes after the exponential.
         self.slope = axis.h.slope
         self.long_served = None
         if cycle.long_served is not None:

@@ -70,7 +70,7 @@ class Integral:
         ]
 
     def _weight_change(self, k_change: Any) -> Any:
-        """K - K(s₀), where K is slack·k for the mean and slack²·k(1 + k) - σ²·k for the variance."""
+        """K - K(s₀), for the mean's K = slack·k or the variance's slack²·k(1 + k) - σ²·k."""
         if self.quantity == MEAN_OVERFLOW:
             return k_change * self.slack
         of_square = (k_change + (1.0 + 2.0 * self.k)) * (self.slack * self.slack)
@@ -118,7 +118,7 @@ class Integral:
     def _aliased_share(self, rule: Rule, sums: Sums) -> Any:
         """The aliasing that the witnesses show, as a share of the summed moduli.
 
-        A pair of complex zeros leaves 2A·cos 2x in the witness, which may vanish by chance. It
+        A pair of complex zeros leaves 2A·cos 2x in the witness, which may vanish by accident. It
         leaves 2√A·cos x at half the nodes, and the square of that less the first is 2A.
         """
         aliased = 2.0 * abs(sums.witness + rule.inner_alias - rule.pole.alias)

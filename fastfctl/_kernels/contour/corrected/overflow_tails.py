@@ -39,6 +39,7 @@ from fastfctl._kernels.contour.corrected.fixed_cycle import FixedCircle, FixedCy
 from fastfctl._kernels.contour.corrected.integrand import Axis, Numbers, added
 from fastfctl._kernels.contour.corrected.rule import Rule, Singularity
 from fastfctl._kernels.contour.corrected.variants import parts_of
+from fastfctl._kernels.formulas import INPUT_ROUNDING
 from fastfctl._kernels.records import MEAN_OVERFLOW, Floats
 
 # The most nodes on the circle, and the longest green. The work grows with their product, and past
@@ -103,7 +104,9 @@ class TailRule(Rule):
     circle: FixedCircle
 
     def __init__(self, cycle: FixedCycle, depth: Any, wanted: Any, turning: Any) -> None:
-        self._wanted = wanted & cycle.covered
+        # What is close to a load of 1 is left to `formulas.load`, as in `batch.judged`.
+        capacity = cycle.green * (1.0 - cycle.stall)
+        self._wanted = wanted & cycle.covered & (cycle.drift < -3.0 * INPUT_ROUNDING * capacity)
         self._turning = turning
         super().__init__(cycle, MEAN_OVERFLOW, depth, wanted)
         self.is_summed &= self.covered

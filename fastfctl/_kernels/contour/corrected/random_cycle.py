@@ -37,7 +37,7 @@ _LEAST_LOG = -600.0
 
 
 class Kind(NamedTuple):
-    """A kind of cycle: its probability, its green, its whole slots, its part slot, and its drift."""
+    """A kind of cycle: its probability, green, whole slots, part slot and drift."""
 
     weight: Any
     green: Any

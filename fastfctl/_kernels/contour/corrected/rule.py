@@ -199,7 +199,7 @@ class Rule:
         return Singularity(height, maximum(nearness, second_zero), second_zero)
 
     def _pole(self, saddle: Axis) -> Pole:
-        """R₀ by Halley's steps, of which the last is so small that u follows by its Taylor series."""
+        """R₀ by Halley's steps, the last of them so small that u follows by its Taylor series."""
         # Under a lower saddle the pole is too far away for any tolerance to see.
         matters = self.covered & (saddle.h.value > -2.0 * self.depth)
         end = self.integrand.arrivals.factors[0].log_radius()
@@ -249,8 +249,8 @@ class Rule:
         """How small a relative step ends the search for the pole.
 
         A step leaves an error of its cube, so 1e-5 gives all digits. A pole whose aliasing is only
-        e^-faintness of the integral allows e^(faintness/3) times that. Six e-foldings are held back,
-        for the error of the guess, and (1 + x + x²/2)⁴ at x = faintness/12 is just under that power.
+        e^-faintness of the integral allows e^(faintness/3) times that, and just under this is
+        (1 + x + x²/2)⁴ at x = faintness/12. Six e-foldings are held back for the guess's error.
         """
         faintness = self.count * (saddle.s + distance - self.axis.s) + saddle.h.value - 6.0
         x = maximum(faintness, 0.0) / 12.0
