@@ -17,7 +17,8 @@ LOWEST_FLOOR = 1e-315
 # Dropping the probabilities under a floor moves a measure by at most this many floors. Empirical.
 FLOORS_OF_ERROR = 1e8
 
-# At this share of P(X > 0) a floor moves a measure by its rounding only: FLOORS_OF_ERROR·1e-24 = 1e-16.
+# At this share of P(X > 0) a floor moves a measure by its rounding only, since
+# FLOORS_OF_ERROR·1e-24 = 1e-16.
 _NEGLIGIBLE_SHARE = 1e-24
 
 # The share that is aimed at. Its margin is empirical, and trades a longer law against solving again

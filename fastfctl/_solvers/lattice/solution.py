@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from fastfctl._kernels.distributions.departures import empty_table, periodic_delay_law
+from fastfctl._kernels.distributions.departures import add_vehicles, empty_table, periodic_delay_law
 from fastfctl._kernels.laws.geometric_tail import added, mixed, served
 from fastfctl._kernels.laws.pmf import constant, trimmed
 from fastfctl._kernels.laws.trellis import Trellis

@@ -16,8 +16,8 @@ from fastfctl._kernels.records import (
 from fastfctl._kernels.roots.sums import WithError
 from fastfctl._solvers.truncation import FLOORS_OF_ERROR
 
-# A tail counts in full from this many floors, where dropping costs it `FLOORS_OF_ERROR`/1e18 = 1e-10 at
-# most, and from this size, which is as far above the 1e-300 at which results need no digits.
+# A tail counts in full from this many floors, where dropping costs it `FLOORS_OF_ERROR`/1e18 =
+# 1e-10 at most, and from this size, which is as far above the 1e-300 that needs no digits.
 _LEAST_TAIL_IN_FLOORS = 1e18
 _LEAST_TAIL = 1e-290
 
