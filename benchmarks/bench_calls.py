@@ -2,6 +2,7 @@
 
 import fastfctl as ff
 from benchmarks.baselines import standard_workload
+from benchmarks.workloads import EMPTY_CACHE
 
 MEASURES = ["mean_overflow", "var_overflow", "prob_no_overflow", "mean_delay"]
 
@@ -60,10 +61,6 @@ class FirstCall:
         return _FIRST_CALL.format(method)
 
     def timeraw_compiling(self, method):
-        empty_cache = (
-            "import os, tempfile; cache = tempfile.TemporaryDirectory(); "
-            "os.environ['NUMBA_CACHE_DIR'] = cache.name"
-        )
-        return f"{empty_cache}; {_FIRST_CALL.format(method)}"
+        return f"{EMPTY_CACHE}; {_FIRST_CALL.format(method)}"
 
     timeraw_compiling.repeat = 1

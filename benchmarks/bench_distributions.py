@@ -2,7 +2,8 @@
 
 import fastfctl as ff
 from benchmarks.baselines import dense_bulk_pmf, standard_workload
-from benchmarks.tables.distributions import BULK_CASES, bulk_pmf, lane_groups, long_green_delay
+from benchmarks.tables.distributions import BULK_CASES, bulk_pmf, long_green_delay
+from benchmarks.workloads import lane_groups
 
 VARIANTS = {
     "whole": lambda: ff.FCTL(ff.Poisson(0.36), 20, 30),

@@ -1,7 +1,7 @@
 """Measure the speed figures and rewrite the tables of docs/benchmarks.md.
 
 Run `python -m benchmarks.report [topic ...]`. Each topic is a module of `benchmarks.tables`, whose
-`rows` yields what was measured and the figure.
+`rows` yields what was measured and the figure, or the columns of its own `HEADER`.
 """
 
 import os
@@ -31,9 +31,10 @@ def machine():
 
 
 def table(topic):
-    rows = importlib.import_module(f"benchmarks.tables.{topic}").rows()
-    lines = [f"| {what} | {measured} |" for what, measured in rows]
-    return "\n".join(["| What | Measured |", "|---|---|", *lines])
+    module = importlib.import_module(f"benchmarks.tables.{topic}")
+    header = getattr(module, "HEADER", ("What", "Measured"))
+    lines = [f"| {' | '.join(row)} |" for row in (header, *module.rows())]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
 def rewrite(name, content):

@@ -6,6 +6,7 @@ import numpy as np
 
 import fastfctl as ff
 from benchmarks.baselines import best_seconds, dense_bulk_pmf, standard_workload, traced_megabytes
+from benchmarks.workloads import lane_groups
 
 BULK_CASES = (4.9, 5, 555), (99.0, 100, 1109)
 
@@ -21,15 +22,6 @@ def heavy_tails():
 
 def long_green_delay(green):
     return ff.solve(ff.FCTL(ff.Poisson(0.495), green, green)).delay()
-
-
-def lane_groups(count, seed=0):
-    """The flow, saturation flow, green and cycle of made-up groups, a tenth over capacity."""
-    rng = np.random.default_rng(seed)
-    saturation = rng.uniform(1500, 1900, count) * rng.integers(1, 4, count)
-    cycle = rng.uniform(60, 120, count)
-    share = rng.uniform(0.1, 0.6, count)
-    return rng.uniform(0, 1.1, count) * share * saturation, saturation, share * cycle, cycle
 
 
 def rows():
