@@ -31,7 +31,7 @@ def select(model: Model, method: object) -> Solver:
     for solver in _special_solvers():
         if solver._supports(model):
             return solver
-    raise _unknown(method)
+    raise ValueError(f"method={method!r} needs arrivals that are a Pattern, got {model!r}")
 
 
 def solver_named(method: object) -> Solver:
@@ -41,6 +41,7 @@ def solver_named(method: object) -> Solver:
         if isinstance(method, Solver):
             return method
     elif method == "auto":
+        # A test may have put another method in the place of DEFAULT.
         if _auto._first is not DEFAULT:
             _auto = WithFallbacks(DEFAULT, _fallbacks)
         return _auto

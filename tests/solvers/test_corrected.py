@@ -144,7 +144,7 @@ def test_one_gradient_equals_that_in_an_array(measure):
         np.testing.assert_allclose(one, np.ravel(many), rtol=1e-13)
 
 
-@pytest.mark.parametrize("depth", [18.0, 30.0])
+@pytest.mark.parametrize("depth", quick._DEPTHS)
 @pytest.mark.parametrize(
     ("case", "turning"),
     [
@@ -169,7 +169,7 @@ def test_quantiles_from_quick_tails_equal_those_from_whole_laws(case, turning, d
         expected = quick._by_whole_laws(points, laws)
         both = ~np.isnan(found + expected)
         np.testing.assert_array_equal(found[both], expected[both])
-        assert seed or both.mean() > 0.95
+        assert seed or both.mean() > 0.9
 
 
 @pytest.mark.parametrize("quantile", [ff.queue_quantile, ff.delay_quantile])

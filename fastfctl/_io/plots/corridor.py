@@ -14,7 +14,7 @@ from fastfctl._util.validate import scalar
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from fastfctl._models.network import Network
+    from fastfctl._analysis.networks.network import Network
     from fastfctl._models.queues import Model
     from fastfctl._solvers.solutions.base import Solution
 

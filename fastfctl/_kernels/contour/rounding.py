@@ -1,11 +1,13 @@
-"""The rounding of ln φ on the real axis, and when it calls for double-double arithmetic.
+"""The errors that the contour rules share: the aliasing of a pole, and the rounding of ln φ.
 
-A measure is proportional to φ at the saddle, so the absolute error of ln φ is its relative error.
-All errors here are in units of ε = 2⁻⁵².
+A measure is proportional to φ at the saddle, so the absolute error of ln φ there is its relative
+error. Roundings are in units of ε = 2⁻⁵².
 """
 
 from typing import Any
 
+from fastfctl._kernels.compiler.simd import elementary
+from fastfctl._kernels.compiler.simd.tracing import traced
 from fastfctl._kernels.compiler.simd.vectors import minimum
 
 # The rounding of ln φ over the size of its terms. Each term passes through an exponential or a
@@ -27,3 +29,12 @@ def extended_rounding(log: Any, slots: Any, s: Any) -> Any:
     The three factors are empirical, and the tests check that the error estimates cover the truth.
     """
     return 0.02 * slots * minimum(s * s * s, 0.3) - 1.5 * log
+
+
+@traced(1)
+def aliasing(count: Any, distance: Any) -> Any:
+    """The Q, below 0, of a pole at this distance in s from a circle of `count` midpoint nodes.
+
+    The rule adds Q times the residue for a pole inside the circle, and -Q times it for one outside.
+    """
+    return -1.0 / (1.0 + elementary.exp(count * distance).value)

@@ -38,13 +38,17 @@ _LONGEST_COPIED = 256
 
 
 class DepartureTable(NamedTuple):
-    """When the vehicles that were entered so far leave.
+    """When the vehicles that were added so far leave.
+
+    A slot's *wait* is not a delay. It is the number of slots after it, to the end of its own
+    cycle's green.
 
     Attributes
     ----------
     leaving
         Entry [j, k] is the weight of those who leave in the j-th green after their own cycle's,
-        with a delay of j·period - longest_green + 1 + k.
+        with a delay of j·period - longest_green + 1 + k. So whoever comes at a wait of 25, and
+        leaves in the last slot of a green of 20, is at k = 25 + 19.
     waiting
         The others, in a row for each wait. With a period, entry [wait, j] is the weight at
         position 1 of those whose position is geometric when cycle j starts. Without one, the row
@@ -136,36 +140,38 @@ def add_vehicles(
 
     end_of_green = wait + table.longest_green
     greens = own_greens
-    first = ONE  # The index of position 1 in the head.
+    front = ONE  # The index in the head of position 1, which is the first to leave.
     cycle = ZERO
     while True:
         # A green lets the first positions go, and moves the others up.
         size = ONE
         for row in range(len(greens)):
-            size = max(size, len(head) - first - int(greens[row, CYCLE_GREEN]))
-        # Copying a long head in each cycle would cost the square of its length.
+            size = max(size, len(head) - front - int(greens[row, CYCLE_GREEN]))
+        # With one green the rest is just the head's far part. Copying a long one in each cycle
+        # would cost the square of its length.
         is_one_green = len(greens) == 1 and greens[0, CYCLE_WEIGHT] == 1.0
-        only_moves = is_one_green and size > _LONGEST_COPIED
-        rest = head[len(head) - size :] if only_moves else np.zeros(size)
+        is_view_of_head = is_one_green and size > _LONGEST_COPIED
+        rest = head[len(head) - size :] if is_view_of_head else np.zeros(size)
         for row in range(len(greens)):
             probability = greens[row, CYCLE_WEIGHT]
             green = int(greens[row, CYCLE_GREEN])
             in_green = leaving[cycle, end_of_green - green : end_of_green]
-            add_into(in_green, weight * probability, head, ratio, first)
-            if not only_moves:
-                add_into(rest, probability, head, ratio, first + green)
-        head = rest if only_moves else rest[: settled(rest, size, ratio, floor)]
+            add_into(in_green, weight * probability, head, ratio, front)
+            if not is_view_of_head:
+                add_into(rest, probability, head, ratio, front + green)
+        head = rest if is_view_of_head else rest[: settled(rest, size, ratio, floor)]
 
         greens = table.cycles
-        first = ZERO
+        front = ZERO
         cycle += 1
         if cycle == len(leaving):
             leaving = _enlarged(leaving, 2 * cycle, leaving.shape[1], 0.0)
             waiting = _enlarged(waiting, len(waiting), 2 * cycle, 0.0)
 
-        # One entry that is left stands for a geometric tail, unless that was dropped.
-        is_not_a_tail = ratio < table.ratio and head[0] > floor
-        if not (has_period and (len(head) > 1 or is_not_a_tail)):
+        # One entry that is left stands for a geometric tail, which `waiting` takes over. If that
+        # tail was dropped, the entry is only position 1, and needs one more green.
+        is_last_vehicle = ratio < table.ratio and head[0] > floor
+        if not (has_period and (len(head) > 1 or is_last_vehicle)):
             break
 
     if has_period:

@@ -73,10 +73,11 @@ def one_factor_pmf(mean: float, shape: float, floor: float) -> Floats:
 
     weights = np.zeros(last + 1)
     weights[mode] = 1.0
+    # Each ratio is formed first, so that no division waits for the one before.
     for k in range(mode, last):
-        weights[k + 1] = weights[k] * (mean - shape * k) / ((1.0 - shape) * (k + 1))
+        weights[k + 1] = weights[k] * ((mean - shape * k) / ((1.0 - shape) * (k + 1)))
     for k in range(mode - 1, -1, -1):
-        weights[k] = weights[k + 1] * (1.0 - shape) * (k + 1) / (mean - shape * k)
+        weights[k] = weights[k + 1] * ((1.0 - shape) * (k + 1) / (mean - shape * k))
     return normalised(weights)
 
 

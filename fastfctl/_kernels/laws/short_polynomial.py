@@ -15,7 +15,7 @@ from fastfctl._kernels.compiler.simd.complexes import Complex
 from fastfctl._kernels.compiler.simd.vectors import minimum, sqrt, where
 
 # The most coefficients. A slot is about two seconds, and counts of more than 7 are not met in it.
-SHORT_TABLE = 8
+LONGEST_SHORT_TABLE = 8
 
 
 class Moments(NamedTuple):
@@ -26,16 +26,16 @@ class Moments(NamedTuple):
 
 
 class ShortPolynomial:
-    """P(z) = Σ a[k]·z^k, with `SHORT_TABLE` coefficients of which the last may be zero."""
+    """P(z) = Σ a[k]·z^k, with `LONGEST_SHORT_TABLE` coefficients of which the last may be zero."""
 
     def __init__(self, coefficients: list[Any], mean: Any = None) -> None:
         """`mean` is P'(1), where that is known better than from the coefficients."""
         self.coefficients = coefficients
         # From the top down: S[j] = Σ k·a[k] and T[j] = Σ (k - 1 - j)·a[k], over k ≥ j + 2.
-        self._of_slope = [(SHORT_TABLE - 1.0) * coefficients[-1]]
+        self._of_slope = [(LONGEST_SHORT_TABLE - 1.0) * coefficients[-1]]
         self._of_value = [coefficients[-1]]
         tail = coefficients[-1]
-        for k in range(SHORT_TABLE - 2, 1, -1):
+        for k in range(LONGEST_SHORT_TABLE - 2, 1, -1):
             tail = tail + coefficients[k]
             self._of_slope.insert(0, self._of_slope[0] + float(k) * coefficients[k])
             self._of_value.insert(0, self._of_value[0] + tail)
@@ -79,9 +79,9 @@ class ShortPolynomial:
 
 
 def read_table(table: Any) -> list[Any]:
-    """The entries of a kernel's table of at most `SHORT_TABLE`, filled up with zeros."""
+    """The entries of a kernel's table of at most `LONGEST_SHORT_TABLE`, filled up with zeros."""
     last = table.shape[0] - 1
-    return [where(last >= k, table[minimum(last, k)], 0.0) for k in range(SHORT_TABLE)]
+    return [where(last >= k, table[minimum(last, k)], 0.0) for k in range(LONGEST_SHORT_TABLE)]
 
 
 def unit_circle(turn: elementary.Rotation) -> tuple[Complex, Complex]:

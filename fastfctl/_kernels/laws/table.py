@@ -343,7 +343,7 @@ def bend_by_mean(law: Any, holds_var: Any, second: Any) -> Any:
 
 
 class Inline(NamedTuple):
-    """A table of at most `SHORT_TABLE` entries, or the same tilted."""
+    """A table of at most `LONGEST_SHORT_TABLE` entries, or the same tilted."""
 
     pgf: ShortPolynomial
 

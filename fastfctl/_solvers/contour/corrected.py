@@ -14,7 +14,7 @@ import numpy as np
 from fastfctl._kernels.contour.corrected import batch as kernels
 from fastfctl._kernels.contour.corrected import variants
 from fastfctl._kernels.contour.corrected.variants import UNANSWERED, variant_of
-from fastfctl._kernels.laws.short_polynomial import SHORT_TABLE
+from fastfctl._kernels.laws.short_polynomial import LONGEST_SHORT_TABLE
 from fastfctl._kernels.records import (
     COMPOUND,
     ERROR,
@@ -45,7 +45,7 @@ _LAWS = {PANJER: variants.POISSON, TABLE: variants.SHORT_TABLE, COMPOUND: varian
 def covers(model: Model) -> bool:
     """Whether the rule has a variant for this model's form. It may still decline single points."""
     law = model.arrivals
-    if law._kind not in _LAWS or len(law._table) > SHORT_TABLE:
+    if law._kind not in _LAWS or len(law._table) > LONGEST_SHORT_TABLE:
         return False
     if model._variant == BULK:
         return not len(model._cycles)

@@ -15,6 +15,9 @@ import numpy as np
 from fastfctl._kernels import formulas
 from fastfctl._kernels.compiler.simd.tracing import WIDTH
 from fastfctl._kernels.contour.corrected import overflow_tails
+from fastfctl._kernels.contour.corrected.variants import PART, variant_of
+from fastfctl._kernels.distributions.one_quantile import quantile_kernel
+from fastfctl._kernels.distributions.quick_delay import delay_quantiles
 from fastfctl._kernels.distributions.quick_quantiles import Overflows, queue_quantiles
 from fastfctl._kernels.records import GREEN, LAW_RTOL, MEAN, RED, STALL, TIE, Array, Floats
 from fastfctl._models.queues import Model
@@ -23,14 +26,12 @@ from fastfctl._solvers.points import Points
 from fastfctl._solvers.solutions.base import LawOf
 from fastfctl._util import interruptible
 
-# The e-foldings of accuracy for the tails. At the first about one quantile in ten thousand is too
-# near a tie, and the second is where rounding takes over.
-_DEPTHS = (18.0, 30.0)
+# The e-foldings of accuracy for the tails. The first is empirical: less would leave so many
+# quantiles too near a tie that doing them again costs more. At the second, rounding takes over.
+_DEPTHS = (14.0, 30.0)
 
 # The points whose overflow laws are held at once: mostly within the cache, and at most 32 MB.
 _BLOCK = 512
-
-_ONE_POINT = np.zeros(1, np.int64)
 
 
 def quantiles(points: Points, laws: Sequence[LawOf]) -> Floats:
@@ -58,9 +59,24 @@ def scalar_quantile(model: Model, law: LawOf, share: float) -> float:
     """One quantile of one model at the least cost in Python, or NaN."""
     if not _has_quick_tails(model):
         return math.nan
-    numbers = np.array([*model._columns(), share])[:, None]
-    points = Points(model, numbers[:-1], numbers[-1:], _ONE_POINT, ())
-    return _by_quick_tails(points, (law,), _DEPTHS[0]).item()
+    arrivals = model.arrivals
+    numbers = (
+        arrivals.mean,
+        arrivals._shape,
+        arrivals._single,
+        model._green,
+        model._red,
+        model._stall,
+    )
+    variant = variant_of(corrected.family_of(model) + PART, *numbers[1:])
+    kernel = quantile_kernel(int(variant), law is LawOf.DELAY)
+    for depth in _DEPTHS:
+        found = kernel(
+            numbers, arrivals._kind, arrivals._table, model._variant.turning, share, depth
+        )
+        if not math.isnan(found):
+            break
+    return found
 
 
 def _has_quick_tails(model: Model) -> bool:
@@ -82,12 +98,8 @@ def _by_quick_tails(points: Points, laws: Sequence[LawOf], depth: float) -> Floa
     corrected.run_variants(launch, points, always_part=True)
     found = np.empty((len(laws), points.size))
     for law, shares, row in zip(laws, points.arguments, found, strict=True):
-        if law is LawOf.QUEUE:
-            queue_quantiles(batch, overflows, shares, row)
-        else:
-            from fastfctl._kernels.distributions.quick_delay import delay_quantiles
-
-            delay_quantiles(batch, overflows, shares, row)
+        fill = queue_quantiles if law is LawOf.QUEUE else delay_quantiles
+        fill(batch, overflows, shares, row)
     return found
 
 

@@ -154,16 +154,18 @@ class FixedCycle(Integrand):
         """For Panjer factors, h is summed in double-double where its rounding would show."""
         if not all(isinstance(power.factor, panjer.Inline) for power in self.powers):
             return axis
-        is_needed = (axis.terms > rounding.EXTEND_FROM) & (axis.h.value > rounding.UNDERFLOWING_LOG)
+        is_needed = (axis.log_rounding > rounding.EXTEND_FROM) & (
+            axis.h.value > rounding.UNDERFLOWING_LOG
+        )
         log = Variable(axis.h.value)
-        terms = Variable(axis.terms)
+        terms = Variable(axis.log_rounding)
         with when(any_of(is_needed)):
             slots = self.green + self.slots
             new_terms = rounding.extended_rounding(axis.h.value, slots, axis.s)
-            is_better = is_needed & (new_terms < axis.terms)
+            is_better = is_needed & (new_terms < axis.log_rounding)
             log.value = where(is_better, self._extended_log(axis.z), log.value)
             terms.value = where(is_better, new_terms, terms.value)
-        return axis._replace(h=axis.h._replace(value=log.value), terms=terms.value)
+        return axis._replace(h=axis.h._replace(value=log.value), log_rounding=terms.value)
 
     def _extended_log(self, z: Exponential) -> Any:
         w = z.minus_one

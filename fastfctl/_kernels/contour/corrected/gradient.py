@@ -70,7 +70,7 @@ def _corrections(rule: Rule, integral: Integral, holds_var: Any) -> list[Any]:
     at_pole = Complex(pole.excess, 0.0 * pole.excess)
     all_series = integrand.h_change_series(holds_var)
     changes = integrand.h_changes(holds_var, pole.s, at_pole)
-    found = []
+    found: list[Any] = []
     for series, change in zip(all_series, changes, strict=True):
         # ∂h·u' - ∂u·h', as a series at z = 1, and over h' at R₀.
         first, second = _times_slope(series, u.first, u.second)
@@ -80,8 +80,8 @@ def _corrections(rule: Rule, integral: Integral, holds_var: Any) -> list[Any]:
             first += of_b[0]
             second += of_b[1]
             residue += _b_by_mean(integrand, holds_var, at_pole).re
-        # Times k(1 + k)·φ/(1 - φ), which at z = 1 is -(1 + its lean·s)/(u'²·h'·s³).
-        second += first * (0.5 * h.first - 0.5 * h.second / h.first - 2.0 * integral.lean)
+        # Times k(1 + k)·φ/(1 - φ), which at z = 1 is -(1 + the bracket·s)/(u'²·h'·s³).
+        second += first * (0.5 * h.first - 0.5 * h.second / h.first - 2.0 * integral.u_second)
         inner = rule.inner_residue([first, second]) / (u.first * u.first * h.first)
         outer = pole.beta / (pole.beta_gap * pole.beta_gap) * residue * pole.alias
         found.append(inner - where(pole.alias == 0.0, 0.0, outer))

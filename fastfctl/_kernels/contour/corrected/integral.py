@@ -55,18 +55,23 @@ class Integral:
         self.term_count = 4 if self.is_planned else 5
         self.k = rule.beta / rule.beta_gap
 
-        # At s = 0, u = slack·s·(1 + lean·s + twist·s²), and s·L' has the series `log_series`.
+        # Near s = 0, u = slack·s·(1 + u_second·s + u_third·s²), and `variance` is that of B.
         u = rule.integrand.u_at_one()
         self.slack = u.first
-        self.spread = -u.second
-        self.lean = u.second / (2.0 * self.slack)
-        self.twist = u.third / (6.0 * self.slack)
+        self.variance = -u.second
+        self.u_second = u.second / (2.0 * self.slack)
+        self.u_third = u.third / (6.0 * self.slack)
+        # L' = h'/(1 - e^-h) = h'/h + h'/2 + h·h'/12 + ..., and h = h₁s + h₂s²/2 + h₃s³/6. So
+        # s·L' = 1 + (h₂/2h₁ + h₁/2)·s + ..., whose coefficients are `log_series`.
         h = rule.integrand.h_at_one()
-        h_lean = h.second / (2.0 * h.first)
+        h_second = h.second / (2.0 * h.first)
         self.log_series = [
             1.0,
-            h_lean + 0.5 * h.first,
-            h.third / (3.0 * h.first) - h_lean * h_lean + 0.5 * h.second + h.first * h.first / 12.0,
+            h_second + 0.5 * h.first,
+            h.third / (3.0 * h.first)
+            - h_second * h_second
+            + 0.5 * h.second
+            + h.first * h.first / 12.0,
         ]
 
     def _weight_change(self, k_change: Any) -> Any:
@@ -74,7 +79,7 @@ class Integral:
         if self.quantity == MEAN_OVERFLOW:
             return k_change * self.slack
         of_square = (k_change + (1.0 + 2.0 * self.k)) * (self.slack * self.slack)
-        return k_change * (of_square - self.spread)
+        return k_change * (of_square - self.variance)
 
     def weights(self, node: Node) -> Weights:
         """The changes of β and k from the real axis to these nodes, without cancellation."""
@@ -103,15 +108,15 @@ class Integral:
         if self.quantity == PROB_NO_OVERFLOW:
             return 0.0, elementary.log(rule.pole.beta_gap / rule.beta_gap)
         slack = self.slack
-        lean = self.lean
+        u_second = self.u_second
         k = self.k
         # The Laurent series of K - K(s₀), from k = 1/u - 1/2 + u/12 and k(1 + k) = 1/u² - 1/12.
-        series = [1.0, -lean - slack * (0.5 + k)]
+        series = [1.0, -u_second - slack * (0.5 + k)]
         if self.quantity == VAR_OVERFLOW:
-            ratio = self.spread / slack
-            of_square = 3.0 * lean * lean - 2.0 * self.twist
+            ratio = self.variance / slack
+            of_square = 3.0 * u_second * u_second - 2.0 * self.u_third
             constant = of_square - slack * slack * (1.0 / 12.0 + k * (1.0 + k))
-            series = [1.0, -2.0 * lean - ratio, constant - ratio * series[1]]
+            series = [1.0, -2.0 * u_second - ratio, constant - ratio * series[1]]
         inner = rule.inner_residue(_times(series, self.log_series))
         return inner, self._weight_change(rule.pole.beta / rule.pole.beta_gap - k)
 
@@ -139,7 +144,7 @@ class Integral:
         value = sums.value + inner + outer
 
         planned = _ALIAS_FACTOR * elementary.exp(-rule.depth).value
-        roundings = _NODE_ROUNDING + rule.axis.terms
+        roundings = _NODE_ROUNDING + rule.axis.log_rounding
         if not self.is_planned:
             roundings += _NODE_ROUNDING * rule.circle.tilted[0].cancellation()
         error = sums.size * (planned + self._aliased_share(rule, sums))

@@ -42,7 +42,7 @@ class Axis(NamedTuple):
     z: Exponential
     h: OnAxis
     u: OnAxis
-    terms: Any
+    log_rounding: Any
 
 
 class Node(NamedTuple):

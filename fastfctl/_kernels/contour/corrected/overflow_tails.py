@@ -110,6 +110,7 @@ class TailRule(Rule):
         self._turning = turning
         super().__init__(cycle, MEAN_OVERFLOW, depth, wanted)
         self.is_summed &= self.covered
+        self._inverse_radius = 1.0 / self.axis.z.value
 
     def _plan(self, saddle: Axis, singularity: Singularity) -> tuple[Axis, Any]:
         cycle = self.integrand
@@ -155,6 +156,10 @@ class TailRule(Rule):
         less_one = Complex(turn.cos_minus_one, turn.sin) * radius.value + radius.minus_one
         return less_one + 1.0, less_one
 
+    def inverse_z_at(self, turn: elementary.Rotation) -> Complex:
+        """1/z at a node."""
+        return Complex(turn.cos, -turn.sin) * self._inverse_radius
+
 
 def _add_real_parts(sums: _Vectors, count: Any, sequences: Sequence[_Geometric]) -> None:
     """Add the real parts of the first `count` terms of these sequences to `sums`.
@@ -198,42 +203,58 @@ def _first_factor(rule: TailRule, turning: Any, beta: Complex, fall: Complex) ->
 
 def _integrate(rule: TailRule, turning: Any, work: list[_Vectors], terms: Any) -> None:
     """Fill the first `terms` of p and c, and keep β and the factor before the sum at each node."""
-    cycle = rule.integrand
-    weight = 2.0 / rule.common_count
     work[_P].clear(terms + 1)
     work[_C].clear(terms + 1)
-    first_c = Variable(0.0, WIDTH)
+    nodes_of_phi = integer(rule.most(rule.nodes))
     with each(0, integer(0.5 * rule.common_count), 2) as first:
-        of_p = []
-        of_c = []
-        for index in (first, first + 1):
-            angle, turn = rule.angle(index)
-            z, less_one = rule.z_at(turn)
-            node = rule.circle.node(angle, turn)
-            beta = complexes.exp(node.beta_log - rule.axis.u.value)[0]
-            inverse_gap = node.gap.inverse()
-            of_p.append(_Geometric(node.phi_slope * inverse_gap * weight, beta))
-
-            # φ/β^G, from the long green's red: the short green has one more red slot.
-            long_red = rule.circle.long_red(angle, turn) * node.u_slope * weight
-            slot = beta * z
-            if cycle.stalls:
-                slot = slot / (less_one * cycle.stall + 1.0)
-            last_slot = slot * (1.0 - cycle.long_share) + beta * cycle.long_share
-            of_c.append(_Geometric(long_red * last_slot, beta))
-            first_c.value += cycle.long_share * long_red.re
-
-            factor = _first_factor(rule, turning, beta, less_one / z) * inverse_gap
-            complexes.store(work[_NODES].memory, 2 * index, beta)
-            complexes.store(work[_NODES].memory, 2 * index + 1, factor)
-        _add_real_parts(work[_P], terms, of_p)
-        _add_real_parts(_Vectors(work[_C].memory.after(WIDTH)), terms, of_c)
-    work[_C][0] = first_c.value
+        _add_to_c(rule, turning, work, terms, (first, first + 1))
+        # Further on φ is negligible, and with it L' and the change that 1 - φ makes.
+        with when(first < nodes_of_phi):
+            _add_to_p(rule, work, terms, (first, first + 1))
 
     at_pole = Variable(rule.pole.alias)
     with each(0, terms) as m:
         work[_P][m] = work[_P][m] + rule.inner_alias - at_pole.value
         at_pole.value *= where(rule.pole.alias == 0.0, 0.0, rule.pole.beta)
+
+
+def _add_to_c(rule: TailRule, turning: Any, work: list[_Vectors], terms: Any, nodes: Any) -> None:
+    """Add some nodes to c[i] = ∫ φ·β^(i - g)·u', and keep their β and their `_first_factor`."""
+    cycle = rule.integrand
+    sequences = []
+    for index in nodes:
+        angle, turn = rule.angle(index)
+        z, less_one = rule.z_at(turn)
+        # LLVM drops the part of the node that is not used here, which is φ itself.
+        node = rule.circle.node(angle, turn)
+        beta = complexes.exp(node.beta_log - rule.axis.u.value)[0]
+        long_red = rule.circle.long_red(angle, turn) * node.u_slope * (2.0 / rule.common_count)
+        # Only the long green has the power β^g. One slot later, the short green has a red slot
+        # where the long one has a green slot.
+        work[_C][0] = work[_C][0] + cycle.long_share * long_red.re
+        red_slot = beta * z
+        if cycle.stalls:
+            red_slot = red_slot / (less_one * cycle.stall + 1.0)
+        last_slot = red_slot * (1.0 - cycle.long_share) + beta * cycle.long_share
+        sequences.append(_Geometric(long_red * last_slot, beta))
+
+        factor = _first_factor(rule, turning, beta, 1.0 - rule.inverse_z_at(turn))
+        complexes.store(work[_NODES].memory, 2 * index, beta)
+        complexes.store(work[_NODES].memory, 2 * index + 1, factor)
+    _add_real_parts(_Vectors(work[_C].memory.after(WIDTH)), terms, sequences)
+
+
+def _add_to_p(rule: TailRule, work: list[_Vectors], terms: Any, nodes: Any) -> None:
+    """Add some nodes to p, and divide their factors by 1 - φ."""
+    kept = work[_NODES].memory
+    sequences = []
+    for index in nodes:
+        node = rule.circle.node(*rule.angle(index))
+        inverse_gap = node.gap.inverse()
+        first = node.phi_slope * inverse_gap * (2.0 / rule.common_count)
+        sequences.append(_Geometric(first, complexes.load(kept, 2 * index)))
+        complexes.store(kept, 2 * index + 1, complexes.load(kept, 2 * index + 1) * inverse_gap)
+    _add_real_parts(work[_P], terms, sequences)
 
 
 def _empty_probabilities(rule: TailRule, work: list[_Vectors], terms: Any) -> Any:
@@ -281,9 +302,10 @@ def _invert(rule: TailRule, turning: Any, work: list[_Vectors], green: Any) -> A
         sequences = []
         for index, total in zip(indices, _polynomial(work[_Q], green, betas), strict=True):
             pgf = complexes.load(work[_NODES].memory, 2 * index + 1) * total * prob_empty
-            z, less_one = rule.z_at(rule.angle(index)[1])
+            _, turn = rule.angle(index)
+            z, less_one = rule.z_at(turn)
             of_tails = (pgf - 1.0) * less_one.inverse(2.0 / rule.common_count)
-            sequences.append(_Geometric(of_tails * z * z, z.inverse()))
+            sequences.append(_Geometric(of_tails * z * z, rule.inverse_z_at(turn)))
         _add_real_parts(work[_TAILS], count, sequences)
 
     fall = Complex(pole.excess / (1.0 + pole.excess), zero)
@@ -321,8 +343,8 @@ def _tails(rule: TailRule, turning: Any, work: list[_Vectors], found: _Vectors) 
 
 
 @functools.cache
-def tails_kernel(variant: int) -> Callable[..., float]:
-    """The kernel ``(columns, depth, turning, table, work, tails, facts) -> mask`` of one variant.
+def tails_formula(variant: int) -> Callable[..., float]:
+    """The traced formula ``(columns, depth, turning, table, work, tails, facts) -> mask``.
 
     The variant must have part slots, of which whole ones are a special case. For point i it fills
     column i of `facts`, and ``tails[i // WIDTH, k * WIDTH + i % WIDTH]`` with P(X > k) for k under
@@ -350,6 +372,14 @@ def tails_kernel(variant: int) -> Callable[..., float]:
             return size.value, error.value, where(rule.pole.alias == 0.0, math.inf, rule.pole.s)
 
         return batch.over_points(variant, columns, facts, answer, always_part=True)
+
+    return formula
+
+
+@functools.cache
+def tails_kernel(variant: int) -> Callable[..., float]:
+    """`tails_formula` as a kernel."""
+    formula = tails_formula(variant)
 
     def overflow_tails(
         columns: Floats,

@@ -31,6 +31,7 @@ from fastfctl._kernels.compiler.simd.vectors import (
     width_of,
 )
 from fastfctl._kernels.contour.corrected.integrand import Axis, Circle, Integrand
+from fastfctl._kernels.contour.rounding import aliasing
 from fastfctl._kernels.records import LEAST_DIP, MEAN_OVERFLOW, PROB_NO_OVERFLOW, VAR_OVERFLOW
 
 # The nodes are planned for an aliasing of e^-depth, which is this far below the tolerance.
@@ -96,11 +97,6 @@ class Singularity(NamedTuple):
 def depth_for(rtol: Any) -> Any:
     """The e-foldings of aliasing to plan for, at this tolerance."""
     return _DEPTH_MARGIN - elementary.log(minimum(maximum(rtol, _TIGHTEST_RTOL), _LOOSEST_RTOL))
-
-
-def aliasing(count: Any, distance: Any) -> Any:
-    """The Q of a pole with residue 1 at this distance from a circle of `count` nodes."""
-    return -1.0 / (1.0 + elementary.exp(count * distance).value)
 
 
 class Rule:
@@ -263,8 +259,8 @@ class Rule:
         angle = self.circle.tilted[0].angle_of_fall(fall / self.integrand.fewest_slots)
         return minimum(floor(angle * self.count / (2.0 * math.pi)) + 1.0, 0.5 * self.count)
 
-    def means(self, summand: Callable[..., tuple[Any, ...]], terms: int, *given: Any) -> list[Any]:
-        """The means over the circle of the real terms that ``summand(nodes, *given)`` returns.
+    def means(self, summand: Callable[..., tuple[Any, ...]], count: int, *given: Any) -> list[Any]:
+        """The circle's means of the `count` real terms that ``summand(nodes, *given)`` gives.
 
         The set-up ran across points. This runs across each point's nodes, since their numbers
         differ, so the summand gets each of `given` with the values of that one point.
@@ -273,12 +269,12 @@ class Rule:
         spacing = 2.0 * math.pi / self.count
         stride = elementary.rotation(WIDTH * spacing)
         of_points = self.circle, spacing, stride, where(self.covered, self.nodes, 0.0), given
-        found = [Variable(0.0, width) for _ in range(terms)]
+        found = [Variable(0.0, width) for _ in range(count)]
         with each(0, width) as point:
             circle, spacing, stride, nodes, given = pick(of_points, point)
             number = Variable(counting(WIDTH) + 0.5)
             turn = [Variable(part) for part in elementary.rotation(number.value * spacing)]
-            sums = [Variable(0.0, WIDTH) for _ in range(terms)]
+            sums = [Variable(0.0, WIDTH) for _ in range(count)]
             with each(0, integer(nodes), WIDTH):
                 now = Rotation(*(part.value for part in turn))
                 values = summand(Nodes(circle, number.value * spacing, now), *given)

@@ -189,7 +189,7 @@ def _integrate(form: Form, setting: _Setting, slopes: Floats, errors: Floats) ->
             change = new_values[direction] - 0.5 * slopes[direction]
             slopes[direction] += change
             sizes[direction] = 0.5 * sizes[direction] + new_sizes[direction]
-            rounding = (_INTEGRAND_ROUNDING + circle.terms) * EPSILON * sizes[direction]
+            rounding = (_INTEGRAND_ROUNDING + circle.log_rounding) * EPSILON * sizes[direction]
             errors[direction] = math.inf if is_first_grid else abs(change) + rounding
             if abs(change) > rtol * abs(slopes[direction]) + rounding:
                 is_settled = False

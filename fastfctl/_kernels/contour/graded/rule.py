@@ -2,8 +2,8 @@
 
 Each measure is -∫ K·L' for a function K of β (see the `contour` package), and is taken by parts, as
 ∫ L·K'. A zero of 1 - φ beside the circle, which batches of a fixed size produce, is then a
-logarithm and not a pole. Any function of β alone may be subtracted from L without changing the
-integral, and the right one removes the cancellation of a short red or of very light traffic.
+logarithm and not a pole. Any function F of β alone may be subtracted from L, since F·K' is an exact
+derivative. The right one removes the cancellation of a short red or of very light traffic.
 
 The factors in the error estimates are empirical margins: the tests check that the estimates cover
 the true errors. Larger ones would flag more results as inaccurate.
@@ -304,7 +304,7 @@ def integrate(
         subtracted = (likeliest + attempt) % _SUBTRACTIONS
         # The rule gets a quarter of the tolerance, and the rest is left for rounding.
         found = _refine(product, circle, subtracted, quantity, moments, 0.25 * allowed)
-        rounding = found.rounding + EPSILON * (2.0 + circle.terms) * abs(found.value)
+        rounding = found.rounding + EPSILON * (2.0 + circle.log_rounding) * abs(found.value)
         nodes += found.nodes
         if found.rule_error + rounding < error or attempt == 0:
             value = found.value

@@ -55,11 +55,11 @@ def _correct_rows(product: Any, s: Any) -> Any:
 @kernel
 def with_extended_log(product: Product, circle: Circle) -> Circle:
     """The product's circle, with ln φ and the rows' shares corrected where it helps."""
-    if circle.terms < EXTEND_FROM or circle.log < UNDERFLOWING_LOG:
+    if circle.log_rounding < EXTEND_FROM or circle.log < UNDERFLOWING_LOG:
         return circle
     correction, slots = _correct_rows(product, circle.s)
     terms = _extended_rounding(circle.log, slots, circle.s)
-    if not (terms < circle.terms and abs(correction) < _LARGEST_CORRECTION):
+    if not (terms < circle.log_rounding and abs(correction) < _LARGEST_CORRECTION):
         return circle
     for index in range(len(product.rows)):
         row = product.rows[index]
@@ -71,6 +71,6 @@ def with_extended_log(product: Product, circle: Circle) -> Circle:
         variance=circle.variance,
         u=circle.u,
         u_slope=circle.u_slope,
-        terms=terms,
+        log_rounding=terms,
         frequency=circle.frequency,
     )

@@ -33,7 +33,7 @@ class Circle(NamedTuple):
     """The circle of radius e^s, by what happens where it meets the real axis.
 
     `log`, `slope` and `variance` are h = ln φ and its first two derivatives in s. `u` = -ln β and
-    `u_slope` is its derivative. `terms` is the rounding of h in units of ε, and `frequency` bounds
+    `u_slope` is its derivative. `log_rounding` is that of h in units of ε, and `frequency` bounds
     the harmonics of φ that matter.
     """
 
@@ -43,7 +43,7 @@ class Circle(NamedTuple):
     variance: float
     u: float
     u_slope: float
-    terms: float
+    log_rounding: float
     frequency: float
 
 
@@ -174,7 +174,7 @@ def _tilt(product: Any, s: Any) -> Circle:
         variance=variance.value,
         u=-(green.anchor * s + green.rest),
         u_slope=-(green.anchor + green.rest_slope),
-        terms=TERM_ROUNDING * terms.value * norm,
+        log_rounding=TERM_ROUNDING * terms.value * norm,
         frequency=frequency.value + reach,
     )
 

@@ -86,20 +86,22 @@ def _transform(
         scaled = coefficients(pgf.values)
         constant = residue(pgf.heights, circle, far)
 
-        # Undo the pole's aliasing. Then only noise is left at n = 0, and beside the pole's own
-        # terms in the last quarter, where the negative powers land.
+        # Undo the pole's aliasing, and see what is left beside the pole's own terms.
         missed = alias_share(size, far.s - circle.s)
         from_pole = constant if size > far.slope else 0.0
-        usable = size - size // 4
-        noise = 0.0
         beside_pole = pgf.values.reshape(size)  # the FFT has used these values up
         for n in range(size):
             scaled[n] += missed * from_pole
-            beside_pole[n] = abs(scaled[n] - from_pole) if n else abs(scaled[n])
-            # Written so that a NaN counts as noise.
-            if not (0 < n < usable or beside_pole[n] <= noise):
-                noise = beside_pole[n]
+            beside_pole[n] = abs(scaled[n] - from_pole)
             from_pole *= pole_ratio
+
+        # The constant term is zero, and so are the negative powers, which land in the last quarter.
+        # What stands there is noise, and a NaN counts as such.
+        usable = size - size // 4
+        noise = abs(scaled[0])
+        for n in range(usable, size):
+            if beside_pole[n] > noise or math.isnan(beside_pole[n]):
+                noise = beside_pole[n]
 
         rounding = EPSILON * pgf.terms
         is_small = noise <= max(8.0 * rounding, 1e3 * floor)

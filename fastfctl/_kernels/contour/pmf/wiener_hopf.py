@@ -1,8 +1,9 @@
 """The Wiener-Hopf factors of 1 - φ in ζ = 1/β, and from them the overflow's pgf X on a circle.
 
 Write 1 - φ = (1 - H(β))/U(ζ), with U(0) = 1 and H a polynomial whose degree is the longest green.
-Its coefficients are the probabilities of the walk's descending ladder heights. Then
-X/X(0) = U = (1 - H)/(1 - φ), and
+For the walk W of the `contour` package, H holds the probabilities of the descending ladder heights,
+and U is the pgf of W over P(W = 0). So X/X(0) = U = (1 - H)/(1 - φ). By Spitzer's identity
+ln U = Σ p[m]·ζ^m/m, which gives
 
     n·U[n] = Σ p[m]·U[n - m]        p[m] = -∫ L'·β^m
     H[m] = Σ U[n]·f[m + n]          f[j] = the coefficient of β^j in φ
@@ -26,6 +27,7 @@ from fastfctl._kernels.contour.phi.factors import Product
 from fastfctl._kernels.contour.phi.on_circle import Phi, Sample
 from fastfctl._kernels.contour.phi.real_axis import Circle
 from fastfctl._kernels.contour.pmf.fft import IMAGINARY, REAL, angles_from
+from fastfctl._kernels.contour.rounding import aliasing
 from fastfctl._kernels.records import Array, Floats
 
 # The rows of `series`, which hold the coefficients p, f, U and H.
@@ -94,6 +96,7 @@ def _integrate_powers(
         j = green - m
         red = complexes.load(reds, j)
         complexes.store(reds, j, zero)
+        # A red's own β⁰ coefficient is its pgf at z = 0, which is its mean over the circle.
         f_integrand = (longer_greens.value * u_slope).re + red.re
         p_at = 2 * m * WIDTH
         f_at = (2 * j + 1) * WIDTH
@@ -110,7 +113,10 @@ def _factorise(sums: Any, size: Any, inside: Any, outside: Any, series: Any) -> 
     The rows of `series` have a spare vector at their end, which the last step of a loop may use.
     """
     count = sums.shape[1] / (2 * WIDTH)
-    p, f, u, h = (series[row] for row in (_P, _F, _U, _H))
+    p = series[_P]
+    f = series[_F]
+    walk_law = series[_U]
+    heights = series[_H]
 
     inner_alias = Variable(inside.first)
     outer_alias = Variable(outside.first)
@@ -122,19 +128,19 @@ def _factorise(sums: Any, size: Any, inside: Any, outside: Any, series: Any) -> 
         outer_alias.value *= outside.ratio
 
     # Each U[n], once it is known, adds its term to all the later sums.
-    u[0] = 1.0
+    walk_law[0] = 1.0
     with each(0, count) as n:
         divisor = n + (n == 0) * 1.0
-        known = u[n] * (1.0 / divisor)
-        u[n] = known
+        known = walk_law[n] * (1.0 / divisor)
+        walk_law[n] = known
         with each(n + 1, count, WIDTH) as later:
-            u[later] = u.load(later) + p.load(later - n) * known
+            walk_law[later] = walk_law.load(later) + p.load(later - n) * known
 
     with each(0, count, WIDTH) as m:
         height = Variable(0.0, WIDTH)
         with each(0, count - m) as n:
-            height.value += f.load(m + n) * u[n]
-        h[m] = height.value
+            height.value += f.load(m + n) * walk_law[n]
+        heights[m] = height.value
 
 
 @traced(1)
@@ -164,8 +170,8 @@ def _evaluate(kept: Any, heights: Any, first: Any, values: Any) -> Any:
 
 @kernel
 def alias_share(size: int, distance: float) -> float:
-    """What `size` midpoint nodes miss of a unit residue that lies this far in s from the circle."""
-    return 1.0 / (1.0 + math.exp(size * distance))
+    """What `size` midpoint nodes miss of a unit residue this far in s from the circle: -Q."""
+    return -aliasing(size, distance)
 
 
 @kernel
