@@ -6,11 +6,20 @@ from typing import Any
 import numpy as np
 
 from fastfctl._analysis.measures.measure import Measure
+from fastfctl._kernels import formulas
 from fastfctl._kernels.distributions import lane_groups
+from fastfctl._kernels.distributions.period import by_cycles, by_slots
+from fastfctl._kernels.distributions.period.total import MOST_OPERATIONS
+from fastfctl._kernels.records import GREEN, MEAN, PANJER, RED, SHAPE, Floats
+from fastfctl._models.queues import Model
 from fastfctl._solvers.base import Solver
 from fastfctl._solvers.points import NO_POINTS, Answers, Points
 from fastfctl._util import interruptible, limits
+from fastfctl._util.threads import MAX_CHUNK
 from fastfctl._util.validate import Real
+
+# About a millisecond of work on the period delays of usual lane groups.
+_POINTS_A_THREAD = 512
 
 
 class PeriodTooLong(ValueError):
@@ -22,7 +31,12 @@ class PeriodTooLong(ValueError):
 
 
 class PeriodDelay(Measure):
-    """The mean delay in slots of all who arrive in some cycles, which start with no queue."""
+    """The mean delay in slots of all who arrive in some cycles, which start with no queue.
+
+    The model is that of a lane group: a fixed cycle, one law for all slots, and no stalls. Three
+    kernels are asked in turn, each for the points that are left. So the slower ones are compiled
+    only if a point needs them.
+    """
 
     overloaded = (math.nan,)
     needs_steady_state = False
@@ -30,21 +44,71 @@ class PeriodDelay(Measure):
     def checked(self, *arguments: Any) -> list[tuple[str, Real]]:
         return [("cycles", arguments[0])]
 
+    def points_a_thread(self, solver: Solver, model: Model, shape: tuple[int, ...]) -> float:
+        return _POINTS_A_THREAD
+
     def answer(self, solver: Solver, points: Points) -> Answers:
-        values = points.arguments.copy()
-        arguments = points.batch(), values[0], limits.MAX_OPERATIONS
-        refused = interruptible.run(lane_groups.period_delays, math.inf, *arguments)
-        if refused >= 0:
-            raise PeriodTooLong(int(points.indices[refused]))
-        return Answers.without_errors(values, NO_POINTS, ())
+        delays = _delays_by_cycles(points)
+        for method in (_delays_by_slots, _delays_of_any_size):
+            left = np.flatnonzero(np.isnan(delays))
+            if len(left):
+                delays[left] = method(points.take(left))
+        return Answers.without_errors(delays[None], NO_POINTS, ())
+
+
+def _delays_by_cycles(points: Points) -> Floats:
+    """The period delays of Poisson arrivals that do not turn, and NaN at the other points."""
+    batch = points.batch()
+    delays = np.full(points.size, math.nan)
+    if batch.kind == PANJER and not batch.variant.turning and not batch.columns[SHAPE].all():
+        arguments = batch.columns, points.arguments[0], delays, by_cycles.new_work()
+        interruptible.run(by_cycles.period_delays, points.size * MOST_OPERATIONS, *arguments)
+    return delays
+
+
+def _delays_by_slots(points: Points) -> Floats:
+    """The period delays of any arrivals, and NaN where the queue or the period is very long."""
+    delays = np.full(points.size, math.nan)
+    arguments = points.batch(), points.arguments[0], delays, by_slots.new_buffer()
+    interruptible.run(by_slots.period_delays, points.size * MOST_OPERATIONS, *arguments)
+    return delays
+
+
+def _delays_of_any_size(points: Points) -> Floats:
+    """The period delays by the kernel of `transient`, which refuses what is past the size limit."""
+    delays = points.arguments[0].copy()
+    arguments = points.batch(), delays, limits.MAX_OPERATIONS
+    refused = interruptible.run(lane_groups.period_delays, math.inf, *arguments)
+    if refused >= 0:
+        raise PeriodTooLong(int(points.indices[refused]))
+    return delays
 
 
 class ShareStopped(Measure):
-    """The share of the vehicles that have any delay in the steady state."""
+    """The share of the vehicles that have any delay in the steady state.
+
+    Let g be the green, c the cycle, μ the mean arrivals in a slot, and h the mean of those that an
+    empty queue holds up. Since all that arrive leave, the queue is empty in (g - c·μ)/(1 - μ + h)
+    green slots of a cycle, and μ - h vehicles pass in each of them. The model has no stalls.
+    """
 
     overloaded = (1.0,)
 
+    def points_a_thread(self, solver: Solver, model: Model, shape: tuple[int, ...]) -> float:
+        return MAX_CHUNK
+
     def answer(self, solver: Solver, points: Points) -> Answers:
-        values = np.empty((1, points.size))
-        lane_groups.shares_stopped(points.batch(), values[0])
-        return Answers.without_errors(values, NO_POINTS, ())
+        batch = points.batch()
+        held = np.zeros(points.size)
+        if batch.variant.turning:
+            lane_groups.means_held_up(batch, held)
+
+        mean = batch.columns[MEAN]
+        kinds = formulas.fixed_cycle_kinds(np, batch.columns[GREEN], batch.columns[RED])
+        green = sum(kind.weight * kind.green for kind in kinds)
+        red = sum(kind.weight * kind.red for kind in kinds)
+        spare = np.maximum(green / (green + red) - mean, 0.0)
+        share_of_slots_empty = spare / (1.0 - mean + held)
+        share_passing = 1.0 - held / np.where(mean > 0.0, mean, 1.0)
+        shares = 1.0 - share_of_slots_empty * share_passing
+        return Answers.without_errors(shares[None], NO_POINTS, ())

@@ -7,7 +7,8 @@ renewals       The same where cycles differ in length.
 transient      The queue cycle by cycle, at any load.
 costs          Rough costs of the delay law and the transient queue.
 quantiles      Quantiles of many points, from whole laws.
-lane_groups    The delay over a period and the share stopped, of many points.
+period/        The delay over a period, quickly, for the usual lane groups.
+lane_groups    The same for any model, and what an empty turning lane holds up.
 
 `quick_quantiles` and `quick_delay` give most quantiles sooner, from tails of a modest accuracy, and
 `one_quantile` calls them for a single model.
