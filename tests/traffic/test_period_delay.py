@@ -6,8 +6,11 @@ from numpy.testing import assert_allclose
 
 import fastfctl as ff
 from fastfctl._analysis.measures import peak_period
+from fastfctl._kernels.cycle.slots import lane_at
 from fastfctl._kernels.distributions import lane_groups
+from fastfctl._kernels.distributions.transient import delay_from_empty
 from fastfctl._solvers.points import Points
+from fastfctl._util.interruptible import NEVER_STOP
 from fastfctl.traffic import analyze
 from fastfctl.traffic._units import arrival_law
 
@@ -46,13 +49,20 @@ def points_of(mean, green, red, cycles, dispersion=1.0, turning=False):
     return Points(model, np.array(columns), arguments, np.arange(cycles.size), cycles.shape)
 
 
+def precise(points):
+    """The delays of the general kernel, at a floor that costs them no digit."""
+    lanes = (lane_at(points.batch(), point) for point in range(points.size))
+    pairs = zip(lanes, points.arguments[0], strict=True)
+    return np.array([delay_from_empty(lane, cycles, 1e-26, NEVER_STOP) for lane, cycles in pairs])
+
+
 @pytest.mark.parametrize("name", LANES)
 def test_whole_cycles_agree_with_the_transient(name):
     points = drawn(name)
     found = peak_period._delays_by_cycles(points)
     is_taken = ~np.isnan(found)
     assert is_taken.mean() > (0.1 if name == "red under a slot" else 0.7)
-    assert_allclose(found[is_taken], peak_period._delays_of_any_size(points)[is_taken], rtol=1e-10)
+    assert_allclose(found[is_taken], precise(points)[is_taken], rtol=1e-10)
 
 
 @pytest.mark.parametrize("turning", [False, True])
@@ -63,7 +73,7 @@ def test_rows_of_tails_agree_with_the_transient(name, dispersion, turning):
     found = peak_period._delays_by_slots(points)
     is_taken = ~np.isnan(found)
     assert is_taken.mean() > 0.9
-    assert_allclose(found[is_taken], peak_period._delays_of_any_size(points)[is_taken], rtol=1e-10)
+    assert_allclose(found[is_taken], precise(points)[is_taken], rtol=1e-10)
 
 
 @pytest.mark.parametrize("green", [0.4, 7.0, 20.3])
@@ -73,7 +83,7 @@ def test_without_a_red_only_a_turning_lane_queues(green):
     assert not peak_period._delays_by_cycles(straight).any()
     assert not peak_period._delays_by_slots(straight).any()
     turning = points_of(means, green, 0.0, 6.5, turning=True)
-    expected = peak_period._delays_of_any_size(turning)
+    expected = precise(turning)
     assert_allclose(peak_period._delays_by_slots(turning), expected, rtol=1e-10, atol=1e-30)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.simd.tracing import WIDTH, Variable, as_long_as, each, traced, when
-from fastfctl._kernels.compiler.simd.vectors import integer, maximum, spread, total, where
+from fastfctl._kernels.compiler.simd.vectors import integer, maximum, minimum, spread, total, where
 from fastfctl._kernels.cycle.form import split_slots
 from fastfctl._kernels.cycle.tail_rows import STRIDE, add_arrivals, mix_in_arrivals, serve
 from fastfctl._kernels.distributions.period.total import (
@@ -127,6 +127,21 @@ class _Overflow:
         mix_in_arrivals(self.buffer, (_OVERFLOW, _EVEN, wider), short_red, 1.0 - long_share)
         return self._trimmed(_EVEN, wider)
 
+    def _through_slot(self, source: Any, target: Any, width: Any) -> Any:
+        """Fill the target with the queue after a green slot. Returns its width."""
+        slot = self.arrivals.slot
+        # A row seldom grows by much in a green. If it does, the slot is done again at full width.
+        wider = Variable(0)
+        growth = Variable(minimum(slot.shape[0], WIDTH))
+        goes_on = Variable(True)
+        with as_long_as(lambda: goes_on.value):
+            wider.value = self._widened(source, width, width + growth.value, slot)
+            serve(self.buffer, (source, target, wider.value), slot, self.turning)
+            is_cut_short = self.buffer[target + wider.value - 1] > self.floor
+            goes_on.value = is_cut_short & (growth.value < slot.shape[0])
+            growth.value = slot.shape[0]
+        return self._trimmed(target, wider.value)
+
     def next_cycle(self) -> Any:
         """Go through a red and its green. Returns the mean sum of the queue over their slots."""
         split, _, red, red_square = self.timing
@@ -135,17 +150,14 @@ class _Overflow:
         in_long_slot = split.long_share * (self.mean.value + rate * split.long_red)
         queued = Variable(in_red + in_long_slot)
 
-        slot = self.arrivals.slot
         row = Variable(_EVEN)
         width = Variable(self._through_red())
         left = Variable(integer(split.short_green))
         with as_long_as(lambda: (left.value > 0) & (self.operations.value <= MOST_OPERATIONS)):
             queued.value += self._sum(row.value, width.value)
-            wider = self._widened(row.value, width.value, width.value + slot.shape[0], slot)
             target = _EVEN + _ODD - row.value
-            serve(self.buffer, (row.value, target, wider), slot, self.turning)
+            width.value = self._through_slot(row.value, target, width.value)
             row.value = target
-            width.value = self._trimmed(target, wider)
             left.value -= 1
 
         with each(0, width.value, WIDTH) as k:
