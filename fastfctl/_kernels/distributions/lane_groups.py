@@ -1,4 +1,4 @@
-"""The columns of a table of lane groups that are finite at any load."""
+"""The period delay of many points of any size, and what their empty queues hold up."""
 
 import math
 

@@ -66,9 +66,6 @@ _LEAST_SLACK = 0.04
 # The probability of an empty queue is 1 less all others, so anything under this may be rounding.
 _ROUNDING_OF_ONE = 1e-13
 
-# An exponential under e^-700 counts as zero, before it would leave the normal floats.
-_LEAST_EXPONENT = -700.0
-
 
 class Work(NamedTuple):
     """The arrays that the kernel works in. Only the first three are read before they are written.
@@ -108,7 +105,7 @@ def _constants() -> tuple[Floats, Floats, Floats]:
     counts = np.arange(1.0, _LONGEST_QUEUE + 2 * _COUNTS)
     first = counts[: _COUNTS + STRIDE]
     ratios = np.exp(first * np.log1p(1.0 / first) - 1.0)
-    peaks = np.cumprod(np.r_[1.0, math.exp(-1.0), ratios])
+    peaks: Floats = np.r_[1.0, math.exp(-1.0), ratios].cumprod()
     return peaks, np.r_[peaks[_COUNTS::-1], np.zeros(STRIDE)], np.r_[0.0, 1.0 / counts]
 
 
@@ -125,17 +122,11 @@ def _log_from_peak(count: Any, mean: Any) -> Any:
     return count * elementary.log(mean / maximum(count, 1.0)) + (count - mean)
 
 
-def _exp(exponent: Any) -> Any:
-    """The exponential of a number that may be far below zero."""
-    power = elementary.exp(maximum(exponent, _LEAST_EXPONENT)).value
-    return where(exponent > _LEAST_EXPONENT, power, 0.0)
-
-
 class _Overflow:
     """A `total.Overflow` as probabilities, which are negligible outside of `low` ≤ n < `high`."""
 
-    def __init__(self, work: Work, rate: Any, timing: Timing, cycles: Any) -> None:
-        self.work: Any = work
+    def __init__(self, work: Any, rate: Any, timing: Timing, cycles: Any) -> None:
+        self.work = work
         self.rate = rate
         self.timing = timing
         self.green = integer(timing.split.short_green) + 1
@@ -152,6 +143,7 @@ class _Overflow:
         self.mean = Variable(0.0)
         self.square = Variable(0.0)
         self.operations = Variable(0.0)
+        # The last rise of the mean. The arrivals stand in for the one before the first cycle.
         self.rise = Variable(minimum(self.arrivals, 1.0))
 
         # The counts of a cycle's arrivals, and the size of the table of returns.
@@ -174,13 +166,13 @@ class _Overflow:
         count = Variable(0)
         goes_on = Variable(True)
         with as_long_as(lambda: goes_on.value):
-            from_peak = _exp(_log_from_peak(count.value + counting(WIDTH), self.arrivals))
-            pmf[count.value] = from_peak * self.work.peaks.load(count.value)
+            exponent = _log_from_peak(count.value + counting(WIDTH), self.arrivals)
+            pmf[count.value] = elementary.exp(exponent).value * self.work.peaks.load(count.value)
             count.value += WIDTH
-            counts = pmf[count.value - 1] > self.floor
+            matters = pmf[count.value - 1] > self.floor
             is_rising = count.value <= self.arrivals + 1.0
-            self.fewest.value = where(is_rising & ~counts, count.value, self.fewest.value)
-            goes_on.value = counts | is_rising
+            self.fewest.value = where(is_rising & ~matters, count.value, self.fewest.value)
+            goes_on.value = matters | is_rising
         self.too_many.value = count.value
         pmf[self.fewest.value - STRIDE] = spread(0.0, STRIDE)
         pmf[count.value] = spread(0.0, STRIDE)
@@ -197,7 +189,7 @@ class _Overflow:
             exponent = _log_from_peak(served, self.rate * elapsed) - decay * left
             peaks = self.work.peaks_backwards.load(_COUNTS - self.green + column + 1)
             peaks *= self.work.peaks.load(column + 1)
-            self.work.next_returns[column] = peaks * _exp(exponent) / elapsed
+            self.work.next_returns[column] = peaks * elementary.exp(exponent).value / elapsed
 
     def _slots_at(self, column: Any, width: int) -> tuple[Any, Any]:
         """The m and the t of some columns of the returns. Columns past the green hold zeros."""

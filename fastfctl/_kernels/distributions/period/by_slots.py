@@ -53,9 +53,9 @@ _ROW = _LONGEST_QUEUE + 2 * _ROOM
 # The places in the buffer of the overflow, and of two rows that the slots of a green alternate on.
 _OVERFLOW, _EVEN, _ODD = (_ROOM + row * _ROW for row in range(3))
 
-# A law of arrivals is cut at this share of the queue's floor. Empirical: every slot loses that end
-# anew, and a dispersed law has many probabilities just past it.
-_FLOOR_SHARE = 1e-3
+# A law of arrivals is cut at this share of the queue's floor. Empirical: a dispersed law has many
+# probabilities just past its cut.
+_FLOOR_SHARE = 1e-2
 
 
 class _Arrivals(NamedTuple):
@@ -177,9 +177,12 @@ class _Overflow:
 
 
 @traced(1)
-def _floor(mean: Any, red: Any, cycles: Any) -> Any:
-    """The floor of the queue. Without a red it takes two arrivals in a slot to form one."""
-    return floor_of(mean * where(red > 0.0, red, mean), cycles)
+def _floor(mean: Any, green: Any, red: Any, cycles: Any) -> Any:
+    """The probability that each green slot may drop."""
+    # Without a red it takes two arrivals in a slot to form a queue.
+    mean_red = Timing.of(green, red).red
+    queue = mean * where(mean_red > 0.0, mean_red, mean)
+    return floor_of(queue, cycles) / (green + 1.0)
 
 
 @traced(1)
@@ -213,7 +216,7 @@ def period_delays(
             continue
 
         _, _, short_red, long_red = split_slots(green, red)
-        floor = _floor(law.mean, short_red, cycles[point])
+        floor = _floor(law.mean, green, red, cycles[point])
         arrivals = _Arrivals(
             law.mean,
             pmf_of(law, 1.0, _FLOOR_SHARE * floor),
