@@ -61,7 +61,7 @@ _MOST_CELLS = 2**16
 
 # The queue in a green follows from its moments by two divisions by 1 - μ. Empirical: from this
 # distance on they leave the delay ten digits.
-_LEAST_SLACK = 0.04
+_LEAST_SLACK = 0.05
 
 # The probability of an empty queue is 1 less all others, so anything under this may be rounding.
 _ROUNDING_OF_ONE = 1e-13
