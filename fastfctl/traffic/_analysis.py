@@ -16,7 +16,15 @@ from fastfctl.traffic._groups import LaneGroups
 
 
 class AllColumns(TypedDict):
-    """The type of the dict that `analyze` returns by default. It describes the keys."""
+    """The type of the dict that `analyze` returns by default. It describes the keys.
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> columns = ff.traffic.analyze(600, 1800, green=40, cycle=90)
+    >>> round(columns["load"], 2), round(columns["capacity"])
+    (0.75, 800)
+    """
 
     load: Real
     capacity: Real
