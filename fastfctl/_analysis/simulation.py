@@ -187,7 +187,7 @@ def _simulate_model(model: Model, cycles: int, random: np.random.Generator) -> S
             "see ff.transient"
         )
 
-    broadcast = [np.broadcast_to(column, model._shape) for column in model._columns()]
+    broadcast = [np.broadcast_to(column, model._array_shape) for column in model._columns()]
     columns = np.array(broadcast).reshape(COLUMNS, -1)
     points = columns.shape[1]
     fields = (len(Simulation._fields), len(Estimate._fields))
@@ -195,8 +195,8 @@ def _simulate_model(model: Model, cycles: int, random: np.random.Generator) -> S
     for point in range(points):
         found[:, :, point] = _simulate_point(model, columns, point, cycles, random)
 
-    shaped = found.reshape(*fields, *model._shape)
-    estimates = shaped if model._shape else shaped.tolist()
+    shaped = found.reshape(*fields, *model._array_shape)
+    estimates = shaped if model._array_shape else shaped.tolist()
     return Simulation(*(Estimate(value, error) for value, error in estimates))
 
 

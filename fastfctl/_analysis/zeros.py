@@ -75,7 +75,7 @@ def _one_stable_model(model: Model) -> Model:
     """The model, after checking that it is one model, without NaN and with a load under 1."""
     require_model(model)
     model = plain_if_one(model)
-    if model._deferred or model._shape:
+    if model._deferred or model._array_shape:
         raise ValueError(
             "ff.roots takes one model, not an array of them, since the number of zeros varies"
         )

@@ -17,7 +17,7 @@ def parse_model(text: str) -> Model:
         model = _value_of(ast.parse(text.strip(), mode="eval").body)
     except (SyntaxError, RecursionError):
         model = None
-    if not isinstance(model, Model) or model._shape:
+    if not isinstance(model, Model) or model._array_shape:
         example = "'FCTL(Poisson(0.3), 20, 30)'"
         raise ValueError(f"MODEL must be one model, such as {example}, got {text!r}")
     if not model.load < 1:

@@ -23,9 +23,9 @@ class Graded(ff.Contour):
 
 
 def stable_points(model, shares=()):
-    columns = np.array([np.broadcast_to(column, model._shape) for column in model._columns()])
+    columns = np.array([np.broadcast_to(column, model._array_shape) for column in model._columns()])
     arguments = np.reshape(shares, (len(shares), POINTS))
-    points = Points(model, columns, arguments, np.arange(POINTS), model._shape)
+    points = Points(model, columns, arguments, np.arange(POINTS), model._array_shape)
     return points.take(np.flatnonzero(points.loads() < 1))
 
 

@@ -73,7 +73,7 @@ def _of_arrays(call: Call, model: Model, given: tuple[Any, ...]) -> tuple[tuple[
     measure = call.measure
     solver = select(model, call.method)
     arguments = measure.checked(*given)
-    shape = model._shape
+    shape = model._array_shape
     for name, values in arguments:
         shape = common_shape(model=np.broadcast_to(0.0, shape), **{name: values})
     sources = (*model._columns(), *(values for _, values in arguments))

@@ -84,7 +84,7 @@ def _by_model(points: Points, places: Array) -> list[Array]:
     """These places, in groups of points that differ only in the measure's arguments."""
     if not len(places):
         return []
-    model_shape = points.model._shape
+    model_shape = points.model._array_shape
     numbers = np.arange(math.prod(model_shape)).reshape(model_shape)
     models = np.broadcast_to(numbers, points.shape).flat[points.indices[places]]
     order = np.argsort(models, kind="stable")

@@ -106,7 +106,7 @@ def gradient(
     quantity = MEAN_DELAY if measure is means.mean_delay else MEAN_OVERFLOW
     rtol = checked_rtol(rtol, threads)
     numbers = None
-    if not (model._shape or model._deferred):
+    if not (model._array_shape or model._deferred):
         numbers = select(model, "auto")._scalar_slopes(model, quantity, rtol)
     if numbers is None:
         numbers = evaluate_all(Call(_Slopes(quantity, rtol), threads=threads), model)

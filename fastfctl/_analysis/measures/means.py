@@ -319,7 +319,7 @@ def _moment(
     """Check the arguments, and take the short way for one model where the solver has one."""
     require_model(model)
     rtol = checked_rtol(rtol, threads)
-    if not (model._shape or model._deferred or full_output):
+    if not (model._array_shape or model._deferred or full_output):
         value = select(model, method)._scalar_moment(model, quantity, rtol)
         # NaN says that the short way has no answer.
         if value == value:

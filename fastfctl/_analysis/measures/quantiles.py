@@ -202,7 +202,7 @@ def _quantile(
     """Check the arguments, and evaluate the quantile of one law."""
     require_model(model)
     rtol = checked_rtol(rtol, threads)
-    if type(q) is float and not (model._shape or model._deferred or full_output):
+    if type(q) is float and not (model._array_shape or model._deferred or full_output):
         value = select(model, method)._scalar_quantile(model, law, q)
         if value == value:
             return value
@@ -256,5 +256,5 @@ class Quantiles(LawMeasure):
 
 
 def _suits_kernels(solver: Solver, model: Model, shape: tuple[int, ...]) -> bool:
-    few_shares = math.prod(shape) <= _MOST_SHARES * math.prod(model._shape)
+    few_shares = math.prod(shape) <= _MOST_SHARES * math.prod(model._array_shape)
     return solver._has_quantile_kernels and few_shares

@@ -92,7 +92,7 @@ class Model(Value, Generic[Numbers]):
     # Whether derivatives by the green and the red make sense.
     _timing_can_move = False
     # The shape that the arguments broadcast to.
-    _shape: tuple[int, ...] = ()
+    _array_shape: tuple[int, ...] = ()
 
     @property
     def load(self) -> Numbers:
@@ -107,7 +107,7 @@ class Model(Value, Generic[Numbers]):
             # The product passes on a NaN in the numbers that the load does not depend on.
             zero_or_nan = 0.0 * (columns[SHAPE] + columns[EXTRA_SHAPE] + columns[RED])
             load: Any = formulas.load_of(columns, self._variant) + zero_or_nan
-        if not self._shape:
+        if not self._array_shape:
             load = float(load)
         return load
 
@@ -118,7 +118,7 @@ class Model(Value, Generic[Numbers]):
 
     def _is_array(self) -> bool:
         """Whether this is an array of models."""
-        return self._shape != ()
+        return self._array_shape != ()
 
     def _variants_used(self) -> list[str]:
         """The names of the keyword arguments that make this other than the textbook model."""
@@ -203,7 +203,7 @@ def check_one_model(name: str, model: object) -> Model:
         example = "ff.FCTL(ff.Poisson(0.3), 20, 30)"
         raise TypeError(f"{name} must be a model such as {example}, got {model!r}")
     model = plain_if_one(model)
-    if model._deferred or model._shape:
+    if model._deferred or model._array_shape:
         raise ValueError(
             f"{name} must hold numbers, not arrays, to have one distribution: "
             "loop over the signals, or use ff.queue_quantile, ff.delay_quantile "

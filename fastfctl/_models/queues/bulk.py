@@ -72,7 +72,7 @@ class BulkQueue(Model[Numbers]):
             arrivals=arrivals,
             capacity=capacity,
             _extra_law=arrivals,
-            _shape=common_shape(arrivals=arrivals.mean, capacity=self._green),
+            _array_shape=common_shape(arrivals=arrivals.mean, capacity=self._green),
         )
 
 

@@ -187,7 +187,7 @@ class FCTL(Model[Numbers]):
         mean = self._slot_law.mean
         red_mean = self._extra_law.mean
         if not (type(mean) is type(green) is type(red) is type(stall) is type(red_mean) is float):
-            own["_shape"] = common_shape(
+            own["_array_shape"] = common_shape(
                 arrivals=mean, green=green, red=red, stall=stall, red_arrivals=red_mean
             )
         has_zero_green = green == 0.0 if type(green) is float else not np.all(green)

@@ -122,7 +122,7 @@ class RandomCycle(Model[Numbers]):
             _cycles=kinds,
             _green=math.fsum(weights * kinds[:, CYCLE_GREEN]),
             _red=math.fsum(weights * kinds[:, CYCLE_RED]),
-            _shape=common_shape(arrivals=arrivals.mean, stall=stall),
+            _array_shape=common_shape(arrivals=arrivals.mean, stall=stall),
         )
 
 
