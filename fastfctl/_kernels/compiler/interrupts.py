@@ -60,7 +60,7 @@ class _Boxing(PythonAPI):
         return builder.load(result)
 
 
-def _require(owner: object, *names: str) -> None:
+def require(owner: object, *names: str) -> None:
     """Raise an `AttributeError` unless this part of Numba has all these methods."""
     for name in names:
         if not hasattr(owner, name):
@@ -77,6 +77,6 @@ class Interruptible(Compiler):
         super().__init__(*arguments, **keywords)
         context = self.state.targetctx
         # A replacement for a method that Numba has renamed would silently never be called.
-        _require(context, "get_python_api")
-        _require(PythonAPI, "from_native_return", "unserialize", "call")
+        require(context, "get_python_api")
+        require(PythonAPI, "from_native_return", "unserialize", "call")
         context.get_python_api = functools.partial(_Boxing, context)
