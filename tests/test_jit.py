@@ -78,3 +78,53 @@ print(abs(delays(50) / ff.mean_delay(ff.FCTL(ff.Poisson(0.3), np.arange(20, 70),
         )
         < 1e-13
     )
+
+
+@pytest.mark.parametrize("several", [np.ones(1), np.ones((2, 2)), (1.0, 2.0)])
+def test_arrays_are_refused_by_name(several):
+    with pytest.raises(TypeError, match="green must be one number"):
+        ff.jit.mean_delay(0.3, 0.3, several, 30)
+    with pytest.raises(numba.TypingError, match="green must be one number"):
+        numba.njit(lambda green: ff.jit.mean_overflow(0.3, 0.3, green, 30))(several)
+
+
+def test_any_type_of_number_and_keywords_serve():
+    expected = ff.mean_delay(ff.FCTL(ff.Poisson(0.25), 20, 30))
+
+    def delay(mean, green):
+        return ff.jit.mean_delay(mean, mean, red=30, green=green)
+
+    for function in (delay, numba.njit(delay)):
+        assert function(np.float32(0.25), np.uint8(20)) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_cached_caller_holds_no_copy_of_the_kernel(tmp_path):
+    (tmp_path / "caller.py").write_text("""
+import numba, numpy as np, fastfctl as ff
+
+@numba.njit(cache=True, parallel=True)
+def delays(count):
+    found = np.empty(count)
+    for index in numba.prange(count):
+        found[index] = ff.jit.mean_delay(0.3, 0.3, 20 + index, 30)
+    return found
+""")
+
+    def run(change=""):
+        program = (
+            f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from caller import *; {change}\n"
+            "print(delays(8)[-1], len(delays.stats.cache_hits))"
+        )
+        done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+        return *map(float, done.stdout.split()), done.stderr
+
+    expected = pytest.approx(ff.mean_delay(ff.FCTL(ff.Poisson(0.3), 27, 30)), rel=1e-12)
+    assert run()[:2] == (expected, 0)
+    assert run()[:2] == (expected, 1)
+
+    other_kernel = "other = numba.cfunc('f8(f8, f8, f8, f8, f8)')(lambda m, v, g, r, d: g)"
+    assert run(f"{other_kernel}; ff.jit._address = lambda: other.address")[:2] == (27, 1)
+
+    value, _, printed = run("ff.jit._address = lambda: 1 / 0")
+    assert math.isnan(value)
+    assert b"ZeroDivisionError" in printed

@@ -37,6 +37,13 @@ with warnings.catch_warnings(record=True) as caught:
         values = [tiny.outer(1.0), tiny.inner(2)]
 print(json.dumps([values, [str(each.message) for each in caught], bool(compiles.buffer)]))
 """
+ADDRESS = """
+import ctypes
+from fastfctl._kernels.compiler.compile import address_of, kernel
+outer = kernel(tiny.outer.py_func, "with_address", has_address={has_wrapper})
+address = address_of(outer, numba.float64(numba.float64))
+print(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(3.0))
+"""
 RENAMED_STORE = """
 class Renamed(caching.FunctionCache):
     _cache_file = property(lambda self: self.store, lambda self, new: setattr(self, "given", new))
@@ -77,6 +84,8 @@ MOVES = {
     "saving fails": "caching.FunctionCache.save_overload = None",
     "pipeline takes other arguments": CHANGED_PIPELINE,
     "boxing fails at the first compilation": CHANGED_BOXING,
+    "library class gone": "del numba.core.codegen.JITCodeLibrary",
+    "callees are typed otherwise": "del dispatcher._DispatcherBase.fold_argument_types",
 }
 
 
@@ -111,6 +120,32 @@ def test_a_moved_internal_gives_one_warning_and_stores_nothing(tmp_path, move):
 def test_the_fallback_serves_no_code_of_an_earlier_source(tmp_path):
     assert run_tiny(tmp_path) == [[3.0, 4.0], [], True]
     assert run_tiny(tmp_path, factor=5.0, change=RENAMED_STORE)[0] == [6.0, 10.0]
+
+
+def test_only_a_kernel_that_python_calls_is_stored(tmp_path):
+    (tmp_path / "tiny.py").write_text(KERNELS.format(factor=2.0))
+    assert python(tmp_path, "-c", "import tiny; print(tiny.outer(1.0))").stdout == "3.0\n"
+    (stored,) = (tmp_path / "cache").rglob("*.nbc")
+    assert stored.name.startswith("tiny.outer")
+
+
+def test_a_kernel_serves_python_other_kernels_and_plain_numba_in_any_order():
+    leaf = compile.kernel(lambda x: 2.0 * x, "leaf")
+    middle = compile.kernel(lambda x: leaf(x) + 1.0, "middle")
+    top = compile.kernel(lambda x: leaf(x) * middle(x), "top")
+    plain = numba.njit(lambda x: middle(x) + top(x))
+    assert [top(3.0), plain(3.0), leaf(3.0), middle(3)] == [42.0, 49.0, 6.0, 7.0]
+    assert not compile._failures
+
+
+@pytest.mark.parametrize(
+    ("change", "has_wrapper"),
+    [("", True), ("", False), ("del caching.FunctionCache", True), (CHANGED_PIPELINE, True)],
+)
+def test_a_kernel_has_an_address_with_and_without_the_internals(tmp_path, change, has_wrapper):
+    (tmp_path / "tiny.py").write_text(KERNELS.format(factor=2.0))
+    program = PROGRAM.format(change=change) + ADDRESS.format(has_wrapper=has_wrapper)
+    assert python(tmp_path, "-c", program).stdout.splitlines()[-1] == "7.0"
 
 
 def test_a_faulty_kernel_raises_and_is_not_blamed_on_numba():

@@ -1,6 +1,5 @@
 """The kernels' cache on disk, built on Numba's private cache classes."""
 
-import contextlib
 import functools
 import hashlib
 import importlib.machinery
@@ -16,7 +15,7 @@ from typing import Any, NamedTuple
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
 from numba.core.serialize import dumps
 
 _KERNELS = Path(__file__).parents[1]
@@ -44,6 +43,9 @@ _CODE_SETTINGS = (
     "SLP_VECTORIZE",
     "USING_SVML",
 )
+
+# Why compiled code could not be stored in this process.
+_write_errors: list[OSError] = []
 
 
 class _Source(NamedTuple):
@@ -121,45 +123,102 @@ class _CacheFiles:
     def __init__(self, folder: str, function: Callable[..., Any]) -> None:
         module = function.__module__.removeprefix("fastfctl.")
         self.folder = Path(folder)
+        # They differ where the first choice is read-only, as it often is in a container.
+        self.readable = dict.fromkeys([self.folder, _first_choice(function)])
         self.prefix = f"{module}.{function.__name__}-{sys.implementation.cache_tag}-"
         self.stamp = _stamp(Path(function.__code__.co_filename))
         self.last_asked: object = None
 
-    def _path(self, key: object) -> Path:
-        """The file of the compiled version with this key."""
-        return self.folder / f"{self.prefix}{self.stamp}-{_digest(repr(key).encode())}.nbc"
+    def _name(self, key: object) -> str:
+        """The file name of the compiled version with this key."""
+        return f"{self.prefix}{self.stamp}-{_digest(repr(key).encode())}.nbc"
 
     def load(self, key: object) -> object:
         """The compiled version with this key, or None if it is missing or damaged."""
         self.last_asked = key
-        try:
-            return pickle.loads(self._path(key).read_bytes())
-        except Exception:  # A damaged pickle can raise nearly anything.
-            return None
+        for folder in self.readable:
+            try:
+                return pickle.loads((folder / self._name(key)).read_bytes())
+            except Exception:  # A damaged pickle can raise nearly anything.
+                continue
+        return None
 
     def save(self, key: object, data: object) -> None:
         """Store a compiled version in one atomic step, and delete those of other sources."""
         draft = self.folder / f"{uuid.uuid4().hex}.tmp"
         draft.write_bytes(dumps(data))
-        os.replace(draft, self._path(key))
+        os.replace(draft, self.folder / self._name(key))
         for path in self.folder.glob(f"{self.prefix}*.nbc"):
             if self.stamp not in path.name:
                 path.unlink(missing_ok=True)
 
 
+def _first_choice(function: Callable[..., Any]) -> Path:
+    """The folder that Numba takes for a function's cache, provided that it can write there."""
+    source = function.__code__.co_filename
+    if numba.config.CACHE_DIR:
+        return Path(numba.config.CACHE_DIR, _CacheLocator.get_suitable_cache_subpath(source))
+    return Path(source).parent / "__pycache__"
+
+
+class _ReadOnlyLocator(_CacheLocator):
+    """The place of a cache where no folder can be written. Numba would not even read one."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._folder = _first_choice(function)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _: str) -> "_ReadOnlyLocator":
+        """The locator for a function."""
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        """The folder."""
+        return str(self._folder)
+
+    def get_source_stamp(self) -> None:
+        """Nothing, since `_CacheFiles` stamps the sources."""
+
+    def get_disambiguator(self) -> str:
+        """Nothing, since `_CacheFiles` names the files."""
+        return ""
+
+
+class _Places(CompileResultCacheImpl):
+    """Numba's search for a folder, with a last resort."""
+
+    _locator_classes = (*CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
+
+
 class _Cache(FunctionCache):
     """Numba's cache of one function, under a key of our own."""
+
+    _impl_class = _Places
 
     def _index_key(self, signature: object, codegen: Any) -> object:
         """The key, without Numba's pickle of the closure, which differs between processes."""
         return _Key(signature, codegen.magic_tuple(), _settings())
 
 
+def writable_folder() -> Path:
+    """The folder with all kernels' caches below it. It raises if any code could not be stored."""
+    advice = "set NUMBA_CACHE_DIR to a folder that can be written"
+    if _write_errors:
+        raise OSError(f"compiled code could not be stored ({_write_errors[0]}): {advice}")
+    places = _Places(writable_folder)
+    if isinstance(places.locator, _ReadOnlyLocator):
+        raise OSError(f"no folder for compiled code can be written: {advice}")
+    folder = Path(places.locator.get_cache_path())
+    if numba.config.CACHE_DIR and folder != _first_choice(writable_folder):
+        raise OSError(f"{numba.config.CACHE_DIR} cannot be written: {advice}")
+    return _KERNELS if folder.name == "__pycache__" else folder.parent
+
+
 class LazyCache:
     """A kernel's cache, with the methods that Numba's dispatcher calls.
 
-    It looks for a folder at the first call and not at import, and does without one where none can
-    be written.
+    It looks for a folder at the first call and not at import, and only reads where none can be
+    written.
     """
 
     cache_path = None
@@ -190,8 +249,10 @@ class LazyCache:
     def save_overload(self, signature: object, compiled: object) -> None:
         """Store the code for these types of arguments, if the disk takes it."""
         if self._cache:
-            with contextlib.suppress(OSError):
+            try:
                 self._cache.save_overload(signature, compiled)
+            except OSError as error:
+                _write_errors.append(error)
 
     def flush(self) -> None:
         """Nothing to do: a file's name holds all that its content depends on."""

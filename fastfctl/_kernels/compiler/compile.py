@@ -8,8 +8,10 @@ plainly: with the same arithmetic, but with nothing read from the disk or writte
 import contextlib
 import contextvars
 import functools
+import gc
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
@@ -25,8 +27,8 @@ _ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
 # The failures of Numba's private parts in this process.
 _failures: list[Exception] = []
 
-# Whether the function that this thread compiles takes its kernels as callees: see `linking`.
-_links_callees = contextvars.ContextVar("links_callees", default=False)
+# How this thread is compiling a kernel: "linked" as `linking` says, "plain", or "" if it is not.
+_manner = contextvars.ContextVar("manner", default="")
 
 
 def kernel(function: Function, variant: str = "", *, has_address: bool = False) -> Function:
@@ -48,6 +50,21 @@ def kernel(function: Function, variant: str = "", *, has_address: bool = False) 
         except Exception as failure:
             _fall_back(failure)
     return cast(Function, _dispatcher(function))
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are stored. It raises an `OSError` if they are not, with the cause."""
+    if not _failures:
+        try:
+            from fastfctl._kernels.compiler.cache import writable_folder
+
+            return writable_folder()
+        except (ImportError, AttributeError, TypeError) as failure:
+            _fall_back(failure)
+    raise OSError(
+        f"compiled code cannot be stored with Numba {numba.__version__}, whose internals have "
+        "moved: upgrade fastfctl, or install an earlier Numba"
+    )
 
 
 def address_of(compiled: Any, signature: Any) -> int:
@@ -108,7 +125,7 @@ def _with_private_parts(function: Callable[..., Any], has_address: bool) -> Any:
         dispatcher._compiler = _dispatcher(function)._compiler
         dispatcher._cache = no_cache
         try:
-            with _linking_callees(False):
+            with _compiling("plain"):
                 return numba_compile(*arguments, **keywords)
         finally:
             dispatcher._compiler = own_compiler
@@ -116,12 +133,13 @@ def _with_private_parts(function: Callable[..., Any], has_address: bool) -> Any:
 
     def compile_or_fall_back(*arguments: Any, **keywords: Any) -> Any:
         """Compile with the private parts, and plainly if they fail or have failed."""
-        if _failures:
+        if _failures or _manner.get() == "plain":
             return compile_plainly(*arguments, **keywords)
         try:
-            with _linking_callees(True):
+            with _compiling("linked"), _without_collections():
                 return numba_compile(*arguments, **keywords)
         except Exception as failure:
+            # Numba may report a failure in a callee as a `TypingError`, so that is retried too.
             # A fault of the kernel itself raises again here, and is not blamed on Numba.
             compiled = compile_plainly(*arguments, **keywords)
             _fall_back(failure)
@@ -148,7 +166,7 @@ def _serve_as_callee(dispatcher: Any) -> None:
         numba_method = getattr(dispatcher, name)
 
         def method(*arguments: Any) -> Any:
-            chosen = getattr(versions(), name) if _links_callees.get() else numba_method
+            chosen = getattr(versions(), name) if _manner.get() == "linked" else numba_method
             return chosen(*arguments)
 
         setattr(dispatcher, name, method)
@@ -158,13 +176,25 @@ def _serve_as_callee(dispatcher: Any) -> None:
 
 
 @contextlib.contextmanager
-def _linking_callees(wanted: bool) -> Iterator[None]:
-    """Set `_links_callees` for one compilation."""
-    token = _links_callees.set(wanted)
+def _compiling(manner: str) -> Iterator[None]:
+    """Set `_manner` for one compilation."""
+    token = _manner.set(manner)
     try:
         yield
     finally:
-        _links_callees.reset(token)
+        _manner.reset(token)
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """Pause the garbage collector, whose visits to the compiler's many objects free little."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _fall_back(failure: Exception) -> None:

@@ -64,8 +64,14 @@ class Callee(Compiler):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), "callee")
+
+    def define_pipelines(self) -> Any:
+        """Numba's passes, told to make neither a wrapper nor a Python function."""
+        # Only now, when Numba has noted the flags. It compiles its own functions, such as
+        # `np.empty`, anew for each set of flags that it has noted.
         self.state.flags.no_cpython_wrapper = True
         self.state.flags.no_compile = True
+        return super().define_pipelines()
 
 
 class CalleeVersions:

@@ -4,6 +4,7 @@ Compiled code cannot use the solvers' Python, so this is their path in short: ch
 fit the law, try the corrected rule, and turn to the graded rule.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -108,7 +109,7 @@ def _is_possible(mean: float, var: float, green: float, red: float) -> bool:
     return is_timing and is_moments and varies_enough
 
 
-@kernel
+@functools.partial(kernel, has_address=True)
 def measure(mean: float, var: float, green: float, red: float, as_delay: float) -> float:
     """The mean overflow, or the mean delay if `as_delay` is not zero. NaN is a refusal."""
     mean = _zero_if_rounding(mean, 1.0)
