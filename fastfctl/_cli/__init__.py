@@ -13,8 +13,8 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from collections.abc import Sequence
+from typing import NoReturn
 
 import fastfctl
 from fastfctl._cli.console import Exit, VisibleOutput, notice
@@ -26,6 +26,7 @@ _COMMANDS = {
     "optimize": "the cycle and greens with the least delay, beside Webster's plan",
     "network": "queues and delays in a network of signals",
     "compare": "the contour, roots and matrix methods side by side",
+    "compile": "compile the kernels ahead of their first use",
 }
 _EXAMPLE = """\
 fastfctl lane --flow 650 --saturation-flow 1800 --green 40 --cycle 100
@@ -103,7 +104,10 @@ def _dispatch(words: list[str]) -> int:
         arguments = parser.parse_args(words[1:])
     except SystemExit:  # after --help or --version
         return Exit.OK
-    with _announcing_compilation(), warnings.catch_warnings():
+    # Only here, since it imports Numba, which `fastfctl --help` does without.
+    from fastfctl._kernels.compiler.notice import announcing_at_once
+
+    with announcing_at_once(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
         with contextlib.redirect_stdout(VisibleOutput(sys.stdout)):
             return command.run(arguments)
@@ -119,26 +123,3 @@ def _command_name(words: list[str]) -> str:
     )
     parser.add_argument("--version", action="version", version=f"fastfctl {fastfctl.__version__}")
     return parser.parse_args(words or ["--help"]).command
-
-
-@contextlib.contextmanager
-def _announcing_compilation() -> Iterator[None]:
-    """Say once why the first run is slow.
-
-    Numba sends the event only after it has missed its cache.
-    """
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        announced = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.announced:
-                self.announced = True
-                notice("compiling for this machine; later runs reuse the result")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield

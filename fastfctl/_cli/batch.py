@@ -3,7 +3,8 @@
 The table needs the columns flow and saturation_flow (veh/h), and green and
 cycle (s). It may have lanes, dispersion, turning and period_s, for which the
 options give the defaults. Other columns are carried through. A bad row gets
-its reason in the column error, and makes the exit status 1.
+its reason in the column error, and makes the exit status 1. A terminal shows
+the main columns, rounded; a pipe, a file or --format csv gets them all.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fastfctl import traffic
-from fastfctl._cli import table_options
+from fastfctl._cli import batch_report, table_options
 from fastfctl._cli.console import notice
 from fastfctl._cli.lane_options import ARGUMENTS, OPTIONAL, add_lane_options, add_measures_option
 from fastfctl._io.tables.fields import TURNING, Field
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     table_options.add_output_options(parser)
     add_lane_options(parser, OPTIONAL)
     add_measures_option(parser, NAMES, NAMES)
+    parser.set_defaults(measures=None)  # to tell all by default from all by request
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -49,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     # Rows with the same numbers are one lane group, which is answered once.
     rows = table.sound_rows()
     groups, group_of_row = _distinct(np.column_stack([values[rows] for values in given.values()]))
-    measures = list(dict.fromkeys(["load", *arguments.measures]))
+    measures = list(dict.fromkeys(["load", *(arguments.measures or NAMES)]))
     answers = _Answers(dict(zip(given, groups.T, strict=True)), measures)
     with progress_bar(None, len(groups)) as advance:
         for start in range(0, len(groups), _BLOCK):
@@ -58,7 +60,10 @@ def run(arguments: argparse.Namespace) -> int:
             advance(len(block))
 
     results = answers.spread(table, rows, group_of_row)
-    table_options.write_output(arguments, table.beside(results))
+    if table_options.is_for_reading(arguments):
+        batch_report.print_report(table, results, arguments.measures)
+    else:
+        table_options.write_output(arguments, table.beside(results))
     count = answers.inaccurate[group_of_row].sum()
     if count:
         notice(f"warning: {count:,} rows missed their tolerance, and have the status 'inaccurate'")

@@ -5,6 +5,7 @@ import enum
 import json
 import math
 import sys
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
@@ -70,8 +71,21 @@ def print_aligned(rows: Iterable[Sequence[str]], align: str = "<>") -> None:
     """
     rows = [[visible(cell) for cell in row] for row in rows]
     count = max(map(len, rows), default=0)
-    widths = [max(len(row[place]) for row in rows if place < len(row)) for place in range(count)]
+    widths = [
+        max(width_of(row[place]) for row in rows if place < len(row)) for place in range(count)
+    ]
     sides = align.ljust(count, align[-1])
     for row in rows:
-        cells = [f"{cell:{sides[place]}{widths[place]}}" for place, cell in enumerate(row)]
+        cells = []
+        for cell, side, width in zip(row, sides, widths, strict=False):
+            padding = " " * (width - width_of(cell))
+            cells.append(cell + padding if side == "<" else padding + cell)
         print("  ".join(cells).rstrip())
+
+
+def width_of(text: str) -> int:
+    """The cells of a terminal that a text takes: two for a wide character, none for an accent."""
+    if text.isascii():
+        return len(text)
+    spacing = [character for character in text if not unicodedata.combining(character)]
+    return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in spacing)

@@ -66,6 +66,12 @@ def chosen_format(arguments: argparse.Namespace) -> str:
     return name
 
 
+def is_for_reading(arguments: argparse.Namespace) -> bool:
+    """Whether the output goes to a terminal, and no option asks for a format."""
+    wants_format = arguments.format or arguments.json or arguments.escape_formulas
+    return arguments.output == "-" and not wants_format and sys.stdout.isatty()
+
+
 def read_input(arguments: argparse.Namespace, fields: Sequence[Field]) -> Table:
     """Read the table, and check the output options, if any, before any work is done."""
     name = chosen_format(arguments) if "output" in arguments else ""

@@ -1,0 +1,198 @@
+"""The work of `fastfctl compile`: public calls on small models, which compile what they need.
+
+Each job is one kind of call, so that two processes seldom compile the same kernel.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import fastfctl as ff
+
+# The corrected rule has a kernel for whole slots and one for part slots.
+_GREENS = (20.0, 20.5)
+_RED = 30.0
+# Vehicles a slot, for a load of about 0.75.
+_MEAN = 0.3
+
+
+class Job(NamedTuple):
+    """A call for another process to make, and its name in the progress lines."""
+
+    name: str
+    call: Callable[..., None]
+    arguments: tuple[Any, ...] = ()
+
+
+def common() -> list[Job]:
+    """The jobs for the commands and the common calls, the longest first."""
+    signals = _signals(_usual_laws())
+    return [
+        Job("lane groups", _lane_groups),
+        Job("distributions", _distributions, (signals,)),
+        Job("networks", _networks),
+        Job("roots and matrix methods", _other_methods, (signals[:1],)),
+        Job("gradients", _gradients, (signals,)),
+        Job("means", _means, (signals,)),
+        Job("signal timing", _timing),
+        Job("quantiles", _quantiles, (signals,)),
+    ]
+
+
+def everything() -> list[Job]:
+    """The common jobs, and those for the other laws, variants and methods."""
+    laws = {
+        "two-moment laws": _usual_laws(),
+        "tables": [ff.Empirical([0.75, 0.2, 0.05])],
+        "batches": [ff.CompoundPoisson(_MEAN / 1.5, [0.0, 0.5, 0.5])],
+    }
+    jobs = [*common(), Job("ff.jit", _jit), Job("simulation", _simulation), Job("others", _others)]
+    for name, some_laws in laws.items():
+        models = _signals(some_laws) + _variants(some_laws)
+        jobs += [
+            Job(f"means of all variants, for {name}", _means, (models,)),
+            Job(f"gradients of all variants, for {name}", _gradients, (models,)),
+            Job(f"quantiles of all variants, for {name}", _quantiles, (models,)),
+            Job(f"distributions of all variants, for {name}", _distributions, (models,)),
+            Job(f"other methods for all variants, for {name}", _other_methods, (models,)),
+        ]
+    return jobs
+
+
+def _usual_laws() -> list[Any]:
+    """Poisson's law, and the laws of `fit` for a larger and a smaller variance."""
+    return [ff.fit(_MEAN, dispersion * _MEAN) for dispersion in (1.0, 1.5, 0.8)]
+
+
+def _signals(laws: Sequence[Any]) -> list[Any]:
+    """Plain signals with these laws, each as one model and as an array, which has other kernels."""
+    return [
+        ff.FCTL(law, green, red) for law in laws for green in _GREENS for red in (_RED, [_RED] * 2)
+    ]
+
+
+def _variants(laws: Sequence[Any]) -> list[Any]:
+    """The other models with these laws."""
+    models: list[Any] = []
+    for law in laws:
+        for stall in (0.0, [0.0, 0.0], 0.05, [0.05, 0.05]):
+            models += [ff.FCTL(law, green, _RED, stall=stall) for green in _GREENS]
+            models.append(ff.RandomCycle(law, {(20, 30): 0.5, (22, 28): 0.5}, stall=stall))
+        models += [ff.BulkQueue(law, capacity) for capacity in (2, [2, 3], ff.Binomial(1.2, 2))]
+        models.append(ff.FCTL(law, _GREENS[0], _RED, turning=True))
+        models.append(ff.FCTL(law, _GREENS[0], _RED, red_arrivals=ff.Geometric(2.0)))
+    return models
+
+
+def _single(models: Sequence[Any]) -> list[Any]:
+    """The models that are no arrays."""
+    return [model for model in models if np.ndim(model.load) == 0]
+
+
+def _has_delay(model: Any) -> bool:
+    """Whether the model has a delay: a bulk queue has no time within its cycle."""
+    return not isinstance(model, ff.BulkQueue)
+
+
+def _means(models: Sequence[Any]) -> None:
+    """Ask for the four moments."""
+    for model in models:
+        ff.mean_overflow(model)
+        ff.var_overflow(model)
+        ff.prob_no_overflow(model)
+        if _has_delay(model):
+            ff.mean_delay(model)
+
+
+def _gradients(models: Sequence[Any]) -> None:
+    """Ask for the gradients of both means."""
+    for model in models:
+        ff.gradient(ff.mean_overflow, model)
+        if _has_delay(model):
+            ff.gradient(ff.mean_delay, model)
+
+
+def _quantiles(models: Sequence[Any]) -> None:
+    """Ask for a percentile of the queue and of the delay."""
+    for model in models:
+        ff.queue_quantile(model, 0.95)
+        if _has_delay(model):
+            ff.delay_quantile(model, 0.95)
+
+
+def _distributions(models: Sequence[Any]) -> None:
+    """Ask for whole laws, in the steady state and from no queue."""
+    for model in _single(models):
+        solution = ff.solve(model)
+        laws = [solution.overflow, solution.queue(0), ff.transient(model, 2).overflow[-1]]
+        if _has_delay(model):
+            laws += [solution.queue(), solution.delay()]
+        for law in laws:
+            law.mean()
+            law.sf([0, 1])
+            law.ppf(0.95)
+
+
+def _other_methods(models: Sequence[Any]) -> None:
+    """Ask the roots and matrix methods."""
+    for model in _single(models):
+        for method in ("roots", "matrix"):
+            ff.mean_overflow(model, method=method)
+            ff.solve(model, method).overflow.sf(0)
+
+
+def _lane_groups() -> None:
+    """Analyse lane groups from no traffic to overload, on a long green and on one under a slot."""
+    for green in (40.0, 41.0, 1.0):
+        for dispersion in (1.0, 1.5, 0.8):
+            for turning in (False, True):
+                options: dict[str, Any] = {"dispersion": dispersion, "turning": turning}
+                ff.traffic.analyze([0, 10, 650, 900], 1800, green, 100, **options)
+                ff.traffic.analyze(650, 1800, green, 100, **options)
+
+
+def _timing() -> None:
+    """Optimise a junction."""
+    for dispersion in (1.0, 1.5, 0.8):
+        ff.traffic.optimize([700, 400], 1800, cycle=(40, 60), dispersion=dispersion)
+    ff.allocate_green(_usual_laws()[:2], 50, 5)
+
+
+def _network() -> Any:
+    """Two signals in a row."""
+    network = ff.Network(10)
+    network.add_signal("first", 5, arrivals=ff.Poisson(_MEAN))
+    network.add_signal("second", 5, arrivals=ff.Poisson(0.05))
+    network.add_link("first", "second", 2, 0.9)
+    return network
+
+
+def _networks() -> None:
+    """Solve a network, and optimise its offsets."""
+    second = _network().solve()["second"]
+    second.queue(0).ppf(0.95)
+    second.delay().mean()
+    ff.optimize_offsets(_network())
+
+
+def _jit() -> None:
+    """Call the kernel of `ff.jit`."""
+    ff.jit.mean_delay(_MEAN, _MEAN, _GREENS[0], _RED)
+
+
+def _simulation() -> None:
+    """Simulate a signal and a network."""
+    ff.simulate(ff.FCTL(ff.Poisson(_MEAN), _GREENS[0], _RED), 200)
+    ff.simulate(_network(), 200)
+
+
+def _others() -> None:
+    """Use the methods that only an explicit choice reaches."""
+    signal = ff.FCTL(ff.Poisson(_MEAN), _GREENS[0], _RED)
+    ff.roots(signal)
+    ff.mean_overflow(signal, method=ff.Contour(eps=0.2, nodes=64))
+    for finder in ("lambert", "lagrange", "substitution", "continuation"):
+        ff.mean_overflow(signal, method=ff.Roots(finder))
+    platoons = ff.solve(ff.FCTL(ff.Poisson(_MEAN), 3, 3)).output
+    ff.mean_overflow(ff.FCTL(platoons, 3, 3), method="lattice")
