@@ -15,6 +15,8 @@ _GREENS = (20.0, 20.5)
 _RED = 30.0
 # Vehicles a slot, for a load of about 0.75.
 _MEAN = 0.3
+# Variance over mean. The laws of `fit` have a kernel for 1, one for above and one for below.
+_DISPERSIONS = (1.0, 1.5, 0.8)
 
 
 class Job(NamedTuple):
@@ -62,7 +64,7 @@ def everything() -> list[Job]:
 
 def _usual_laws() -> list[Any]:
     """Poisson's law, and the laws of `fit` for a larger and a smaller variance."""
-    return [ff.fit(_MEAN, dispersion * _MEAN) for dispersion in (1.0, 1.5, 0.8)]
+    return [ff.fit(_MEAN, dispersion * _MEAN) for dispersion in _DISPERSIONS]
 
 
 def _signals(laws: Sequence[Any]) -> list[Any]:
@@ -145,16 +147,17 @@ def _other_methods(models: Sequence[Any]) -> None:
 def _lane_groups() -> None:
     """Analyse lane groups from no traffic to overload, on a long green and on one under a slot."""
     for green in (40.0, 41.0, 1.0):
-        for dispersion in (1.0, 1.5, 0.8):
+        ff.traffic.analyze([0, 10], 1800, green, 100)
+        for dispersion in _DISPERSIONS:
             for turning in (False, True):
                 options: dict[str, Any] = {"dispersion": dispersion, "turning": turning}
-                ff.traffic.analyze([0, 10, 650, 900], 1800, green, 100, **options)
+                ff.traffic.analyze([650, 900], 1800, green, 100, **options)
                 ff.traffic.analyze(650, 1800, green, 100, **options)
 
 
 def _timing() -> None:
     """Optimise a junction."""
-    for dispersion in (1.0, 1.5, 0.8):
+    for dispersion in _DISPERSIONS:
         ff.traffic.optimize([700, 400], 1800, cycle=(40, 60), dispersion=dispersion)
     ff.allocate_green(_usual_laws()[:2], 50, 5)
 
