@@ -34,7 +34,7 @@ def common() -> list[Job]:
         Job("lane groups", _lane_groups),
         Job("distributions", _distributions, (signals,)),
         Job("networks", _networks),
-        Job("roots and matrix methods", _other_methods, (signals[:1],)),
+        Job("roots and matrix methods", _other_methods, (signals,)),
         Job("gradients", _gradients, (signals,)),
         Job("means", _means, (signals,)),
         Job("signal timing", _timing),
@@ -138,9 +138,10 @@ def _distributions(models: Sequence[Any]) -> None:
 
 def _other_methods(models: Sequence[Any]) -> None:
     """Ask the roots and matrix methods."""
-    for model in _single(models):
-        for method in ("roots", "matrix"):
+    for method in ("roots", "matrix"):
+        for model in models:
             ff.mean_overflow(model, method=method)
+        for model in _single(models):
             ff.solve(model, method).overflow.sf(0)
 
 
@@ -162,21 +163,25 @@ def _timing() -> None:
     ff.allocate_green(_usual_laws()[:2], 50, 5)
 
 
-def _network() -> Any:
-    """Two signals in a row."""
-    network = ff.Network(10)
-    network.add_signal("first", 5, arrivals=ff.Poisson(_MEAN))
-    network.add_signal("second", 5, arrivals=ff.Poisson(0.05))
-    network.add_link("first", "second", 2, 0.9)
+def _network(count: int) -> Any:
+    """Signals in a row, each with a side road: enough for their platoons to need compression."""
+    network = ff.Network(30)
+    network.add_signal(0, 16, arrivals=ff.Poisson(_MEAN))
+    for signal in range(1, count):
+        side = f"side {signal}"
+        network.add_signal(signal, 16, 5 * signal)
+        network.add_signal(side, 8, 19, arrivals=ff.Poisson(0.1))
+        network.add_link(signal - 1, signal, 12, 0.9)
+        network.add_link(side, signal, 13, 0.4)
     return network
 
 
 def _networks() -> None:
-    """Solve a network, and optimise its offsets."""
-    second = _network().solve()["second"]
-    second.queue(0).ppf(0.95)
-    second.delay().mean()
-    ff.optimize_offsets(_network())
+    """Solve a network, and optimise the offsets of a smaller one."""
+    last = _network(4).solve()[3]
+    last.queue(0).ppf(0.95)
+    last.delay().mean()
+    ff.optimize_offsets(_network(2))
 
 
 def _jit() -> None:
@@ -187,7 +192,7 @@ def _jit() -> None:
 def _simulation() -> None:
     """Simulate a signal and a network."""
     ff.simulate(ff.FCTL(ff.Poisson(_MEAN), _GREENS[0], _RED), 200)
-    ff.simulate(_network(), 200)
+    ff.simulate(_network(2), 200)
 
 
 def _others() -> None:
