@@ -19,8 +19,8 @@ from fastfctl._util.threads import thread_count
 from fastfctl._util.validate import whole
 
 EXAMPLE = """\
-fastfctl compile
-fastfctl compile --all --processes 4"""
+fastfctl compile --processes 4
+fastfctl compile --all"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

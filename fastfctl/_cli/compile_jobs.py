@@ -30,11 +30,13 @@ class Job(NamedTuple):
 def common() -> list[Job]:
     """The jobs for the commands and the common calls, the longest first."""
     signals = _signals(_usual_laws())
+    # Its mean is too small for the plain sum over the roots.
+    light = ff.FCTL(ff.Poisson(0.01), _GREENS[0], _RED)
     return [
         Job("lane groups", _lane_groups),
         Job("distributions", _distributions, (signals,)),
         Job("networks", _networks),
-        Job("roots and matrix methods", _other_methods, (signals,)),
+        Job("roots and matrix methods", _other_methods, ([*signals, light],)),
         Job("gradients", _gradients, (signals,)),
         Job("means", _means, (signals,)),
         Job("signal timing", _timing),
@@ -164,7 +166,7 @@ def _timing() -> None:
 
 
 def _network(count: int) -> Any:
-    """Signals in a row, each with a side road: enough for their platoons to need compression."""
+    """Signals in a row, each with a side road."""
     network = ff.Network(30)
     network.add_signal(0, 16, arrivals=ff.Poisson(_MEAN))
     for signal in range(1, count):
@@ -178,7 +180,7 @@ def _network(count: int) -> Any:
 
 def _networks() -> None:
     """Solve a network, and optimise the offsets of a smaller one."""
-    last = _network(4).solve()[3]
+    last = _network(3).solve(max_states=2)[2]  # so few that states are joined
     last.queue(0).ppf(0.95)
     last.delay().mean()
     ff.optimize_offsets(_network(2))
