@@ -5,6 +5,8 @@ tolerance. Compiled code cannot raise or warn reliably, so an impossible argumen
 an error that may pass 1e-10.
 """
 
+import numba as _numba
+
 from fastfctl._kernels.contour import scalar_calls as _calls
 
 __all__ = ["mean_delay", "mean_overflow"]
@@ -82,10 +84,21 @@ def mean_delay(mean: float, var: float, green: float, red: float) -> float:
     return _calls.from_python(mean, var, green, red, _calls.DELAY)
 
 
+def _refresh_numba() -> None:
+    """Make Numba read its overloads again, as `ff.jit` may first load while it types a caller."""
+    try:
+        from numba.core.registry import cpu_target
+
+        cpu_target.typing_context.refresh()
+    except (ImportError, AttributeError):
+        # Any compilation does the same, more slowly.
+        _numba.njit(lambda: None)()
+
+
 # Users' cached code imports this module and calls this name. It must go on giving a C function of
 # (mean, var, green, red, as_delay) in every release.
 _address = _calls.address
 
 _calls.offer_to_numba(mean_overflow, _calls.OVERFLOW)
 _calls.offer_to_numba(mean_delay, _calls.DELAY)
-_calls.refresh_numba()
+_refresh_numba()

@@ -81,14 +81,3 @@ def offer_to_numba(function: Callable[..., float], as_delay: float) -> None:
     # Cached callers from different processes would take two functions of one name for the same.
     implementation.__qualname__ = function.__name__
     overload(function)(choose)
-
-
-def refresh_numba() -> None:
-    """Make Numba read its overloads again, as `ff.jit` may first load while it types a caller."""
-    try:
-        from numba.core.registry import cpu_target
-
-        cpu_target.typing_context.refresh()
-    except (ImportError, AttributeError):
-        # Any compilation does the same, more slowly.
-        numba.njit(lambda: None)()
