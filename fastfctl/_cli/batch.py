@@ -31,6 +31,9 @@ fastfctl batch examples/lanes.csv -o results.xlsx --period 3600"""
 _BLOCK = 4096
 _PARTS = 16
 
+# This very list tells all columns by default from all by request.
+_BY_DEFAULT = list(NAMES)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's options."""
@@ -38,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     table_options.add_output_options(parser)
     add_lane_options(parser, OPTIONAL)
     add_measures_option(parser, NAMES, NAMES)
-    parser.set_defaults(measures=None)  # to tell all by default from all by request
+    parser.set_defaults(measures=_BY_DEFAULT)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -51,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     # Rows with the same numbers are one lane group, which is answered once.
     rows = table.sound_rows()
     groups, group_of_row = _distinct(np.column_stack([values[rows] for values in given.values()]))
-    measures = list(dict.fromkeys(["load", *(arguments.measures or NAMES)]))
+    measures = list(dict.fromkeys(["load", *arguments.measures]))
     answers = _Answers(dict(zip(given, groups.T, strict=True)), measures)
     with progress_bar(None, len(groups)) as advance:
         for start in range(0, len(groups), _BLOCK):
@@ -61,7 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     results = answers.spread(table, rows, group_of_row)
     if table_options.is_for_reading(arguments):
-        batch_report.print_report(table, results, arguments.measures)
+        chosen = None if arguments.measures is _BY_DEFAULT else arguments.measures
+        batch_report.print_report(table, results, chosen)
     else:
         table_options.write_output(arguments, table.beside(results))
     count = answers.inaccurate[group_of_row].sum()

@@ -18,9 +18,7 @@ from fastfctl._kernels.compiler.compile import cache_folder
 from fastfctl._util.threads import thread_count
 from fastfctl._util.validate import whole
 
-EXAMPLE = """\
-fastfctl compile --processes 4
-fastfctl compile --all"""
+EXAMPLE = "fastfctl compile --all --processes 4"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

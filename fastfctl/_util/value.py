@@ -108,7 +108,8 @@ class Value:
         """The constructor's arguments with a dict for each mapping: a proxy does not pickle."""
         arguments = self._given()
         for name, argument in arguments.items():
-            if isinstance(argument, Mapping):
+            # An xarray Dataset is a mapping too.
+            if isinstance(argument, Mapping) and not _has_labels(argument):
                 arguments[name] = dict(argument)
         return arguments
 

@@ -109,7 +109,8 @@ class Contour(Method):
         if nodes is not None:
             nodes = whole("nodes", nodes, low=1, high=MAX_NODES)
         self.__dict__.update(eps=eps, nodes=nodes, power_sums=flag("power_sums", power_sums))
-        self.__dict__["_is_default"] = self._given() == self._defaults
+        # The fast path goes round `_measure`, which a subclass may have replaced.
+        self.__dict__["_is_default"] = type(self) is Contour and self._given() == self._defaults
 
     @property
     def _log_radius(self) -> float:
@@ -169,6 +170,8 @@ class Contour(Method):
 
     def _scalar_quantile(self, model: Model, law: LawOf, share: float) -> float:
         """A quantile of one model from the corrected rule's tails, or NaN."""
+        if not self._is_default or model._green > MAX_LAW_GREEN:
+            return math.nan
         return quantiles.scalar_quantile(model, law, share)
 
     def _slopes(self, points: Points, quantity: int, rtol: float, moments: Solver) -> Answers:

@@ -133,7 +133,7 @@ class Integral:
             for alias, h_slope in poles:
                 # The first term is φ², so a pole counts where a quarter of the nodes pass h'.
                 half -= where(rule.count > 4.0 * h_slope, sqrt(-alias * (1.0 + alias)), 0.0)
-            aliased = 2.0 * (aliased + half * half)
+            aliased = rule.integrand.witness_factor * (aliased + half * half)
         return aliased / (sums.witness_size - rule.inner_alias - rule.pole.alias + 1e-305)
 
     def result(self, rule: Rule, sums: Sums) -> tuple[Any, Any]:

@@ -154,6 +154,9 @@ class Integrand:
     red_square: Any
     fewest_slots: Any
 
+    # How much more a moment may alias than its witnesses, as shares of their moduli. Empirical.
+    witness_factor = 2.0
+
     def __init__(self, parts: Parts, numbers: Numbers, entries: Any) -> None:
         self.parts = parts
         self.is_bulk = parts.timing == variants.BULK
@@ -195,6 +198,10 @@ class Integrand:
     def h_change_series(self, holds_var: Any) -> list[Series]:
         """The first coefficients of `h_changes`."""
         raise NotImplementedError
+
+    def enough_nodes(self, planned: Any, saddle: Axis, depth: Any) -> Any:
+        """The nodes on the circle, given those that the parabola through the saddle asks for."""
+        return planned
 
     def with_extended_log(self, axis: Axis) -> Axis:
         """The same with less rounding in h, where the integrand has a way to that."""

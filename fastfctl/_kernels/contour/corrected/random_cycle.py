@@ -8,6 +8,7 @@ The logarithm of each term is its own drift times s, plus the centred logarithms
 """
 
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -15,7 +16,15 @@ from fastfctl._kernels.compiler.simd import complexes, elementary
 from fastfctl._kernels.compiler.simd.complexes import Complex, Sum
 from fastfctl._kernels.compiler.simd.elementary import Exponential, Rotation
 from fastfctl._kernels.compiler.simd.tracing import WIDTH, Variable, each, when
-from fastfctl._kernels.compiler.simd.vectors import floor, fma, minimum, sqrt, where, width_of
+from fastfctl._kernels.compiler.simd.vectors import (
+    floor,
+    fma,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+    width_of,
+)
 from fastfctl._kernels.contour import rounding
 from fastfctl._kernels.contour.corrected.integrand import (
     Axis,
@@ -57,6 +66,10 @@ class _Logs(NamedTuple):
 
 class RandomCycle(Integrand):
     """The integrand of cycles that are drawn from the rows of `cycles`, which all points share."""
+
+    # The weight at a zero near z = 1 can be far above its mean on the circle. Tuned on 90,000
+    # extreme models, where the largest error of a mean or a variance is 0.8 of its estimate.
+    witness_factor = 64.0
 
     def __init__(self, parts: Parts, numbers: Numbers, entries: Any, cycles: Any) -> None:
         super().__init__(parts, numbers, entries)
@@ -164,6 +177,19 @@ class RandomCycle(Integrand):
         rounded = rounding.TERM_ROUNDING * (terms.value * inverse + sqrt(abs(h.bend)))
         u = self.u_on_axis(s, [logs.slot, logs.stall] if self.stalls else [logs.slot])
         return Axis(s, z, h, u, where(h.value > _LEAST_LOG, rounded, 1e300))
+
+    def enough_nodes(self, planned: Any, saddle: Axis, depth: Any) -> Any:
+        """At least the nodes that the zeros of 1 - φ inside z = 1 need.
+
+        In light traffic the shortest green shapes φ at the saddle, and a longer one takes over on
+        the way in. So these zeros are placed by the parabola at z = 1, where it reaches 2πi.
+        """
+        h = self.h_at_one()
+        square = h.first * h.first
+        imaginary = 4.0 * math.pi * h.second
+        real_root = sqrt(0.5 * (sqrt(square * square + imaginary * imaginary) + square))
+        inside = (real_root + h.first) / h.second
+        return maximum(planned, (depth - saddle.h.value) / (saddle.s + inside))
 
     def circle(self, axis: Axis) -> "RandomCircle":
         return RandomCircle(self, axis)

@@ -154,6 +154,7 @@ class Rule:
     def _plan(self, saddle: Axis, singularity: Singularity) -> tuple[Axis, Any]:
         """Where the circle meets the real axis, and the nodes on it."""
         count = (self.depth + singularity.height + self.margin) * singularity.nearness
+        count = self.integrand.enough_nodes(count, saddle, self.depth + self.margin)
         if self.quantity == PROB_NO_OVERFLOW:
             # This integrand has a logarithm at z = 1, which no residue corrects. So the circle
             # moves out towards the middle, and the nodes are enough to leave no trace of it.
