@@ -149,3 +149,9 @@ def test_power_sums_say_when_they_have_no_digits_and_refuse_long_greens():
         ff.solve(SIGNAL, ff.Contour(eps=0.1, nodes=32, power_sums=True))
     with pytest.raises(ValueError, match="limit of 500"):
         ff.solve(ff.FCTL(ff.Poisson(0.3), 501, 500), ff.Contour(power_sums=True))
+
+
+def test_a_law_settles_where_the_powers_of_a_long_green_overflow():
+    model = ff.FCTL(ff.Poisson(0.0009), 4000, 4 * 10**6)
+    found = ff.solve(model, method="contour").overflow.mean()
+    assert found == pytest.approx(ff.mean_overflow(model), rel=1e-10)

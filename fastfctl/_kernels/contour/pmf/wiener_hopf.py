@@ -27,7 +27,6 @@ from fastfctl._kernels.contour.phi.factors import Product
 from fastfctl._kernels.contour.phi.on_circle import Phi, Sample
 from fastfctl._kernels.contour.phi.real_axis import Circle
 from fastfctl._kernels.contour.pmf.fft import IMAGINARY, REAL, angles_from
-from fastfctl._kernels.contour.rounding import aliasing
 from fastfctl._kernels.records import Array, Floats
 
 # The rows of `series`, which hold the coefficients p, f, U and H.
@@ -170,8 +169,12 @@ def _evaluate(kept: Any, heights: Any, first: Any, values: Any) -> Any:
 
 @kernel
 def alias_share(size: int, distance: float) -> float:
-    """What `size` midpoint nodes miss of a unit residue this far in s from the circle: -Q."""
-    return -aliasing(size, distance)
+    """What `size` midpoint nodes miss of a unit residue this far in s from the circle: -Q.
+
+    Unlike `rounding.aliasing` it falls to exactly zero, since powers of 1/β may multiply it by more
+    than the largest float.
+    """
+    return 1.0 / (1.0 + math.exp(size * distance))
 
 
 @kernel
