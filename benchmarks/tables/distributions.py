@@ -1,12 +1,11 @@
-"""Whole distributions, quantiles and tables of lane groups."""
+"""Whole distributions."""
 
 from functools import partial
 
 import numpy as np
 
 import fastfctl as ff
-from benchmarks.baselines import best_seconds, dense_bulk_pmf, standard_workload, traced_megabytes
-from benchmarks.workloads import lane_groups
+from benchmarks.baselines import best_seconds, dense_bulk_pmf, traced_megabytes
 
 BULK_CASES = (4.9, 5, 555), (99.0, 100, 1109)
 
@@ -42,18 +41,3 @@ def rows():
     seconds = best_seconds(partial(long_green_delay, 5000), 3)
     what = "`solve` and `delay()` with green and red 5,000"
     yield what, f"{seconds:.2f} s, {full:.1f} MB ({half:.1f} MB at 2,500)"
-
-    mean, green, red = standard_workload(20_000)
-    model = ff.FCTL(ff.Poisson(mean), green, red)
-    means = best_seconds(lambda: ff.mean_overflow(model, threads=1), 20) / len(mean)
-    queues = best_seconds(lambda: ff.queue_quantile(model, 0.95, threads=1)) / len(mean)
-    what = "`queue_quantile` on the standard workload, against `mean_overflow`"
-    times = f"{queues * 1e6:.1f} µs against {means * 1e6:.2f} µs a point"
-    yield what, f"{queues / means:.0f} times ({times})"
-
-    delays = best_seconds(lambda: ff.delay_quantile(model, 0.95, threads=1), 2) / len(mean)
-    yield "`delay_quantile` on the standard workload, one thread", f"{delays * 1e6:.0f} µs a point"
-
-    groups = lane_groups(5000)
-    table = best_seconds(lambda: ff.traffic.analyze(*groups, threads=1), 3) / 5000
-    yield "`ff.traffic.analyze` with every column, one thread", f"{table * 1e6:.0f} µs a lane group"

@@ -1,4 +1,4 @@
-"""The measures by the contour method: sweeps, single calls, gradients and start-up."""
+"""The measures by the contour method: sweeps, single calls and start-up."""
 
 import os
 import platform
@@ -65,10 +65,6 @@ def _standard_workload():
     yield "Standard workload on one thread, against `lambert_roots`", f"{against_lambert():.1f}x"
     yield "The same, in time a point", f"{best_seconds(sweep(), 10) / POINTS * 1e6:.2f} µs"
 
-    many = standard_workload(2_000_000)
-    ratio = cost_ratio(sweep(ff.Poisson, *many), sweep(ff.Poisson, *many, threads=2))
-    yield "Two threads against one", f"{ratio:.2f}x"
-
     if platform.machine() != "x86_64":
         return
     program = "from benchmarks.tables.engine import against_lambert; print(against_lambert())"
@@ -85,21 +81,14 @@ def _other_workloads():
     for name, other in (("Load 1 - 1e-6", at(1 - 1e-6, 20)), ("Green 10,000", at(0.8, 10_000))):
         yield f"{name}: cost over load 0.8 with green 20", f"{cost_ratio(other, at(0.8, 20)):.2f}x"
 
-    def compound(mean):
-        return ff.CompoundPoisson(mean / 1.3, [0, 0.7, 0.3])
-
     others = {
         "Geometric arrivals": sweep(ff.Geometric),
         "Binomial arrivals, n = 3": sweep(lambda mean: ff.Binomial(mean, 3)),
         "Negative binomial, var = 2·mean": sweep(lambda mean: ff.NegativeBinomial(mean, 2 * mean)),
         "Negative binomial, var = 3·mean": sweep(lambda mean: ff.NegativeBinomial(mean, 3 * mean)),
-        "Part slots": sweep(green=GREEN + 0.4, red=RED - 0.3),
         "`mean_delay`": sweep(measure=ff.mean_delay),
-        "`var_overflow`": sweep(measure=ff.var_overflow),
         "`prob_no_overflow`": sweep(measure=ff.prob_no_overflow),
         "A turning lane": sweep(turning=True),
-        "Stalls": sweep(mean=0.9 * MEAN, stall=0.1),
-        "Compound Poisson arrivals": sweep(compound),
     }
     for name, other in others.items():
         yield f"{name}: cost over the standard workload", f"{cost_ratio(other, sweep(), 3):.2f}x"
@@ -124,10 +113,6 @@ def _calls():
 
     ratio = cost_ratio(partial(compiled_loop, MEAN, GREEN, RED), sweep())
     yield "`ff.jit`: cost over the sweep's", f"{ratio:.2f}x"
-
-    with_gradient = sweep(measure=partial(ff.gradient, ff.mean_delay))
-    ratio = cost_ratio(with_gradient, sweep(measure=ff.mean_delay))
-    yield "Value and gradient: cost over the value", f"{ratio:.2f}x"
 
     for name, start in (("warm", python), ("empty", with_empty_cache)):
         ratio = cost_ratio(partial(start, ONE_MEAN), partial(python, ONE_LINE), 5)
