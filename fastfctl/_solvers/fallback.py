@@ -27,6 +27,10 @@ class WithFallbacks(Solver):
             _fallbacks=fallbacks,
             _name=first._name,
             _has_quantile_kernels=first._has_quantile_kernels,
+            # One model takes so little time that a call in between would show.
+            _scalar_moment=first._scalar_moment,
+            _scalar_slopes=first._scalar_slopes,
+            _scalar_quantile=first._scalar_quantile,
         )
 
     _first: Solver
@@ -86,12 +90,3 @@ class WithFallbacks(Solver):
 
     def _fast_slopes(self, points: Points, quantity: int, rtol: float) -> Answers | None:
         return self._first._fast_slopes(points, quantity, rtol)
-
-    def _scalar_moment(self, model: Model, quantity: int, rtol: float) -> float:
-        return self._first._scalar_moment(model, quantity, rtol)
-
-    def _scalar_slopes(self, model: Model, quantity: int, rtol: float) -> tuple[float, ...] | None:
-        return self._first._scalar_slopes(model, quantity, rtol)
-
-    def _scalar_quantile(self, model: Model, law: LawOf, share: float) -> float:
-        return self._first._scalar_quantile(model, law, share)

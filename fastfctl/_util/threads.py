@@ -21,7 +21,7 @@ from fastfctl._util.validate import Real, whole
 # A chunk's columns and answers then take 3 MB, and the fast path under a hundredth of a second.
 MAX_CHUNK = 32_768
 # With this many chunks each, threads that meet slower points still end at about the same time.
-_CHUNKS_A_THREAD = 8
+_CHUNKS_A_THREAD = 4
 
 # Far more than the cores of a machine, so it only catches a mistaken argument.
 _MAX_THREADS = 4096

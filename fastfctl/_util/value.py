@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import struct
 from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, Self
 
@@ -48,9 +49,11 @@ def _shown(argument: Any) -> str:
 
 def _comparable(argument: object) -> Hashable:
     """An argument in a form to compare and hash: numbers by their bits, so NaN equals itself."""
-    if isinstance(argument, float | np.ndarray):
-        # Adding zero drops the sign of -0.
-        return np.shape(argument), np.add(argument, 0.0).tobytes()
+    # Adding zero drops the sign of -0.
+    if isinstance(argument, float):
+        return (), struct.pack("d", argument + 0.0)
+    if isinstance(argument, np.ndarray):
+        return argument.shape, np.add(argument, 0.0).tobytes()
     if isinstance(argument, Mapping):
         return frozenset(
             (_comparable(np.array(key)), _comparable(value)) for key, value in argument.items()

@@ -31,6 +31,9 @@ __all__ = ["delay_quantile", "queue_quantile"]
 # model once. The number is empirical.
 _MOST_SHARES = 32
 
+# Quick tails take microseconds a point. In smaller chunks Python's share would hold the threads up.
+_QUICK_POINTS_A_THREAD = 800
+
 
 @overload
 def queue_quantile(
@@ -224,7 +227,7 @@ class Quantiles(LawMeasure):
 
     def points_a_thread(self, solver: Solver, model: Model, shape: tuple[int, ...]) -> float:
         if _suits_kernels(solver, model, shape):
-            return SLOW_POINTS_A_THREAD
+            return _QUICK_POINTS_A_THREAD if solver._has_fast_path(model) else SLOW_POINTS_A_THREAD
         return super().points_a_thread(solver, model, shape)
 
     def in_kernels(self, solver: Solver, points: Points) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.simd.tracing import WIDTH
 from fastfctl._kernels.contour.corrected.overflow_tails import MOST_TAILS, WORK_SHAPE, tails_formula
+from fastfctl._kernels.contour.corrected.variants import POISSON, parts_of
 from fastfctl._kernels.distributions import quick_delay, quick_quantiles
 from fastfctl._kernels.distributions.quick_quantiles import Overflows
 from fastfctl._kernels.records import COLUMNS, FALSE, Batch, Floats, Variant
@@ -25,7 +26,8 @@ def quantile_kernel(variant: int, of_delay: bool) -> Callable[..., float]:
     tails leave a doubt.
     """
     fill_tails = tails_formula(variant)
-    fill_quantiles = quick_delay.delay_quantiles if of_delay else quick_quantiles.queue_quantiles
+    of_queue = quick_quantiles.queue_kernel(parts_of(variant).law == POISSON)
+    fill_quantiles = quick_delay.delay_quantiles if of_delay else of_queue
 
     def one_quantile(
         numbers: tuple[float, ...],

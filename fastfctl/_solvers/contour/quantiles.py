@@ -18,7 +18,7 @@ from fastfctl._kernels.contour.corrected import overflow_tails
 from fastfctl._kernels.contour.corrected.variants import PART, variant_of
 from fastfctl._kernels.distributions.one_quantile import quantile_kernel
 from fastfctl._kernels.distributions.quick_delay import delay_quantiles
-from fastfctl._kernels.distributions.quick_quantiles import Overflows, queue_quantiles
+from fastfctl._kernels.distributions.quick_quantiles import Overflows, queue_kernel
 from fastfctl._kernels.records import GREEN, LAW_RTOL, MEAN, RED, STALL, TIE, Array, Floats
 from fastfctl._models.queues import Model
 from fastfctl._solvers.contour import corrected
@@ -29,6 +29,8 @@ from fastfctl._util import interruptible
 # The e-foldings of accuracy for the tails. The first is empirical: less would leave so many
 # quantiles too near a tie that doing them again costs more. At the second, rounding takes over.
 _DEPTHS = (14.0, 30.0)
+# For one model a second try holds up no neighbours, so the first may be bolder.
+_SCALAR_DEPTHS = (11.0, 18.0, 30.0)
 
 # The points whose overflow laws are held at once: mostly within the cache, and at most 32 MB.
 _BLOCK = 512
@@ -41,9 +43,7 @@ def quantiles(points: Points, laws: Sequence[LawOf]) -> Floats:
     if _has_quick_tails(points.model):
         first, second = (functools.partial(_by_quick_tails, depth=depth) for depth in _DEPTHS)
         ways = [first, _without_queue, second]
-    # The points of a vector share their loops, which so are no longer than they need be.
-    greens = np.minimum(points.columns[GREEN], np.iinfo(np.int16).max).astype(np.int16)
-    left = np.argsort(greens, kind="stable")
+    left = _by_size(points.columns)
     for way in (*ways, _by_whole_laws):
         for start in range(0, len(left), _BLOCK):
             interruptible.check_cancelled()
@@ -53,6 +53,17 @@ def quantiles(points: Points, laws: Sequence[LawOf]) -> Floats:
         if not len(left):
             break
     return found
+
+
+def _by_size(columns: Floats) -> Array:
+    """The points in an order that puts those of like cost side by side.
+
+    The points of a vector share their loops, whose lengths grow with the green and with the
+    arrivals in a red. Both go into one 16-bit key, which NumPy sorts in linear time.
+    """
+    greens = np.minimum(columns[GREEN] * 0.5, 255.0).astype(np.uint16)
+    arrivals = np.minimum(columns[MEAN] * columns[RED] * 2.0, 255.0).astype(np.uint16)
+    return np.argsort(greens * 256 + arrivals, kind="stable")
 
 
 def scalar_quantile(model: Model, law: LawOf, share: float) -> float:
@@ -70,7 +81,7 @@ def scalar_quantile(model: Model, law: LawOf, share: float) -> float:
     )
     variant = variant_of(corrected.family_of(model) + PART, *numbers[1:])
     kernel = quantile_kernel(int(variant), law is LawOf.DELAY)
-    for depth in _DEPTHS:
+    for depth in _SCALAR_DEPTHS:
         found = kernel(
             numbers, arrivals._kind, arrivals._table, model._variant.turning, share, depth
         )
@@ -98,7 +109,7 @@ def _by_quick_tails(points: Points, laws: Sequence[LawOf], depth: float) -> Floa
     corrected.run_variants(launch, points, always_part=True)
     found = np.empty((len(laws), points.size))
     for law, shares, row in zip(laws, points.arguments, found, strict=True):
-        fill = queue_quantiles if law is LawOf.QUEUE else delay_quantiles
+        fill = queue_kernel(False) if law is LawOf.QUEUE else delay_quantiles
         fill(batch, overflows, shares, row)
     return found
 
