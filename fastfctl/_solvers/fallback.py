@@ -28,6 +28,7 @@ class WithFallbacks(Solver):
             _name=first._name,
             _has_quantile_kernels=first._has_quantile_kernels,
             # One model takes so little time that a call in between would show.
+            _supports=first._supports,
             _scalar_moment=first._scalar_moment,
             _scalar_slopes=first._scalar_slopes,
             _scalar_quantile=first._scalar_quantile,
@@ -69,9 +70,6 @@ class WithFallbacks(Solver):
             if best.error <= LAW_RTOL:
                 break
         return best
-
-    def _supports(self, model: Model) -> bool:
-        return self._first._supports(model)
 
     def _check_laws(self, model: Model, laws: Collection[LawOf]) -> None:
         self._first._check_laws(model, laws)
