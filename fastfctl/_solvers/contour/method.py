@@ -9,6 +9,7 @@ from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
 from fastfctl._kernels.records import (
     ERROR,
     EXTRA_MEAN,
+    GREEN,
     MEAN,
     NODES,
     PANJER,
@@ -182,7 +183,10 @@ class Contour(Method):
 
     def _quantiles(self, points: Points, laws: Sequence[LawOf]) -> Floats:
         """A row of quantiles for each law, from compiled code."""
-        return quantiles.quantiles(points, laws)
+        found = quantiles.quantiles(points, laws)
+        # The caller refuses these, so that the limit does not depend on the load.
+        found[:, points.columns[GREEN] > MAX_LAW_GREEN] = math.nan
+        return found
 
     def _check_size(self, batch: Batch) -> None:
         """Refuse a green that is too long for the power sums. The other rules have no limit."""
