@@ -29,8 +29,6 @@ from fastfctl._util import interruptible
 # The e-foldings of accuracy for the tails. The first is empirical: less would leave so many
 # quantiles too near a tie that doing them again costs more. At the second, rounding takes over.
 _DEPTHS = (14.0, 30.0)
-# For one model a second try holds up no neighbours, so the first may be bolder.
-_SCALAR_DEPTHS = (11.0, 18.0, 30.0)
 
 # The points whose overflow laws are held at once: mostly within the cache, and at most 32 MB.
 _BLOCK = 512
@@ -59,7 +57,9 @@ def _by_size(columns: Floats) -> Array:
     """The points in an order that puts those of like cost side by side.
 
     The points of a vector share their loops, whose lengths grow with the green and with the
-    arrivals in a red. Both go into one 16-bit key, which NumPy sorts in linear time.
+    arrivals in a red. Both go into one 16-bit key, which NumPy sorts in linear time. Each
+    has a byte, in steps of two slots and of half a vehicle. The steps are chosen so that a byte
+    spans every green that the quick tails take, and the reds of real streets.
     """
     greens = np.minimum(columns[GREEN] * 0.5, 255.0).astype(np.uint16)
     arrivals = np.minimum(columns[MEAN] * columns[RED] * 2.0, 255.0).astype(np.uint16)
@@ -81,7 +81,7 @@ def scalar_quantile(model: Model, law: LawOf, share: float) -> float:
     )
     variant = variant_of(corrected.family_of(model) + PART, *numbers[1:])
     kernel = quantile_kernel(int(variant), law is LawOf.DELAY)
-    for depth in _SCALAR_DEPTHS:
+    for depth in _DEPTHS:
         found = kernel(
             numbers, arrivals._kind, arrivals._table, model._variant.turning, share, depth
         )
