@@ -128,8 +128,10 @@ def over_chunks(
             work(chunk)
         return
 
-    size = max(int(points_a_thread) // 2, math.ceil(total / (_CHUNKS_A_THREAD * workers)))
-    waiting = chunks(shape, min(size, MAX_CHUNK))
+    # Every thread gets equally many chunks, or one would idle through the last.
+    chunks_a_thread = min(int(2 * total / (workers * points_a_thread)), _CHUNKS_A_THREAD)
+    chunks_a_thread = max(chunks_a_thread, math.ceil(total / (workers * MAX_CHUNK)))
+    waiting = chunks(shape, math.ceil(total / (workers * chunks_a_thread)))
     lock = threading.Lock()
     failures: list[BaseException] = []
 
