@@ -1,0 +1,1 @@
+"""Street networks in seconds: their layout, their flows, and their queues."""
