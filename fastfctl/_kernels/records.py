@@ -82,16 +82,19 @@ class Variant(NamedTuple):
     Attributes
     ----------
     turning
-        At most one vehicle passes an empty queue in a green slot, and not all that arrive.
+        At most `passing` vehicles pass an empty queue in a green slot, and not all that arrive.
     red_replaced
         A red brings the extra arrivals, and none of its own slots.
     bulk
         A cycle is one slot: its arrivals come, and then the whole green is served at once.
+    passing
+        See `turning`. Without that it is 1, and is not read.
     """
 
     turning: bool = False
     red_replaced: bool = False
     bulk: bool = False
+    passing: int = 1
 
     @property
     def queue_can_reform(self) -> bool:

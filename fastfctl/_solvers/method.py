@@ -12,6 +12,7 @@ import numpy as np
 
 from fastfctl._kernels.cycle import always_green
 from fastfctl._kernels.cycle.form import never_overflows
+from fastfctl._kernels.cycle.held import rounding_of_held
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import (
     CLOSED_FORM_ROUNDING,
@@ -124,19 +125,25 @@ class Method(Solver):
 
 def _of_model(points: Points, quantity: int, value: Floats, error: Floats) -> tuple[Floats, Floats]:
     """A moment of the model and its error, from those of its form's overflow."""
+    rounding = rounding_of_held(points.model._variant.passing)
     with np.errstate(all="ignore"):
         if quantity == MEAN_DELAY:
             # The delay rises with the overflow, so the delay at value + error bounds its error.
             overflows = np.array([value, value + error])
             extra_queue = always_green_moment(points, MEAN_OVERFLOW)
+            if rounding:
+                extra_queue = np.outer([1.0, 1.0 + rounding], extra_queue)
             value, bound = little.mean_delay(points, overflows, extra_queue)
             error = np.where(bound == value, 0.0, bound - value)
         elif quantity == PROB_NO_OVERFLOW:
             prob_empty = always_green_moment(points, quantity)
             value = value * prob_empty
-            error = error * prob_empty
+            error = error * prob_empty + rounding * (1.0 - prob_empty) * value
         else:
-            value = value + always_green_moment(points, quantity)
+            of_extra_queue = always_green_moment(points, quantity)
+            value = value + of_extra_queue
+            if rounding:
+                error = error + rounding * of_extra_queue
         error = error + np.where(value < math.inf, CLOSED_FORM_ROUNDING * value, 0.0)
     return value, np.where(error >= 0, error, math.inf)
 
@@ -147,6 +154,11 @@ def always_green_moment(points: Points, quantity: int) -> Any:
         return float(quantity == PROB_NO_OVERFLOW)
     moments = np.empty((3, points.size))
     always_green.always_green_measures(points.batch(), moments)
+    is_too_long = np.isnan(moments[PROB_NO_OVERFLOW])
+    if points.model._variant.passing > 1 and is_too_long.any():
+        model = points.model_at(int(np.argmax(is_too_long)))
+        what = f"the law of the vehicles that are held up in {model!r}"
+        raise ValueError(limits.too_large(what, "use smaller batches, or turning=True"))
     return moments[quantity]
 
 

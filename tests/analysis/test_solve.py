@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 import fastfctl as ff
 from fastfctl import FCTL, BulkQueue, Poisson, RandomCycle
 from fastfctl._kernels.cycle.always_green import with_turning
-from fastfctl._kernels.records import GeometricTailLaw
+from fastfctl._kernels.records import GeometricTailLaw, Variant
 
 
 def law_named(solution, name):
@@ -333,6 +333,6 @@ def test_auto_turns_to_another_method_when_the_contour_is_rough(monkeypatch):
 def test_a_turning_queue_that_is_too_long_is_refused_before_the_work():
     form = ff.FCTL(ff.NegativeBinomial(0.3, 1000), 20, 30)._form()
     start = GeometricTailLaw(np.full(10**6, 1e-6), 1e-4)
-    refused = with_turning(start, form, 1e-50)
+    refused = with_turning(start, form, 1e-50, Variant(turning=True))
     assert np.isnan(refused.decay)
     assert len(refused.head) == len(start.head)

@@ -167,9 +167,9 @@ def test_the_delay_is_continuous_at_no_arrivals(mean, stall):
         ),
         (lambda: ff.BulkQueue(ff.Poisson(1), 2.5), ValueError, "capacity must be a whole number"),
         (
-            lambda: ff.BulkQueue(ff.Poisson(1), ff.Poisson(3)),
+            lambda: ff.BulkQueue(ff.Poisson(1), ff.Geometric(1e9)),
             ValueError,
-            "capacity must be a finite law",
+            "capacity has a tail that reaches past the limit",
         ),
         (lambda: ff.mean_overflow(ff.Poisson(0.3)), TypeError, "model must be an FCTL"),
         (

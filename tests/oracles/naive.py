@@ -62,7 +62,9 @@ def green_slot(arrivals, stall=0.0, turning=False):
     arrive = adding(arrivals)
     slot = np.zeros_like(arrive)
     slot[1:] = (1 - stall) * arrive[:-1] + stall * arrive[1:]
-    slot[0] = np.r_[arrivals[:2].sum(), arrivals[2:], 0] if turning else np.eye(len(arrivals))[0]
+    passing = int(turning) if turning else len(arrivals)
+    for count, probability in enumerate(arrivals):
+        slot[0, max(count - passing, 0)] += probability
     return slot
 
 

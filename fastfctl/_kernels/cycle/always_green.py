@@ -8,8 +8,9 @@ what an empty queue becomes. With T = (F - 1)/(z - 1) and 1 - U = (z - B)/(z - 1
 is proportional to 1 + z·T/(1 - U). T and U have positive coefficients, so nothing cancels in light
 traffic. The formulas below call
 
-    held = F'(1)         pairs = Y''(1)           triples = Y'''(1)
-    slack = 1 - B'(1)    stalled = stall·Y'(1)
+    slack = 1 - B'(1)    pairs = Y''(1)    triples = Y'''(1)    stalled = stall·Y'(1)
+
+and take z·T at 1, twice its first derivative and three times its second from a `held.Held`.
 """
 
 import math
@@ -24,6 +25,7 @@ from fastfctl._kernels.compiler.simd.complexes import Complex
 from fastfctl._kernels.compiler.simd.tracing import Variable, traced
 from fastfctl._kernels.compiler.simd.vectors import spread
 from fastfctl._kernels.cycle.form import form_at, green_step_moments
+from fastfctl._kernels.cycle.held import held_moments
 from fastfctl._kernels.cycle.slots import Lane, green_slot
 from fastfctl._kernels.laws.counts import crowding, kind_of
 from fastfctl._kernels.laws.geometric_tail import (
@@ -46,22 +48,22 @@ from fastfctl._kernels.records import (
     Variant,
 )
 
-_TURNING = Variant(turning=True)
-
 
 @kernel
 def mean_held_up(form: Form, variant: Variant) -> float:
     """The mean F'(1) of a green slot's arrivals that an empty queue does not let pass."""
     if not variant.turning:
         return 0.0
-    held, _, _ = crowding(form.arrivals)
-    return held
+    return held_moments(form.arrivals, variant.passing).mean
 
 
 @traced(1)
-def _mean(held: Any, pairs: Any, slack: Any, stalled: Any) -> Any:
-    """The mean of the always-green queue. Each argument may be a `Dual`."""
-    return (0.5 * pairs + held * (0.5 * pairs + stalled) / slack) / (slack + held)
+def always_green_mean(held: Any, held_pairs: Any, pairs: Any, slack: Any, stalled: Any) -> Any:
+    """The mean of the always-green queue. Each argument may be an array or a `Dual`.
+
+    The first two are the `mean` and the `pairs` of a `Held`.
+    """
+    return (0.5 * held_pairs + held * (0.5 * pairs + stalled) / slack) / (slack + held)
 
 
 @kernel
@@ -69,18 +71,19 @@ def always_green_measures(batch: Batch, found: Floats) -> None:
     """Fill the rows MEAN_OVERFLOW, VAR_OVERFLOW and PROB_NO_OVERFLOW, a column a stable point."""
     for point in range(found.shape[1]):
         form = form_at(batch, point)
-        held, pairs, triples = crowding(form.arrivals)
+        _, pairs, triples = crowding(form.arrivals)
+        held, held_pairs, held_triples = held_moments(form.arrivals, batch.variant.passing)
         slack, _ = green_step_moments(form)
         if held == 0.0:
             # The queue stays empty whatever the slack, which may be zero.
             slack = 1.0
         stalled = form.stall * form.arrivals.mean
-        mean = _mean(held, pairs, slack, stalled)
+        mean = always_green_mean(held, held_pairs, pairs, slack, stalled)
 
         # U'(1) and U''(1), each over 1 - U(1), which is the slack.
         rise = (0.5 * pairs + stalled) / slack
         rise_second = (triples / 3.0 + form.stall * pairs) / slack
-        second = triples / 3.0 + pairs * rise + held * (rise_second + 2.0 * rise * rise)
+        second = held_triples / 3.0 + held_pairs * rise + held * (rise_second + 2.0 * rise * rise)
         factorial_moment = second / (slack + held)
 
         found[MEAN_OVERFLOW, point] = mean
@@ -90,7 +93,7 @@ def always_green_measures(batch: Batch, found: Floats) -> None:
 
 @traced(1)
 def _mean_slope(law: Any, holds_var: Any, held: Any, pairs: Any, slack: Any, stall: Any) -> Any:
-    """The derivative of `_mean` by the mean arrivals. It uses held = Y(0) - 1 + mean."""
+    """The derivative of `always_green_mean` by the mean arrivals, with held = Y(0) - 1 + mean."""
     zero = spread(0.0, 1)
     log_empty = Complex(elementary.log1p(held - law.mean).value, zero)
     log_empty_slope = Variable(0.0)
@@ -101,9 +104,11 @@ def _mean_slope(law: Any, holds_var: Any, held: Any, pairs: Any, slack: Any, sta
         bend.value = kind.bend_by_mean(law, holds_var, pairs)
 
     prob_no_arrival = 1.0 - law.mean + held
-    found = _mean(
+    moving_pairs = Dual(pairs, 2.0 * law.mean + 2.0 * bend.value)
+    found = always_green_mean(
         Dual(held, 1.0 + prob_no_arrival * log_empty_slope.value),
-        Dual(pairs, 2.0 * law.mean + 2.0 * bend.value),
+        moving_pairs,
+        moving_pairs,
         Dual(slack, -1.0),
         Dual(stall * law.mean, stall),
     )
@@ -112,7 +117,10 @@ def _mean_slope(law: Any, holds_var: Any, held: Any, pairs: Any, slack: Any, sta
 
 @kernel
 def always_green_slopes(batch: Batch, holds_var: bool, found: Floats) -> None:
-    """Fill in the derivative of the queue's mean by that of the arrivals, at each stable point."""
+    """Fill in the derivative of the queue's mean by that of the arrivals, at each stable point.
+
+    One vehicle passes.
+    """
     for point in range(len(found)):
         form = form_at(batch, point)
         held, pairs, _ = crowding(form.arrivals)
@@ -128,7 +136,9 @@ def recursion_fits(joining: int, head: int) -> bool:
 
 
 @kernel
-def with_turning(overflow: GeometricTailLaw, form: Form, floor: float) -> GeometricTailLaw:
+def with_turning(
+    overflow: GeometricTailLaw, form: Form, floor: float, variant: Variant
+) -> GeometricTailLaw:
     """The overflow of a turning lane from that of its form. Its decay is NaN if it is too long.
 
     The always-green queue falls by one at most, so its crossings of the level n balance when
@@ -137,7 +147,7 @@ def with_turning(overflow: GeometricTailLaw, form: Form, floor: float) -> Geomet
 
     Running this recursion on the overflow law adds the two queues with positive terms alone.
     """
-    slot = green_slot(form, _TURNING, floor)
+    slot = green_slot(form, variant, floor)
     if len(slot.from_empty) == 1:
         return overflow
     if not recursion_fits(len(slot.joining), len(overflow.head)):
@@ -168,5 +178,5 @@ def with_turning(overflow: GeometricTailLaw, form: Form, floor: float) -> Geomet
 def with_always_green(overflow: GeometricTailLaw, lane: Lane, floor: float) -> GeometricTailLaw:
     """The overflow of any lane from that of its form. Its decay is NaN if it is too long."""
     if lane.variant.turning:
-        return with_turning(overflow, lane.form, floor)
+        return with_turning(overflow, lane.form, floor, lane.variant)
     return overflow

@@ -63,15 +63,25 @@ def cycle_kinds(green: float, red: float) -> Floats:
 
 
 @kernel
+def with_reds_of(cycles: Floats, red: float) -> Floats:
+    """A copy of the rows (weight, green, red) in which every red has this length."""
+    changed = np.empty((len(cycles), 3))
+    for row in range(len(cycles)):
+        changed[row, CYCLE_WEIGHT] = cycles[row, CYCLE_WEIGHT]
+        changed[row, CYCLE_GREEN] = cycles[row, CYCLE_GREEN]
+        changed[row, CYCLE_RED] = red
+    return changed
+
+
+@kernel
 def form_at(batch: Batch, point: int) -> Form:
     """The characteristic form of one point of a batch."""
     columns = batch.columns
     cycles = batch.cycles
     if len(cycles) == 0:
         cycles = cycle_kinds(columns[GREEN, point], columns[RED, point])
-        if batch.variant.red_replaced:
-            for row in range(len(cycles)):
-                cycles[row, CYCLE_RED] = 0.0
+    if batch.variant.red_replaced:
+        cycles = with_reds_of(cycles, 0.0)
 
     arrivals = Count(
         batch.kind, columns[MEAN, point], columns[SHAPE, point], columns[SINGLE, point], batch.table

@@ -10,12 +10,19 @@ since it may be as small as 1e-300. The others lower it with `floor_for_mean`.
 from typing import NamedTuple
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.cycle.form import cycle_kinds, form_at, mean_green_and_red, stall_law
+from fastfctl._kernels.cycle.form import (
+    cycle_kinds,
+    form_at,
+    mean_green_and_red,
+    stall_law,
+    with_reds_of,
+)
 from fastfctl._kernels.laws.counts import pmf_of
 from fastfctl._kernels.laws.pmf import constant, convolve, normalised
 from fastfctl._kernels.records import (
     CYCLE_RED,
     CYCLE_WEIGHT,
+    FALSE,
     GREEN,
     RED,
     ZERO,
@@ -56,9 +63,9 @@ def lane_at(batch: Batch, point: int) -> Lane:
     form = form_at(batch, point)
     cycles = form.cycles
     if batch.variant.bulk:
-        cycles = cycles.copy()
-        for row in range(len(cycles)):
-            cycles[row, CYCLE_RED] = 1.0
+        cycles = with_reds_of(cycles, 1.0)
+    elif len(batch.cycles):
+        cycles = batch.cycles
     elif batch.variant.red_replaced:
         cycles = cycle_kinds(batch.columns[GREEN, point], batch.columns[RED, point])
     return Lane(form, cycles, batch.variant)
@@ -71,7 +78,7 @@ def with_arrivals(lane: Lane, law: Count) -> Lane:
     stall = lane.form.stall
     if lane.variant.bulk:
         return Lane(Form(none, stall, law, lane.form.cycles), lane.cycles, lane.variant)
-    variant = Variant(turning=lane.variant.turning, red_replaced=False, bulk=False)
+    variant = Variant(lane.variant.turning, FALSE, FALSE, lane.variant.passing)
     return Lane(Form(law, stall, none, lane.cycles), lane.cycles, variant)
 
 
@@ -158,13 +165,14 @@ def in_green(form: Form, slots: float, floor: float) -> Floats:
 def held_up(pmf: Floats, variant: Variant) -> Floats:
     """The law of what is left of a count that meets an empty queue in a green slot.
 
-    All pass under the FCTL assumption (Boon et al., 2019, Definition 1). In a turning lane one
-    vehicle passes.
+    All pass under the FCTL assumption (Boon et al., 2019, Definition 1). In a turning lane
+    `variant.passing` vehicles do (Oblakova et al., 2019, Section 4.2).
     """
-    if not variant.turning or len(pmf) < 2:
+    if not variant.turning or len(pmf) <= variant.passing:
         return constant(ZERO)
-    left = pmf[1:].copy()
-    left[0] += pmf[0]
+    left = pmf[variant.passing :].copy()
+    for count in range(variant.passing):
+        left[0] += pmf[count]
     return left
 
 

@@ -15,7 +15,7 @@ from fastfctl._kernels.contour.corrected.overflow_tails import MOST_TAILS, WORK_
 from fastfctl._kernels.contour.corrected.variants import POISSON, parts_of
 from fastfctl._kernels.distributions import quick_delay, quick_quantiles
 from fastfctl._kernels.distributions.quick_quantiles import Overflows
-from fastfctl._kernels.records import COLUMNS, FALSE, Batch, Floats, Variant
+from fastfctl._kernels.records import COLUMNS, FALSE, ONE, Batch, Floats, Variant
 
 
 @functools.cache
@@ -44,7 +44,7 @@ def quantile_kernel(variant: int, of_delay: bool) -> Callable[..., float]:
         work = np.empty(WORK_SHAPE)
         fill_tails(columns, depth, turning, table, work, overflows.tails, overflows.facts)
 
-        rules = Variant(turning, FALSE, FALSE)
+        rules = Variant(turning, FALSE, FALSE, ONE)
         batch = Batch(columns, kind, table, kind, table, np.empty((0, 3)), rules)
         shares = np.empty(1)
         shares[0] = share

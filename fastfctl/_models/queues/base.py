@@ -111,9 +111,45 @@ class Model(Value, Generic[Numbers]):
             load = float(load)
         return load
 
+    def replace(self, **changes: Any) -> "Model[Any]":
+        """A model like this one, with some of its arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of the model's class, by name. They are checked as in a new model. The others
+            stay, so a longer green makes a longer cycle.
+
+        Returns
+        -------
+        Model
+            A new model of the same class.
+
+        Raises
+        ------
+        TypeError
+            If the class has no argument of that name.
+
+        Examples
+        --------
+        >>> import fastfctl as ff
+        >>> ff.FCTL(ff.Poisson(0.3), green=20, red=30).replace(green=25, turning=2)
+        FCTL(arrivals=Poisson(mean=0.3), green=25, red=30, turning=2)
+        """
+        for name in changes:
+            if name not in self._arguments:
+                raise TypeError(
+                    f"{type(self).__name__} has no argument {name!r} to replace: "
+                    f"it takes {', '.join(self._arguments)}"
+                )
+        return type(self)(**(self._given() | changes))
+
+    # For `copy.replace`, from Python 3.13 on.
+    __replace__ = replace
+
     @property
     def _turning(self) -> bool:
-        """Whether at most one vehicle passes an empty queue in a slot."""
+        """Whether only some of a slot's vehicles pass an empty queue."""
         return self._variant.turning
 
     def _is_array(self) -> bool:

@@ -1,16 +1,17 @@
 """The fixed-cycle traffic-light queue. `_util.hints` explains the overloads."""
 
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._kernels.records import MAX_SLOTS, Floats, Variant
+from fastfctl._kernels.records import MAX_SLOTS, Floats
 from fastfctl._models.convert import LawLike, as_law
 from fastfctl._models.laws import Law
 from fastfctl._models.queues.base import Correlated, Model
+from fastfctl._models.queues.variants import checked_turning, signal_variant
 from fastfctl._util.hints import Labelled, Numbers, Scalar, ScipyLaw
-from fastfctl._util.validate import Real, common_shape, flag, real, require
+from fastfctl._util.validate import Real, common_shape, real, require
 
 
 class _MeanOnly(Law[float]):
@@ -34,8 +35,8 @@ class FCTL(Model[Numbers]):
     green, red : float or array_like
         In slots. A cycle is a red and then its green. With part slots the green is the floor or the
         ceiling of `green`, with that mean.
-    turning : bool, default False
-        Whether at most one vehicle passes an empty queue in a slot.
+    turning : bool or int, default False
+        The most vehicles that pass an empty queue in a slot. True is 1, and with False all pass.
     stall : float or array_like, default 0
         The probability that the first queued vehicle does not leave in a green slot.
     red_arrivals : Law or discrete scipy.stats law, optional
@@ -64,9 +65,13 @@ class FCTL(Model[Numbers]):
     _timing_can_move = True
     green: Real
     red: Real
-    turning: bool = False
+    turning: bool | int = False
     stall: Real = 0.0
     red_arrivals: Law | None = None
+
+    if TYPE_CHECKING:
+        # The changes decide whether the measures are floats or arrays.
+        def replace(self, **changes: Any) -> "FCTL[Any]": ...
 
     @overload
     def __init__(
@@ -75,7 +80,7 @@ class FCTL(Model[Numbers]):
         green: Scalar,
         red: Scalar,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: Scalar = ...,
         red_arrivals: Law[float] | None = ...,
     ) -> None: ...
@@ -86,7 +91,7 @@ class FCTL(Model[Numbers]):
         green: ArrayLike,
         red: ArrayLike,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: ArrayLike = ...,
         red_arrivals: LawLike | None = ...,
     ) -> None: ...
@@ -97,7 +102,7 @@ class FCTL(Model[Numbers]):
         green: Labelled,
         red: ArrayLike,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: ArrayLike = ...,
         red_arrivals: LawLike | None = ...,
     ) -> None: ...
@@ -108,7 +113,7 @@ class FCTL(Model[Numbers]):
         green: ArrayLike,
         red: Labelled,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: ArrayLike = ...,
         red_arrivals: LawLike | None = ...,
     ) -> None: ...
@@ -119,7 +124,7 @@ class FCTL(Model[Numbers]):
         green: ArrayLike,
         red: ArrayLike,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: Labelled,
         red_arrivals: LawLike | None = ...,
     ) -> None: ...
@@ -130,7 +135,7 @@ class FCTL(Model[Numbers]):
         green: ArrayLike,
         red: ArrayLike,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: ArrayLike = ...,
         red_arrivals: Law[Labelled] | ScipyLaw,
     ) -> None: ...
@@ -141,7 +146,7 @@ class FCTL(Model[Numbers]):
         green: ArrayLike,
         red: ArrayLike,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: ArrayLike = ...,
         red_arrivals: Law | None = ...,
     ) -> None: ...
@@ -151,7 +156,7 @@ class FCTL(Model[Numbers]):
         green: Any,
         red: Any,
         *,
-        turning: bool = False,
+        turning: bool | int = False,
         stall: Any = 0.0,
         red_arrivals: LawLike | None = None,
     ) -> None:
@@ -165,13 +170,13 @@ class FCTL(Model[Numbers]):
             arrivals = as_law("arrivals", arrivals)
             own["_slot_law"] = arrivals
         if turning is not False:
-            turning = flag("turning", turning)
+            turning = checked_turning(turning)
             own["turning"] = turning
-            own["_variant"] = Variant(turning=turning)
+            own["_variant"] = signal_variant(turning, red_replaced=False)
         if red_arrivals is not None:
             red_arrivals = as_law("red_arrivals", red_arrivals)
             own["red_arrivals"] = own["_extra_law"] = red_arrivals
-            own["_variant"] = self._variant._replace(red_replaced=True)
+            own["_variant"] = signal_variant(turning, red_replaced=True)
         if self._defers(arrivals, green, red, turning, stall, red_arrivals):
             return
 

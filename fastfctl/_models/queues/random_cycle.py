@@ -3,24 +3,18 @@
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._kernels.records import (
-    CYCLE_GREEN,
-    CYCLE_RED,
-    CYCLE_WEIGHT,
-    MAX_SLOTS,
-    Floats,
-    Variant,
-)
+from fastfctl._kernels.records import CYCLE_GREEN, CYCLE_RED, CYCLE_WEIGHT, MAX_SLOTS, Floats
 from fastfctl._models.convert import LawLike, as_law
 from fastfctl._models.laws import Law
 from fastfctl._models.queues.base import Model
+from fastfctl._models.queues.variants import checked_turning, signal_variant
 from fastfctl._util.hints import Labelled, Numbers, Scalar, ScipyLaw
-from fastfctl._util.validate import Real, common_shape, flag, one_real, probabilities, real, require
+from fastfctl._util.validate import Real, common_shape, one_real, probabilities, real, require
 
 # The probability of each (green, red). Keys are invariant, so `float` would refuse whole numbers.
 Cycles: TypeAlias = Mapping[tuple[Any, Any], float]
@@ -36,10 +30,13 @@ class RandomCycle(Model[Numbers]):
     cycles : mapping
         The probability of each ``(green, red)``, in slots. A green may be zero. Part slots are
         split as in `FCTL`.
-    turning : bool, default False
-        Whether at most one vehicle passes an empty queue in a slot.
+    turning : bool or int, default False
+        The most vehicles that pass an empty queue in a slot. True is 1, and with False all pass.
     stall : float or array_like, default 0
         The probability that the first queued vehicle does not leave in a green slot.
+    red_arrivals : Law or discrete scipy.stats law, optional
+        All arrivals in one red period, in place of those of its slots. The law is the same for a
+        red of any length.
 
     Attributes
     ----------
@@ -57,12 +54,17 @@ class RandomCycle(Model[Numbers]):
     0.75
     """
 
-    _arguments = ("arrivals", "cycles", "turning", "stall")
-    _defaults = {"turning": False, "stall": 0.0}
+    _arguments = ("arrivals", "cycles", "turning", "stall", "red_arrivals")
+    _defaults = {"turning": False, "stall": 0.0, "red_arrivals": None}
     _tables = ("cycles",)
     cycles: Mapping[tuple[float, float], float]
-    turning: bool
+    turning: bool | int
     stall: Real
+    red_arrivals: Law | None
+
+    if TYPE_CHECKING:
+        # The changes decide whether the measures are floats or arrays.
+        def replace(self, **changes: Any) -> "RandomCycle[Any]": ...
 
     @overload
     def __init__(
@@ -70,8 +72,9 @@ class RandomCycle(Model[Numbers]):
         arrivals: Law[float],
         cycles: Cycles,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: Scalar = ...,
+        red_arrivals: Law[float] | None = ...,
     ) -> None: ...
     @overload
     def __init__(
@@ -79,8 +82,9 @@ class RandomCycle(Model[Numbers]):
         arrivals: Law[Labelled] | ScipyLaw,
         cycles: Cycles,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: ArrayLike = ...,
+        red_arrivals: LawLike | None = ...,
     ) -> None: ...
     @overload
     def __init__(
@@ -88,8 +92,19 @@ class RandomCycle(Model[Numbers]):
         arrivals: LawLike,
         cycles: Cycles,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: Labelled,
+        red_arrivals: LawLike | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "RandomCycle[Any]",
+        arrivals: LawLike,
+        cycles: Cycles,
+        *,
+        turning: bool | int = ...,
+        stall: ArrayLike = ...,
+        red_arrivals: Law[Labelled] | ScipyLaw,
     ) -> None: ...
     @overload
     def __init__(
@@ -97,16 +112,26 @@ class RandomCycle(Model[Numbers]):
         arrivals: Law,
         cycles: Cycles,
         *,
-        turning: bool = ...,
+        turning: bool | int = ...,
         stall: ArrayLike = ...,
+        red_arrivals: Law | None = ...,
     ) -> None: ...
     def __init__(
-        self, arrivals: LawLike, cycles: Cycles, *, turning: bool = False, stall: Any = 0.0
+        self,
+        arrivals: LawLike,
+        cycles: Cycles,
+        *,
+        turning: bool | int = False,
+        stall: Any = 0.0,
+        red_arrivals: LawLike | None = None,
     ) -> None:
         arrivals = as_law("arrivals", arrivals)
-        turning = flag("turning", turning)
+        turning = checked_turning(turning)
         cycles = _checked_cycles(cycles)
-        if self._defers(arrivals, cycles, turning, stall):
+        if red_arrivals is not None:
+            red_arrivals = as_law("red_arrivals", red_arrivals)
+            self.__dict__["_extra_law"] = red_arrivals
+        if self._defers(arrivals, cycles, turning, stall, red_arrivals):
             return
         kinds = _kinds_of(cycles)
         weights = kinds[:, CYCLE_WEIGHT]
@@ -116,14 +141,24 @@ class RandomCycle(Model[Numbers]):
             cycles=cycles,
             turning=turning,
             stall=stall,
+            red_arrivals=red_arrivals,
             _slot_law=arrivals,
-            _variant=Variant(turning=turning),
+            _variant=signal_variant(turning, red_replaced=red_arrivals is not None),
             _stall=stall,
             _cycles=kinds,
             _green=math.fsum(weights * kinds[:, CYCLE_GREEN]),
             _red=math.fsum(weights * kinds[:, CYCLE_RED]),
-            _array_shape=common_shape(arrivals=arrivals.mean, stall=stall),
+            _array_shape=common_shape(
+                arrivals=arrivals.mean, stall=stall, red_arrivals=self._extra_law.mean
+            ),
         )
+
+    def _picklable(self) -> dict[str, Any]:
+        """The arguments without an unused `red_arrivals`, as the digests in sweep stores expect."""
+        arguments = super()._picklable()
+        if self.red_arrivals is None:
+            del arguments["red_arrivals"]
+        return arguments
 
 
 def _kinds_of(cycles: Cycles) -> Floats:
