@@ -29,6 +29,8 @@ def allocate_green(
     weights: ArrayLike | Iterable[ArrayLike] | None = None,
     min_green: ArrayLike = 0,
     whole: bool = False,
+    turning: ArrayLike | Iterable[ArrayLike] = False,
+    stall: ArrayLike | Iterable[ArrayLike] = 0.0,
 ) -> Plan:
     """Share the green of a cycle between phases.
 
@@ -46,9 +48,9 @@ def allocate_green(
     rule : {"exact", "equal_beta", "refined", "sqrt_weights", "gaussian", "webster"}, optional
         The default, "exact", finds the global minimum of the objective. The others are (3.3),
         (3.8), (3.15), (3.16) and (B.3) of Boon et al. (2022), applied to each phase's busiest lane.
-    objective : {"overflow", "delay"}, default "overflow"
-        The weighted sum of the lanes' mean overflows, or the mean delay of any vehicle, each
-        counting by its weight.
+    objective : {"overflow", "delay", "worst-delay"}, default "overflow"
+        The weighted sum of the lanes' mean overflows; the mean delay of any vehicle, each counting
+        by its weight; or the largest mean delay of a lane with traffic, times its weight.
     weights : list, optional
         A positive number for each phase, or in its place a list with one for each of its lanes. By
         default all are 1.
@@ -56,6 +58,8 @@ def allocate_green(
         The shortest green, for all phases or for each.
     whole : bool, default False
         Whether every green must be a whole number of slots.
+    turning, stall : scalar or list, optional
+        As in `FCTL`, for all lanes or in the form of `weights`. By default there is neither.
 
     Returns
     -------
@@ -92,7 +96,7 @@ def allocate_green(
     ([47.0, 48.0], 1.5516)
     """
     choice("rule", rule, ("exact", *RULES))
-    junction = junction_of(laws, lost_time, objective, weights, min_green, whole)
+    junction = junction_of(laws, lost_time, objective, weights, min_green, whole, turning, stall)
     cycle = checked_cycle("cycle", cycle)
     spare = spare_green(junction, cycle)
     with OneWarning():
@@ -120,6 +124,8 @@ def optimize_cycle(
     weights: ArrayLike | Iterable[ArrayLike] | None = None,
     min_green: ArrayLike = 0,
     whole: bool = False,
+    turning: ArrayLike | Iterable[ArrayLike] = False,
+    stall: ArrayLike | Iterable[ArrayLike] = 0.0,
 ) -> Plan:
     """Find the cycle and the greens that together minimise the exact objective.
 
@@ -134,9 +140,8 @@ def optimize_cycle(
         The part of the cycle that is green for no phase.
     bounds : (float, float)
         The shortest and the longest cycle to consider. Zero and infinity stand for no bound.
-    objective : {"delay", "overflow"}, default "delay"
-        The mean delay of any vehicle, each counting by its weight, or the weighted sum of the
-        lanes' mean overflows.
+    objective : {"delay", "overflow", "worst-delay"}, default "delay"
+        As in `allocate_green`.
     weights : list, optional
         A positive number for each phase, or in its place a list with one for each of its lanes. By
         default all are 1.
@@ -145,6 +150,8 @@ def optimize_cycle(
     whole : bool, default False
         Whether every green must be a whole number of slots. The cycle is then the lost time plus a
         whole number.
+    turning, stall : scalar or list, optional
+        As in `FCTL`, for all lanes or in the form of `weights`. By default there is neither.
 
     Returns
     -------
@@ -176,7 +183,7 @@ def optimize_cycle(
     >>> plan.cycle, plan.green.tolist()
     (35.0, [17.0, 13.0])
     """
-    junction = junction_of(laws, lost_time, objective, weights, min_green, whole)
+    junction = junction_of(laws, lost_time, objective, weights, min_green, whole, turning, stall)
     low, high = checked_bounds("bounds", bounds)
     with OneWarning():
         cycle, greens = best_cycle(junction, low, high)

@@ -1,7 +1,7 @@
 """The arguments of the timing functions, checked and turned into a `Junction`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from fastfctl._models.laws import Law
 from fastfctl._studies.timing.junction import Junction
 from fastfctl._studies.timing.movements import Movement
 from fastfctl._util.alignment import require_one_index
-from fastfctl._util.validate import flag, real, require, scalar
+from fastfctl._util.validate import flag, real, require, scalar, whole_values
 
 # Far beyond any real value. They keep ratios and products of times and weights within floats.
 MIN_CYCLE = 1e-6
@@ -77,22 +77,49 @@ def checked_weights(name: str, given: Any, count: int, of: str) -> list[float]:
     return weights.tolist()
 
 
+def _checked_turning(name: str, given: Any, count: int, of: str) -> list[bool | int]:
+    """`count` values for the `turning` of an `FCTL`, as in `one_each`."""
+    passing = np.asarray(whole_values(name, one_each(name, given, count, of)))
+    return [bool(each) if each <= 1 else int(each) for each in passing.tolist()]
+
+
+def _checked_stalls(name: str, given: Any, count: int, of: str) -> list[float]:
+    """`count` probabilities below 1, as in `one_each`."""
+    stalls = one_each(name, given, count, of, high=1.0, scale=1.0)
+    as_given = stalls if np.ndim(given) else stalls[0]
+    require(as_given < 1, name, as_given, "be less than 1, or no queued vehicle ever leaves")
+    return stalls.tolist()
+
+
 def junction_of(
-    laws: Any, lost_time: Any, objective: str, weights: Any, min_green: Any, whole: Any
+    laws: Any,
+    lost_time: Any,
+    objective: str,
+    weights: Any,
+    min_green: Any,
+    whole: Any,
+    turning: Any,
+    stall: Any,
 ) -> Junction:
     """The junction that the arguments of `allocate_green` describe, timed in slots."""
     if not is_list(laws):
         raise TypeError(
             f"laws must be a list with a law, or a list of laws, for each phase, got {laws!r}"
         )
-    require_one_index("phases", laws, weights, min_green)
+    require_one_index("phases", laws, weights, min_green, turning, stall)
     phases = [_laws_of_phase(f"laws[{phase}]", entry) for phase, entry in enumerate(laws)]
     if not phases:
         raise ValueError("laws must hold at least one phase")
+    lanes = zip(
+        [(phase, law) for phase, laws_of_phase in enumerate(phases) for law in laws_of_phase],
+        _by_lane("weights", 1.0 if weights is None else weights, phases, checked_weights),
+        _by_lane("turning", turning, phases, _checked_turning),
+        _by_lane("stall", stall, phases, _checked_stalls),
+        strict=True,
+    )
     movements = [
-        Movement(phase, law, weight)
-        for phase, lane_weights in enumerate(_weights_by_lane(weights, phases))
-        for law, weight in zip(phases[phase], lane_weights, strict=True)
+        Movement(phase, law, weight, turning=passing, stall=probability)
+        for (phase, law), weight, passing, probability in lanes
     ]
     lost_time = scalar("lost_time", lost_time, high=MAX_SLOTS, scale=TIME_SCALE)
     min_green = one_each("min_green", min_green, len(phases), "phase", scale=TIME_SCALE)
@@ -126,19 +153,24 @@ def _one_law(name: str, given: Any) -> Law:
     return law
 
 
-def _weights_by_lane(weights: Any, phases: list[list[Law]]) -> list[list[float]]:
-    """For each phase the weights of its lanes. A number stands for all the lanes under it."""
-    if weights is None:
-        return [[1.0] * len(laws) for laws in phases]
-    entries = list(weights) if is_list(weights) else weights
+def _by_lane(
+    name: str, given: Any, phases: list[list[Law]], checked: Callable[..., list[Any]]
+) -> list[Any]:
+    """A value for each lane, phase after phase. A number stands for all the lanes under it.
+
+    `checked` takes the arguments of `checked_weights`.
+    """
+    entries = list(given) if is_list(given) else given
     is_nested = is_list(entries) and any(map(is_list, entries))
     if not is_nested:
-        entries = checked_weights("weights", entries, len(phases), "phase")
-    elif len(entries) != len(phases):
+        by_phase = checked(name, entries, len(phases), "phase")
+        return [value for value, laws in zip(by_phase, phases, strict=True) for _ in laws]
+    if len(entries) != len(phases):
         raise ValueError(
-            f"weights must have one entry for each phase ({len(phases)}), got {len(entries)}"
+            f"{name} must have one entry for each phase ({len(phases)}), got {len(entries)}"
         )
     return [
-        checked_weights(f"weights[{phase}]", entries[phase], len(laws), "lane")
+        value
         for phase, laws in enumerate(phases)
+        for value in checked(f"{name}[{phase}]", entries[phase], len(laws), "lane")
     ]

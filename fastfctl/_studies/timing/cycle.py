@@ -1,5 +1,6 @@
 """The cycle, with its greens, that minimises the exact objective."""
 
+import itertools
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from fastfctl._kernels.records import Floats
 from fastfctl._studies.timing.feasibility import refusal, shortest_cycle, spare_green, whole_cycles
 from fastfctl._studies.timing.greens import exact_greens, require_searchable
 from fastfctl._studies.timing.junction import Junction
+from fastfctl._studies.timing.movements import WORST_DELAY
 
 # The widest range of cycles. It is a limit on time: each whole cycle costs a search for its greens.
 MAX_CYCLES = 2_000
@@ -21,7 +23,7 @@ _RTOL = 1e-10
 # can add up to the cycle without rounding.
 _GRID = 2.0**-32
 
-# Three empirical margins, which trade trials against the risk of a missed dip. This many times the
+# Four empirical margins, which trade trials against the risk of a missed dip. This many times the
 # dip of a smooth curve also covers a kink that was not foreseen.
 _DIP_MARGIN = 4
 # Values are capped at this many times the best: the steep rise towards saturation says nothing of
@@ -29,6 +31,8 @@ _DIP_MARGIN = 4
 _VALUE_CAP = 4
 # The range is cut into at least this many intervals, whatever their dips.
 _FEWEST_INTERVALS = 6
+# Kinks that need a search are sought only where the value is within this factor of the best.
+_NEAR_BEST = 1.05
 
 
 class _Trials:
@@ -62,7 +66,7 @@ def best_cycle(junction: Junction, low: float, high: float) -> tuple[float, Floa
     low = min(max(low, shortest), high)
 
     trials = _Trials(junction)
-    if junction.objective == "delay" and junction.busy.sum() > 1:
+    if junction.objective != "overflow" and junction.busy.sum() > 1:
         high = _lowered_bound(trials, shortest, low, high)
     if high - low > MAX_CYCLES:
         raise ValueError(
@@ -102,19 +106,28 @@ def _longest_useful(junction: Junction, delay: float) -> float:
     By (B.2) of Boon et al. (2022) a phase costs at least a·red²/cycle, where each of its lanes adds
     its share of the flow over 2·(1 - flow ratio) to a. The reds of n phases add up to at least
     (n - 1)·cycle. So by Cauchy's inequality the delay is at least (n - 1)²·cycle / Σ 1/a.
+
+    For the worst delay, a phase's a is the largest of its lanes. A delay d then bounds its red by
+    √(d·cycle/a), so that d is at least (n - 1)²·cycle / (Σ 1/√a)².
     """
+    is_worst = junction.objective == WORST_DELAY
     a = np.zeros(len(junction.busy))
     for movement, factor in junction.terms:
-        a[movement.phase] += factor / (2 * movement.slot * (1 - movement.law.mean))
+        own = factor / (2 * movement.slot * (1 - movement.law.mean))
+        others = a[movement.phase]
+        a[movement.phase] = max(own, others) if is_worst else own + others
     n = junction.busy.sum()
     with np.errstate(over="ignore", divide="ignore"):
-        return float(delay * (1 / a[junction.busy]).sum() / (n - 1) ** 2)
+        inverses = 1 / a[junction.busy]
+        total = np.sqrt(inverses).sum() ** 2 if is_worst else inverses.sum()
+        return float(delay * total / (n - 1) ** 2)
 
 
 def _search_real_cycles(trials: _Trials, low: float, high: float) -> None:
     """Try every kink, and then halve each interval in which the value may still dip below the best.
 
     The value has a kink at each whole cycle, and where every green can be whole or at its minimum.
+    The worst delay has one wherever any green is whole.
     """
     junction = trials.junction
     lost_time = junction.lost_time
@@ -125,6 +138,9 @@ def _search_real_cycles(trials: _Trials, low: float, high: float) -> None:
     trials.add(np.array([low, high]))
     if np.any(junction.min_green % 1):
         kinks = _with_kinks(kinks, _kinks_at_minimum_greens(trials), low, high)
+        trials.add(kinks)
+    if junction.objective == WORST_DELAY:
+        kinks = _with_kinks(kinks, _kinks_at_whole_greens(trials), low, high)
         trials.add(kinks)
 
     while True:
@@ -152,6 +168,25 @@ def _kinks_at_minimum_greens(trials: _Trials) -> Floats:
     return np.concatenate([fixed + np.floor(cycles - fixed), fixed + np.ceil(cycles - fixed)])
 
 
+def _kinks_at_whole_greens(trials: _Trials) -> Floats:
+    """The cycles at which a best green passes a whole number, between trials of a low value."""
+    from scipy.optimize import brentq
+
+    def excess(cycle: float, phase: int, whole: int) -> float:
+        greens = exact_greens(trials.junction, cycle, spare_green(trials.junction, cycle))
+        return float(greens[phase] - whole)
+
+    highest = _NEAR_BEST * trials.values[trials.best()]
+    kinks = []
+    for pair in itertools.pairwise(sorted(trials.greens)):
+        if min(trials.values[cycle] for cycle in pair) > highest:
+            continue
+        for phase, greens in enumerate(zip(*(trials.greens[cycle] for cycle in pair), strict=True)):
+            for whole in range(math.floor(min(greens)) + 1, math.ceil(max(greens))):
+                kinks.append(brentq(excess, *pair, args=(phase, whole), xtol=_GRID))
+    return _on_grid(trials.junction, np.array(kinks))
+
+
 def _promising_middles(trials: _Trials, kinks: Floats) -> Floats:
     """The middles of the intervals between trials that may hold a better cycle, on the grid."""
     cycles, values = np.array(sorted(trials.values.items())).T
@@ -168,6 +203,9 @@ def _promising_middles(trials: _Trials, kinks: Floats) -> Floats:
     # An interval of a few steps of the grid, or of a few dozen last places, has no middle.
     has_middle = widths > 8 * _GRID + 1e-14 * cycles[1:]
     middles = (cycles[:-1] + widths / 2)[(may_improve | is_wide) & has_middle]
+    return _on_grid(trials.junction, middles)
 
-    lost_time = trials.junction.lost_time
-    return lost_time + np.rint((middles - lost_time) / _GRID) * _GRID
+
+def _on_grid(junction: Junction, cycles: Floats) -> Floats:
+    """The nearest cycles that are the lost time plus a multiple of `_GRID`."""
+    return junction.lost_time + np.rint((cycles - junction.lost_time) / _GRID) * _GRID

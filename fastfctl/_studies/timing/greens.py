@@ -1,7 +1,7 @@
 """The greens that minimise the exact objective at one cycle.
 
-The objective is a sum of one cost for each phase, which depends on that phase's green alone. This
-module evaluates the costs, and `_kernels.allocation` chooses among them.
+Each phase has a cost, which falls with its green and depends on no other. The objective is their
+sum or their largest. This module evaluates the costs, and `_kernels.allocation` minimises a sum.
 """
 
 import math
@@ -10,8 +10,9 @@ import numpy as np
 
 from fastfctl._kernels import allocation
 from fastfctl._kernels.allocation import COST, GREEN, KINK
-from fastfctl._kernels.records import Array, Floats
+from fastfctl._kernels.records import EPSILON, Array, Floats
 from fastfctl._studies.timing.junction import Junction
+from fastfctl._studies.timing.movements import WORST_DELAY
 from fastfctl._studies.timing.rules import greens_by_rule
 from fastfctl._util.errors import warn_inaccurate
 
@@ -27,6 +28,7 @@ _RTOL = 1e-12
 # The constants below are empirical, and trade time against the searches that finish.
 _FIRST_INTERVALS = 16
 _MAX_ROUNDS = 300
+_STEPS_A_PHASE = 16
 
 # Any greens that show slack bounds are worth a round, so a round takes few nodes of branch and
 # bound. Only the last must finish it, within this product of nodes and samples.
@@ -43,7 +45,10 @@ def exact_greens(junction: Junction, cycle: float, spare: float) -> Floats:
         return greens_by_rule(junction, cycle, "webster")
     require_searchable(junction, cycle, spare)
     greens = junction.least_greens(cycle)
-    search = _whole_greens if junction.whole else _real_greens
+    if junction.objective == WORST_DELAY:
+        search = _levelled_greens
+    else:
+        search = _whole_greens if junction.whole else _real_greens
     greens[phases] = search(junction, cycle, phases, greens[phases], spare)
     return greens
 
@@ -62,9 +67,36 @@ def _whole_greens(
     junction: Junction, cycle: float, phases: Array, least: Floats, spare: float
 ) -> Floats:
     """The best whole greens of these phases, from the cost of every green that each may get."""
-    table = least[:, None] + np.arange(spare + 1)
-    costs = junction.costs(phases.repeat(table.shape[1]), table.ravel(), cycle)
-    return least + allocation.cheapest_whole_shares(costs.reshape(table.shape))
+    costs = _cost_table(junction, cycle, phases, least[:, None] + np.arange(spare + 1))
+    return least + allocation.cheapest_whole_shares(costs)
+
+
+def _cost_table(junction: Junction, cycle: float, phases: Array, greens: Floats) -> Floats:
+    """The costs of a table of greens, which has a row for each of the phases."""
+    costs = junction.costs(phases.repeat(greens.shape[1]), greens.ravel(), cycle)
+    return costs.reshape(greens.shape)
+
+
+def _levelled_greens(
+    junction: Junction, cycle: float, phases: Array, least: Floats, spare: float
+) -> Floats:
+    """The greens of these phases whose largest cost is least.
+
+    The spare green is handed out in steps, each to the phase that then costs most. For whole greens
+    that is optimal. A real green needs all its steps but the last, so the last ones are handed out
+    again in finer steps, until those are within rounding of the cycle.
+    """
+    steps = round(spare) if junction.whole else _STEPS_A_PHASE * len(phases)
+    while True:
+        step = spare / steps
+        costs = _cost_table(junction, cycle, phases, least[:, None] + step * np.arange(steps))
+        # As every row falls, the steps go to the largest costs of the whole table.
+        largest = np.argsort(-costs, axis=None, kind="stable")[:steps]
+        taken = np.bincount(largest // steps, minlength=len(phases))
+        if junction.whole or step <= EPSILON * cycle:
+            return least + step * taken
+        least = least + step * np.maximum(taken - 1, 0)
+        spare = step * np.count_nonzero(taken)
 
 
 def _real_greens(

@@ -1,5 +1,6 @@
 """An intersection as the timing code sees it: movements in phases, and the exact objective."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ class Junction:
         The part of a cycle that is green for no phase.
     min_green : array
         One for each phase, rounded up if greens are whole.
-    objective : {"overflow", "delay"}
+    objective : {"overflow", "delay", "worst-delay"}
         What a plan minimises.
     whole : bool
         Whether greens are whole numbers.
@@ -38,7 +39,7 @@ class Junction:
     flow_ratio : array
         The flow ratios of those.
     terms : list of (Movement, float)
-        What the objective sums over: the movements with traffic, or all if none has any, each with
+        What the objective covers: the movements with traffic, or all if none has any, each with
         its factor.
     busy : array of bool
         The phases that have a term.
@@ -64,10 +65,10 @@ class Junction:
         self.whole = whole
         self.unit = unit
 
-        by_rising_ratio = sorted(movements, key=lambda each: (each.law.mean, each.law.var))
+        by_rising_ratio = sorted(movements, key=lambda each: (each.flow_ratio, each.variance))
         busiest = {movement.phase: movement for movement in by_rising_ratio}
         self.critical = [busiest[phase] for phase in range(phases)]
-        self.flow_ratio = np.array([movement.law.mean for movement in self.critical])
+        self.flow_ratio = np.array([movement.flow_ratio for movement in self.critical])
 
         with_traffic = [movement for movement in movements if movement.law.mean]
         self.terms = objective_terms(with_traffic or movements, objective)
@@ -75,6 +76,7 @@ class Junction:
         self.busy = np.bincount(phase_of_term, minlength=phases) > 0
         self.least_share = self.flow_ratio + _MARGIN * self.busy
         self._groups = groups_of(self.terms)
+        self._combine = OBJECTIVES[objective].combine
 
     def least_greens(self, cycle: float | Floats) -> Floats:
         """The shortest greens that keep their minimum and a load below 1.
@@ -85,13 +87,13 @@ class Junction:
         return np.maximum(self.min_green, np.ceil(stable) if self.whole else stable)
 
     def costs(self, phases: Array, greens: Floats, cycle: float) -> Floats:
-        """What each of these phases adds to the objective at the green beside it."""
+        """The objective over the lanes of each of these phases, at the green beside it."""
         by_group = [group.costs(self.objective, phases, greens, cycle) for group in self._groups]
-        return sum(by_group[1:], start=by_group[0])
+        return functools.reduce(self._combine, by_group)
 
     def value(self, greens: Floats, cycle: float) -> float:
         """The objective at one green for each phase."""
-        return float(self.costs(np.arange(len(greens)), greens, cycle).sum())
+        return float(self._combine.reduce(self.costs(np.arange(len(greens)), greens, cycle)))
 
 
 class OneWarning:

@@ -28,10 +28,11 @@ class Plan(Value):
         The green of each phase.
     beta : ndarray
         The β of ``green = μ·cycle + β·σ·√cycle`` for each phase's busiest lane, whose arrivals in a
-        slot have mean μ and standard deviation σ. It is infinite without traffic.
+        slot have mean μ and standard deviation σ. With stalls these are of the green that the
+        arrivals need. It is infinite without traffic.
     value : float
         The exact objective at this plan, whichever rule made it.
-    objective : {"overflow", "delay"}
+    objective : {"overflow", "delay", "worst-delay"}
         The objective that was asked for.
     rule : str
         The rule that was asked for.
@@ -77,7 +78,7 @@ def plan_of(junction: Junction, cycle: float, greens: Floats, rule: str) -> Plan
     """The plan with these greens, and its exact value."""
     if not junction.whole:
         greens = _adding_up(junction, cycle, greens)
-    variances = np.array([movement.law.var for movement in junction.critical])
+    variances = np.array([movement.variance for movement in junction.critical])
     beta = hedge(junction.flow_ratio, variances, greens, cycle)
     return Plan(cycle, greens, beta, junction.value(greens, cycle), junction.objective, rule)
 

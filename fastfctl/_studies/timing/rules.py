@@ -4,6 +4,8 @@ A rule sees each phase's critical movement, whose arrivals in a slot have mean �
 deviation σ. In a cycle c it gets the green μ·c + β·σ·√c. The first term is what its arrivals need,
 and the rule says in what proportions the phases share the rest, `spare`. G0 and G1 are the paper's
 functions of b = β/√2.
+
+The paper has no stalls. With them, μ and σ are those of the green that a slot's arrivals need.
 """
 
 import math
@@ -32,12 +34,12 @@ _MOST_STEPS = 200
 
 def _means(movements: Sequence[Movement]) -> Floats:
     """The μ of each movement."""
-    return np.array([movement.law.mean for movement in movements])
+    return np.array([movement.flow_ratio for movement in movements])
 
 
 def _deviations(movements: Sequence[Movement]) -> Floats:
     """The σ of each movement."""
-    return np.sqrt([float(movement.law.var) for movement in movements])
+    return np.sqrt([movement.variance for movement in movements])
 
 
 def _webster(movements: Sequence[Movement], spare: float, cycle: float) -> Floats:
