@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import naive
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -121,3 +122,126 @@ def test_bad_arguments_are_named():
 def test_prints_and_pickles():
     law = pickle.loads(pickle.dumps(binomial()[0]))
     assert repr(law) == "<Distribution: mean 2.1, std 1.21244, 95th percentile 4>"
+
+
+def shifted_binomial():
+    pmf = np.r_[np.zeros(3), stats.binom.pmf(np.arange(8), 7, 0.3)]
+    return Distribution(GeometricTailLaw(pmf, math.inf)), stats.binom(7, 0.3, loc=3)
+
+
+PAIRS = [lambda: geometric(0.3), lambda: geometric(1e-3), binomial, shifted_binomial]
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_quantiles_and_ends_follow_scipy(pair):
+    ours, theirs = pair()
+    levels = [[-0.1, 0, 1e-9, 0.25, 0.5], [0.95, 0.999999, 1, 1.1, math.nan]]
+    assert_array_equal(ours.isf(levels), theirs.isf(levels))
+    assert_array_equal(ours.ppf(levels), theirs.ppf(levels))
+    assert ours.support() == theirs.support()
+    assert ours.median() == theirs.median()
+    confidences = [0, 0.5, 0.9, 1, math.nan]
+    assert_array_equal(ours.interval(confidences), theirs.interval(confidences))
+    assert all(type(x) is float for x in (ours.isf(0), ours.ppf(0), *ours.interval(0.9)))
+    values = ours.support()[0] + np.arange(7)
+    assert_array_equal(ours.isf(ours.sf(values)), values)
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_logarithms_and_statistics_follow_scipy(pair):
+    ours, theirs = pair()
+    values = [[-math.inf, -1, 0, 2.5, 3], [7, 10, 150, 1e7, math.nan]]
+    with np.errstate(all="ignore"):
+        log_pmf = theirs.logpmf(values)
+        log_sf = theirs.logsf(values)
+    assert_allclose(ours.logpmf(values), log_pmf, rtol=1e-12)
+    assert_allclose(ours.logsf(values), log_sf, rtol=1e-12)
+    assert (ours.logpmf(math.inf), ours.logsf(math.inf)) == (-math.inf, -math.inf)
+    for moments in ("mv", "k", "sm", "mvsk"):
+        assert_allclose(ours.stats(moments), theirs.stats(moments=moments), rtol=1e-10)
+    assert ours.stats() == (ours.mean(), ours.var())
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize("bounds", [{}, {"lb": 4}, {"ub": 5}, {"lb": 4, "ub": 6}], ids=str)
+@pytest.mark.parametrize("conditional", [False, True])
+def test_expect_equals_the_sum_written_out(pair, bounds, conditional):
+    ours, theirs = pair()
+    k = np.arange(bounds.get("lb", 0), bounds.get("ub", 60_000) + 1)
+    weights = theirs.pmf(k) / (theirs.pmf(k).sum() if conditional else 1)
+    for func in (None, np.sqrt, lambda k: k > 100):
+        expected = weights @ (k if func is None else func(k))
+        found = ours.expect(func, conditional=conditional, **bounds)
+        assert found == pytest.approx(expected, rel=1e-11, abs=0)
+
+
+def test_expect_says_when_its_sum_does_not_settle():
+    law, _ = geometric(0.3)
+    assert law.expect(lambda k: 1.2**k) == pytest.approx(law.pgf(1.2), rel=1e-13)
+    assert math.isnan(law.expect(lb=5, ub=4, conditional=True))
+    with pytest.warns(ff.AccuracyWarning, match="diverges"):
+        law.expect(lambda k: 0.7 ** -np.minimum(k, 1900))
+    with pytest.warns(ff.AccuracyWarning, match="maxcount=10 "):
+        law.expect(np.sqrt, maxcount=10)
+
+
+def test_logarithms_keep_their_digits_near_zero_and_at_a_period_that_is_not_whole():
+    law = Distribution(GeometricTailLaw(np.array([1e-20, 1.0]), math.inf))
+    assert law.logsf(0) == pytest.approx(-1e-20, rel=1e-14, abs=0)
+    law = Distribution(tabulated(np.ones(2), np.array([0.1, 0.2, 0.3, 0.2, 0.1]), 2.5, 4.25, 0.5))
+    near = np.arange(100.0, 117)
+    # Four periods are 17 slots, and a fall of 2.
+    for spans in (200, 10**6):
+        assert_allclose(law.logpmf(near + 17 * spans), np.log(law.pmf(near)) - 2 * spans, 1e-13)
+        assert_allclose(law.logsf(near + 17 * spans), np.log(law.sf(near)) - 2 * spans, 1e-13)
+
+
+def test_a_level_past_the_end_of_a_law_that_was_cut_off_brings_a_warning():
+    pmf = stats.poisson.pmf(np.arange(42), 1)
+    law = Distribution(GeometricTailLaw(pmf, math.inf), endless=True)
+    assert law.isf(1e-25) == np.argmax(stats.poisson.sf(np.arange(42), 1) <= 1e-25)
+    for method, argument in ((law.isf, 1e-60), (law.logsf, 50), (law.logpmf, 50)):
+        with pytest.warns(ff.AccuracyWarning, match="rough"):
+            method(argument)
+
+
+def test_isf_far_out_equals_that_of_the_naive_chain():
+    model = ff.FCTL(ff.Poisson(0.3), 5, 5)
+    tails = np.cumsum(naive.overflow(model, 120)[::-1])[::-1][1:]
+    levels = 10.0 ** -np.arange(1, 31)
+    expected = np.argmax(tails <= levels[:, None], axis=1)
+    assert_array_equal(ff.solve(model).overflow.isf(levels), expected)
+
+
+def test_the_support_of_solved_laws():
+    solution = ff.solve(ff.FCTL(ff.Poisson(0.3), 20, 30))
+    assert solution.delay(21).ppf(0) == 29
+    assert solution.effective_green.support() == (0, 20)
+    certain = ff.FCTL(ff.Poisson(0.1), 20, 30, red_arrivals=ff.Empirical([0, 0, 0, 1]))
+    assert ff.solve(certain).queue(0).support() == (3, math.inf)
+    # An empty queue after this red has a probability of e^-900, which underflows.
+    assert ff.solve(ff.FCTL(ff.Poisson(0.3), 2000, 3000)).queue(0).support() == (0, math.inf)
+
+
+def test_samples_have_the_law_and_take_their_seed_as_in_scipy():
+    ours, theirs = shifted_binomial()
+    sample = ours.rvs((200, 100), random_state=np.random.default_rng(1))
+    assert (sample.shape, sample.dtype) == ((200, 100), np.int64)
+    counts = np.bincount(sample.ravel() - 3, minlength=8)
+    assert stats.chisquare(counts, sample.size * theirs.pmf(np.arange(3, 11))).pvalue > 0.01
+    assert_array_equal(ours.rvs(9, 5), ours.rvs(size=9, random_state=np.random.RandomState(5)))
+    assert type(ours.rvs()) is int
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "named"),
+    [
+        ("interval", [1.5], "confidence"),
+        ("stats", ["mx"], "moments"),
+        ("rvs", [3, "seed"], "random_state"),
+        ("expect", [None, math.nan], "lb"),
+    ],
+)
+def test_an_impossible_argument_is_named(method, arguments, named):
+    with pytest.raises(ValueError, match=f"^{named} must"):
+        getattr(binomial()[0], method)(*arguments)
