@@ -24,17 +24,20 @@ class LawMeasure(Measure):
         The laws that it reads, which are checked against their size limits before any is solved.
     rtol
         The share of a value that its error may be.
+    is_whole
+        Whether the values are whole numbers, which a solution within its tolerance gets right.
     """
 
     laws: Sequence[LawOf]
     rtol: float
+    is_whole = False
 
     def read(self, solution: Solution, arguments: Floats) -> Floats:
         """The values, a row for each number, at some points that differ only in their arguments."""
         raise NotImplementedError
 
     def errors(self, solved: Solved, arguments: Floats, values: Floats) -> Floats:
-        """The errors of those values, where the solution has missed its own tolerance."""
+        """The errors of those values, which follow from that of the solution."""
         return solved.error * abs(values)
 
     def in_kernels(self, solver: Solver, points: Points) -> Floats:
@@ -63,7 +66,7 @@ class LawMeasure(Measure):
                 values[:, places] = self.read(solved.solution, arguments)
                 if doubts:
                     solved = solved._replace(error=math.inf)
-                if not solved.error <= LAW_RTOL:
+                if not (self.is_whole and solved.error <= LAW_RTOL):
                     errors[:, places] = self.errors(solved, arguments, values[:, places])
             methods.append(solved.solution.method)
 
@@ -71,6 +74,11 @@ class LawMeasure(Measure):
             is_within = (errors == 0) | (errors <= self.rtol * abs(values))
         missed = np.flatnonzero(~is_within.all(axis=0))
         return Answers(values, errors, np.zeros(points.size), missed, tuple(methods))
+
+
+def is_endless(solution: Solution, law: LawOf) -> bool:
+    """Whether this is the delay where nothing ever leaves, which has no distribution."""
+    return law is LawOf.DELAY and solution.model._is_stuck()
 
 
 def solve_point(solver: Solver, model: Model) -> Solved:

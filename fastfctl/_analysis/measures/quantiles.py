@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfctl._analysis.measures.driver import Call, checked_rtol, evaluate
-from fastfctl._analysis.measures.from_laws import LawMeasure
+from fastfctl._analysis.measures.from_laws import LawMeasure, is_endless
 from fastfctl._analysis.measures.measure import SLOW_POINTS_A_THREAD
-from fastfctl._analysis.measures.options import Options
+from fastfctl._analysis.measures.options import Options, Place, QueueOptions, queue_at
 from fastfctl._analysis.measures.result import ArrayResult, ScalarResult
 from fastfctl._kernels.records import Floats
 from fastfctl._models.queues import Model, require_model
@@ -37,44 +37,57 @@ _QUICK_POINTS_A_THREAD = 800
 
 @overload
 def queue_quantile(
-    model: Model[float], q: Scalar, *, full_output: Literal[False] = ..., **options: Unpack[Options]
+    model: Model[float],
+    q: Scalar,
+    *,
+    full_output: Literal[False] = ...,
+    **options: Unpack[QueueOptions],
 ) -> float: ...
 @overload
 def queue_quantile(
-    model: Model[float], q: Scalar, *, full_output: Literal[True], **options: Unpack[Options]
+    model: Model[float], q: Scalar, *, full_output: Literal[True], **options: Unpack[QueueOptions]
 ) -> ScalarResult: ...
 @overload
 def queue_quantile(
-    model: Model[Labelled], q: ArrayLike, *, full_output: bool = ..., **options: Unpack[Options]
+    model: Model[Labelled],
+    q: ArrayLike,
+    *,
+    full_output: bool = ...,
+    **options: Unpack[QueueOptions],
 ) -> Any: ...
 @overload
 def queue_quantile(
-    model: Model, q: Labelled, *, full_output: bool = ..., **options: Unpack[Options]
+    model: Model, q: Labelled, *, full_output: bool = ..., **options: Unpack[QueueOptions]
 ) -> Any: ...
 @overload
 def queue_quantile(
-    model: Model, q: ArrayLike, *, full_output: Literal[False] = ..., **options: Unpack[Options]
+    model: Model,
+    q: ArrayLike,
+    *,
+    full_output: Literal[False] = ...,
+    **options: Unpack[QueueOptions],
 ) -> Floats: ...
 @overload
 def queue_quantile(
-    model: Model, q: ArrayLike, *, full_output: Literal[True], **options: Unpack[Options]
+    model: Model, q: ArrayLike, *, full_output: Literal[True], **options: Unpack[QueueOptions]
 ) -> ArrayResult[Floats]: ...
 @overload
 def queue_quantile(
-    model: Model, q: ArrayLike, *, full_output: bool, **options: Unpack[Options]
+    model: Model, q: ArrayLike, *, full_output: bool, **options: Unpack[QueueOptions]
 ) -> Any: ...
 def queue_quantile(
     model: Model,
     q: Any,
     *,
+    at: Place = "start",
     method: str | Solver = "auto",
     rtol: float = 1e-12,
     threads: int | None = None,
     full_output: bool = False,
 ) -> Any:
-    """A quantile of the queue at the start of green, in vehicles.
+    """A quantile of the queue, in vehicles.
 
-    For one model it is ``solve(model).queue(0).ppf(q)``.
+    For one model it is ``ppf(q)`` of the solution's ``queue(0)``, `overflow` or `back_of_queue`.
 
     Parameters
     ----------
@@ -82,6 +95,9 @@ def queue_quantile(
         One queue or an array of queues.
     q : float or array_like
         The probability, from 0 to 1. It broadcasts with the model.
+    at : {"start", "end", "back"}, default "start"
+        The queue at the start of green, that at its end, or the back of the queue: those at the
+        start of green, and all who join before it first clears or the green ends.
     method : str, Contour, Roots or Matrix, default "auto"
         The numerical method: "auto", "contour", "roots", "matrix", "lattice" for a `Pattern`, or a
         method object with its options.
@@ -110,8 +126,10 @@ def queue_quantile(
     >>> import fastfctl as ff
     >>> ff.queue_quantile(ff.FCTL(ff.Poisson([0.2, 0.3, 0.38, 0.4]), green=20, red=30), 0.95)
     array([10., 15., 39., inf])
+    >>> ff.queue_quantile(ff.FCTL(ff.Poisson(0.3), green=20, red=30), 0.95, at="back")
+    22.0
     """
-    return _quantile(LawOf.QUEUE, model, q, method, rtol, threads, full_output)
+    return _quantile(queue_at(at), model, q, method, rtol, threads, full_output)
 
 
 @overload
@@ -216,6 +234,7 @@ class Quantiles(LawMeasure):
     """A quantile of each of some laws, all from one overflow law a point. Each has its own q."""
 
     goal = "the accuracy that this quantile needs"
+    is_whole = True
 
     def __init__(self, laws: Sequence[LawOf], rtol: float = 1e-12) -> None:
         self.laws = laws
@@ -238,10 +257,8 @@ class Quantiles(LawMeasure):
     def read(self, solution: Solution, arguments: Floats) -> Floats:
         found = np.full(arguments.shape, math.inf)
         for law, shares, row in zip(self.laws, arguments, found, strict=True):
-            if law is LawOf.QUEUE:
-                row[:] = solution.queue(0).ppf(shares)
-            elif not solution.model._is_stuck():
-                row[:] = solution.delay().ppf(shares)
+            if not is_endless(solution, law):
+                row[:] = solution._law(law).ppf(shares)
         return found
 
     def errors(self, solved: Solved, arguments: Floats, values: Floats) -> Floats:

@@ -4,6 +4,7 @@ positions      Where a vehicle joins the queue, in the green slots that it needs
 delay          Those positions for every slot of a cycle, and the delay law.
 departures     From positions to delays, where all cycles are equally long.
 renewals       The same where cycles differ in length.
+back           The back of the queue.
 transient      The queue cycle by cycle, at any load.
 costs          Rough costs of the delay law and the transient queue.
 quantiles      Quantiles of many points, from whole laws.

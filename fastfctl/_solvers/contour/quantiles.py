@@ -37,6 +37,8 @@ _BLOCK = 512
 def quantiles(points: Points, laws: Sequence[LawOf]) -> Floats:
     """A row of quantiles for each law, with NaN where the kernels leave a point to the caller."""
     found = np.full((len(laws), points.size), math.nan)
+    if not {LawOf.QUEUE, LawOf.DELAY}.issuperset(laws):
+        return found
     ways: list[Any] = []
     if _has_quick_tails(points.model):
         first, second = (functools.partial(_by_quick_tails, depth=depth) for depth in _DEPTHS)
@@ -68,7 +70,7 @@ def _by_size(columns: Floats) -> Array:
 
 def scalar_quantile(model: Model, law: LawOf, share: float) -> float:
     """One quantile of one model at the least cost in Python, or NaN."""
-    if not _has_quick_tails(model):
+    if not _has_quick_tails(model) or law not in (LawOf.QUEUE, LawOf.DELAY):
         return math.nan
     arrivals = model.arrivals
     numbers = (

@@ -16,9 +16,11 @@ _MOST_COMPARED = 2048
 
 
 class LawOf(enum.Enum):
-    """The two laws that measures read: the queue at the start of green, and any vehicle's delay."""
+    """The laws that measures read. QUEUE is that at the start of green, and DELAY any vehicle's."""
 
     QUEUE = enum.auto()
+    OVERFLOW = enum.auto()
+    BACK = enum.auto()
     DELAY = enum.auto()
 
 
@@ -65,6 +67,15 @@ class Solution:
     def overflow(self) -> Distribution:
         """The law of the queue at the end of green."""
         return self._overflow()
+
+    @functools.cached_property
+    def back_of_queue(self) -> Distribution:
+        """The law of the vehicles that stand in one queue, which is what a bay must hold.
+
+        They are those at the start of green, and all who join before the queue first clears or the
+        green ends.
+        """
+        return self._back_of_queue()
 
     def queue(self, k: int | None = None) -> Distribution:
         """The law of the queue at one point of the cycle, or at the start of a random slot.
@@ -159,6 +170,18 @@ class Solution:
             departures, _ = trellis.prune(departures, widest, 0.0)
         return holding(departures)
 
+    def _law(self, which: LawOf) -> Distribution:
+        """One of the laws that measures read."""
+        match which:
+            case LawOf.QUEUE:
+                return self.queue(0)
+            case LawOf.OVERFLOW:
+                return self.overflow
+            case LawOf.BACK:
+                return self.back_of_queue
+            case LawOf.DELAY:
+                return self.delay()
+
     def _departures(self) -> Trellis:
         """The trellis of the departures, in which some states may be equal."""
         raise NotImplementedError
@@ -169,6 +192,10 @@ class Solution:
 
     def _overflow(self) -> Distribution:
         """Compute `overflow`."""
+        raise NotImplementedError
+
+    def _back_of_queue(self) -> Distribution:
+        """Compute `back_of_queue`."""
         raise NotImplementedError
 
     def _queue_after(self, slots: int) -> Distribution:

@@ -11,7 +11,7 @@ from fastfctl._kernels.cycle import propagation, slots
 from fastfctl._kernels.cycle.form import cycle_kinds
 from fastfctl._kernels.cycle.sizes import cycle_sizes
 from fastfctl._kernels.cycle.slots import GreenSlot, Lane
-from fastfctl._kernels.distributions import delay
+from fastfctl._kernels.distributions import back, delay
 from fastfctl._kernels.distributions.departures import period_of
 from fastfctl._kernels.laws.geometric_tail import added, mixed, total
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
@@ -22,7 +22,11 @@ from fastfctl._models.pattern import MAX_CYCLE, checked_slot_law
 from fastfctl._models.queues import FCTL, Model
 from fastfctl._solvers.solutions.base import Solution
 from fastfctl._solvers.solutions.distribution import Distribution
-from fastfctl._solvers.solutions.sizes import checked_delay_cost, checked_queue_cost
+from fastfctl._solvers.solutions.sizes import (
+    checked_back_cost,
+    checked_delay_cost,
+    checked_queue_cost,
+)
 from fastfctl._util import interruptible, limits
 
 
@@ -127,6 +131,11 @@ class IndependentSolution(Solution):
 
     def _overflow(self) -> Distribution:
         return Distribution(self._start)
+
+    def _back_of_queue(self) -> Distribution:
+        cost = checked_back_cost(self.model, self._lane, len(self._start.head))
+        arguments = (self._start, self._lane.form, NEGLIGIBLE)
+        return Distribution(interruptible.run(back.back_law, cost, *arguments))
 
     def _queue_after(self, count: int) -> Distribution:
         if self._lane.variant.bulk and count == 1:

@@ -11,6 +11,7 @@ from fastfctl._kernels.cycle import slots
 from fastfctl._kernels.cycle.always_green import recursion_fits
 from fastfctl._kernels.cycle.sizes import MAX_CELLS, cycle_sizes
 from fastfctl._kernels.cycle.slots import Lane
+from fastfctl._kernels.distributions.back import back_cost
 from fastfctl._kernels.distributions.costs import delay_cost
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._models.queues import Model
@@ -38,6 +39,13 @@ def checked_queue_cost(model: Model, lane: Lane, head: int, steps: float) -> flo
     return cost
 
 
+def checked_back_cost(model: Model, lane: Lane, head: int) -> float:
+    """The cost of the law of the back of the queue, unless it is too large."""
+    cost = back_cost(lane, head, NEGLIGIBLE)
+    limits.check_size(cost, f"the law of the back of the queue of {model!r}")
+    return cost
+
+
 def checked_delay_cost(model: Model, lane: Lane, head: int) -> float:
     """The cost of the delay law, unless it is too large."""
     cost = delay_cost(lane, head, NEGLIGIBLE)
@@ -50,6 +58,8 @@ def check_laws(model: Model, lane: Lane, laws: Collection[LawOf]) -> None:
     check_always_green(model, lane)
     if LawOf.QUEUE in laws:
         checked_queue_cost(model, lane, SHORTEST_HEAD, steps=0)
+    if LawOf.BACK in laws:
+        checked_back_cost(model, lane, SHORTEST_HEAD)
     if LawOf.DELAY in laws and not model._is_stuck():
         checked_delay_cost(model, lane, SHORTEST_HEAD)
 
