@@ -14,6 +14,8 @@ from ._analysis.measures.means import var_overflow as var_overflow
 from ._analysis.measures.quantiles import delay_quantile as delay_quantile
 from ._analysis.measures.quantiles import queue_quantile as queue_quantile
 from ._analysis.measures.result import Result as Result
+from ._analysis.measures.tails import delay_tail as delay_tail
+from ._analysis.measures.tails import queue_tail as queue_tail
 from ._analysis.networks.network import Network as Network
 from ._analysis.simulation import simulate as simulate
 from ._analysis.solve import solve as solve
