@@ -17,6 +17,7 @@ from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.records import (
     CLOSED_FORM_ROUNDING,
     CYCLE_GREEN,
+    EPSILON,
     ERROR,
     GREEN,
     MEAN_DELAY,
@@ -37,6 +38,10 @@ from fastfctl._solvers.solutions import sizes
 from fastfctl._solvers.solutions.base import LawOf
 from fastfctl._solvers.solutions.independent import IndependentSolution, lane_of
 from fastfctl._util import interruptible, limits
+
+# What each kind of cycle adds to the relative error of a sum over them. Empirical: twice the most
+# seen against the closed form of a geometric capacity, with up to 100,000 sizes.
+_ROUNDING_OF_A_KIND = EPSILON / 8
 
 
 class Overflow(NamedTuple):
@@ -93,6 +98,9 @@ class Method(Solver):
         while start < points.size:
             interruptible.check_cancelled()
             start = self._measure(batch, of_form, rtol, rows, start)
+        if len(batch.cycles):
+            # `fmax` passes over a value that is NaN.
+            rows[ERROR] += _ROUNDING_OF_A_KIND * len(batch.cycles) * np.fmax(rows[VALUE], 0.0)
         if quantity == MEAN_DELAY or batch.variant.queue_can_reform:
             rows[VALUE], rows[ERROR] = _of_model(points, quantity, rows[VALUE], rows[ERROR])
         missed = beyond_tolerance(rows[VALUE], rows[ERROR], points.loads(), rtol)
@@ -108,8 +116,8 @@ class Method(Solver):
         sizes.check_laws(model, lane_of(model), laws)
 
     def _solve(self, model: Model) -> Solved:
+        self._check_laws(model, ())
         lane = lane_of(model)
-        sizes.check_always_green(model, lane)
         if never_overflows(lane.form):
             overflow = Overflow(GeometricTailLaw(np.ones(1), math.inf), 0.0, self._name)
         else:

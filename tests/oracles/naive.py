@@ -85,16 +85,22 @@ def part_slots(green, red):
     return [(1 - share, low, red + share), (share, low + 1, max(red + share - 1, 0.0))]
 
 
+def capacity_pmf(capacity, size):
+    """The law of a capacity. The last entry empties any queue, so it stands for the larger ones."""
+    if isinstance(capacity, float):
+        return np.eye(size)[min(int(capacity), size - 1)]
+    law = pmf(capacity, size + 1000)
+    return np.r_[law[: size - 1], law[size - 1 :].sum()]
+
+
 def cycles(model, size):
     """For each kind of cycle its weight, green, red, red-period matrix and green-slot matrix."""
     arrivals = pmf(model.arrivals, size)
     if isinstance(model, ff.BulkQueue):
-        law = model.capacity
-        sizes = {int(law): 1.0} if isinstance(law, float) else dict(enumerate(pmf(law, size)))
+        arrive = adding(arrivals)
         serve = green_slot(np.eye(size)[0])
-        return [
-            (weight, green, 0, adding(arrivals), serve) for green, weight in sizes.items() if weight
-        ]
+        sizes = enumerate(capacity_pmf(model.capacity, size))
+        return [(weight, green, 0, arrive, serve) for green, weight in sizes if weight]
     timings = model.cycles if isinstance(model, ff.RandomCycle) else {(model.green, model.red): 1.0}
     extra = getattr(model, "red_arrivals", None)
     slot = green_slot(arrivals, model.stall, model.turning)
@@ -126,6 +132,10 @@ def stationary(matrix):
 
 def overflow(model, size=200):
     """The law of the queue at the end of green. `size` must leave the last states negligible."""
+    if isinstance(model, ff.BulkQueue):
+        # Serving is adding, on the states in reverse. One product then serves for all capacities.
+        serve = adding(capacity_pmf(model.capacity, size))[::-1, ::-1]
+        return stationary(adding(pmf(model.arrivals, size)) @ serve)
     kinds = cycles(model, size)
     return stationary(
         sum(w * red @ np.linalg.matrix_power(slot, green) for w, green, _, red, slot in kinds)

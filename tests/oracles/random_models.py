@@ -21,13 +21,20 @@ KINDS = (
     "whole",
     "part",
     "turning",
+    "several pass",
     "stall",
     "red arrivals",
     "random cycle",
     "combined",
     "bulk",
     "random capacity",
+    "unbounded capacity",
 )
+BULK_KINDS = KINDS[-3:]
+
+# An unbounded capacity has up to 50 sizes for each unit of its mean, and a larger one would take
+# most of the campaign's time.
+MOST_UNBOUNDED_MEAN = 12
 
 
 def log_uniform(rng, low, high):
@@ -64,6 +71,17 @@ def random_law(rng, name, mean, extreme):
     return ff.Empirical(pmf)
 
 
+def random_capacity(rng, kind, size):
+    """The capacity of a bulk queue of this kind, with a mean of about `size`."""
+    if kind == "random capacity":
+        return ff.Empirical(np.r_[np.zeros(max(size - 3, 0)), rng.dirichlet(np.ones(5))])
+    if kind == "unbounded capacity":
+        name = rng.choice(["poisson", "geometric", "dispersed", "compound"])
+        mean = min(size, MOST_UNBOUNDED_MEAN) * rng.uniform(0.3, 1)
+        return random_law(rng, name, mean, False)
+    return size
+
+
 def random_model(rng, green, load, extreme, law=None, kind=None):
     """A model with about this green and with this load."""
     name = law or rng.choice(LAWS)
@@ -72,14 +90,13 @@ def random_model(rng, green, load, extreme, law=None, kind=None):
         red = green * log_uniform(rng, 0.2, 5)
     else:
         red = log_uniform(rng, 1e-9 if extreme else 0.05, 2)
-    if kind in ("whole", "bulk", "random capacity") or (kind != "part" and rng.uniform() < 0.5):
+    if kind in ("whole", *BULK_KINDS) or (kind != "part" and rng.uniform() < 0.5):
         green = round(green)
         red = math.ceil(red)
-    if kind in ("bulk", "random capacity"):
-        if kind == "random capacity":
-            green = ff.Empirical(np.r_[np.zeros(max(green - 3, 0)), rng.dirichlet(np.ones(5))])
-        mean = load * getattr(green, "mean", green)
-        return ff.BulkQueue(random_law(rng, name, mean, extreme), green)
+    if kind in BULK_KINDS:
+        capacity = random_capacity(rng, kind, green)
+        mean = load * getattr(capacity, "mean", capacity)
+        return ff.BulkQueue(random_law(rng, name, mean, extreme), capacity)
 
     def has(variant):
         return kind == variant or (kind == "combined" and rng.uniform() < 0.5)
@@ -88,20 +105,23 @@ def random_model(rng, green, load, extreme, law=None, kind=None):
         "turning": bool(has("turning")),
         "stall": rng.uniform(0, 0.6) if has("stall") else 0.0,
     }
-    served = load * (1 - options["stall"])
-    if has("random cycle"):
+    if has("several pass"):
+        options["turning"] = int(log_uniform(rng, 2, 40 if extreme else 5))
+    cycles = None
+    if has("random cycle") or (kind == "red arrivals" and rng.uniform() < 0.3):
         cycles = {
             (green, red): 0.5,
             (rng.choice([0, math.ceil(green * rng.uniform(0.5, 1))]), red + 1): 0.2,
         }
         cycles[green + 1, red / 2] = 0.3
         green, red = np.array(list(cycles.values())) @ np.array(list(cycles))
-        arrivals = random_law(rng, name, served * green / (green + red), extreme)
-        return ff.RandomCycle(arrivals, cycles, **options)
-    mean = served * green / (green + red)
+    mean = load * (1 - options["stall"]) * green / (green + red)
     if has("red arrivals"):
         options["red_arrivals"] = random_law(rng, rng.choice(LAWS), mean * red, extreme)
-    return ff.FCTL(random_law(rng, name, mean, extreme), green, red, **options)
+    arrivals = random_law(rng, name, mean, extreme)
+    if cycles:
+        return ff.RandomCycle(arrivals, cycles, **options)
+    return ff.FCTL(arrivals, green, red, **options)
 
 
 def small_model(seed):

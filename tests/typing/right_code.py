@@ -45,6 +45,8 @@ def models(array: Floats, pattern: ff.Pattern) -> None:
     assert_type(ff.FCTL(law, 20, 30, red_arrivals=ff.Poisson(array)).load, Floats)
     assert_type(ff.RandomCycle(law, {(10, 10): 0.5, (0, 10): 0.5}).load, float)
     assert_type(ff.RandomCycle(law, {(10, 10): 1}, stall=[0, 0.1]).load, Floats)
+    assert_type(ff.RandomCycle(law, {(10, 10): 1}, turning=2, red_arrivals=law).load, float)
+    assert_type(ff.FCTL(law, 20, 30).replace(green=array).red_arrivals, ff.Law | None)
     assert_type(ff.BulkQueue(law, 5).load, float)
     assert_type(ff.BulkQueue(law, ff.Binomial(2, 4)).load, float)
     assert_type(ff.BulkQueue(law, [4, 5]).load, Floats)

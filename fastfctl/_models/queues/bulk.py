@@ -130,8 +130,19 @@ def _without_far_tail(law: Law) -> Floats:
         square_from = np.cumsum((pmf * np.arange(len(pmf)) ** 2)[::-1])[::-1]
         size = max(np.count_nonzero(square_from > _LOST_SHARE * law.var), 1)
         if size <= MAX_TABLE:
-            return pmf[:size]
+            return _tilted_to_mean(pmf[:size], law)
     raise ValueError(
         f"capacity has a tail that reaches past the limit of {MAX_TABLE:,} sizes, got {law!r}: "
         "cut it yourself and pass ff.Empirical(pmf)"
     )
+
+
+def _tilted_to_mean(pmf: Floats, law: Law) -> Floats:
+    """The probabilities of a law, without the drift that their recursion has built up.
+
+    Each step of it repeats the same rounding, which tilts the law and moves its mean by about
+    ε·variance. Near load 1 that would cost digits, so the opposite tilt is applied.
+    """
+    offsets = np.arange(len(pmf)) - law.mean
+    tilt = math.fsum(pmf * offsets) / law.var
+    return pmf - tilt * offsets * pmf

@@ -43,13 +43,18 @@ _LAWS = {PANJER: variants.POISSON, TABLE: variants.SHORT_TABLE, COMPOUND: varian
 
 
 def covers(model: Model) -> bool:
+    """`covers_form`, with at most one vehicle passing: the quick tails know no other number."""
+    return model._variant.passing == 1 and covers_form(model)
+
+
+def covers_form(model: Model) -> bool:
     """Whether the rule has a variant for this model's form. It may still decline single points."""
     law = model.arrivals
     if law._kind not in _LAWS or len(law._table) > LONGEST_SHORT_TABLE:
         return False
     if model._variant == BULK:
         return not len(model._cycles)
-    return model._variant in (PLAIN, TURNING)
+    return model._variant == PLAIN or model._variant._replace(passing=1) == TURNING
 
 
 def family_of(model: Model) -> int:

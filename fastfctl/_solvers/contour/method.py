@@ -120,11 +120,11 @@ class Contour(Method):
 
     def _has_fast_path(self, model: Model) -> bool:
         """Whether the corrected rule solves the model's form."""
-        return self._is_default and corrected.covers(model)
+        return self._is_default and corrected.covers_form(model)
 
     def _is_fast_throughout(self, model: Model) -> bool:
         """Whether the corrected rule gives the model's own moments, and not just its form's."""
-        return self._is_default and corrected.covers(model) and not model._variant.queue_can_reform
+        return self._has_fast_path(model) and not model._variant.queue_can_reform
 
     def _scalar_moment(self, model: Model, quantity: int, rtol: float) -> float:
         """A moment of one model by the corrected rule, or NaN."""
@@ -165,8 +165,13 @@ class Contour(Method):
     def _check_laws(self, model: Model, laws: Collection[LawOf]) -> None:
         """Refuse a green that is too long for a whole law, before any other size limit."""
         form = model._form()
-        if not never_overflows(form):
-            _check_law_size(longest_green(form))
+        green = longest_green(form)
+        if green > MAX_LAW_GREEN and not never_overflows(form):
+            raise ValueError(
+                f"a whole distribution needs a green of at most {MAX_LAW_GREEN:,} slots, "
+                f"got {green:,.0f}: use the measures, such as ff.mean_delay and ff.var_overflow, "
+                "which need none"
+            )
         super()._check_laws(model, laws)
 
     def _scalar_quantile(self, model: Model, law: LawOf, share: float) -> float:
@@ -237,7 +242,6 @@ class Contour(Method):
         from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 
         green = longest_green(form)
-        _check_law_size(green)
         # Only a smooth φ bounds the transform's size beforehand. Any other law is found where
         # Ctrl-C can stop it.
         operations = _LAW_OPERATIONS * green * green if _is_smooth(form) else math.inf
@@ -258,13 +262,3 @@ def _is_smooth(form: Form) -> bool:
     are_panjer = form.arrivals.kind == form.extra.kind == PANJER
     least_shape = min(form.arrivals.shape, form.extra.shape)
     return are_panjer and least_shape > ROUGH_SHAPE and len(form.cycles) <= 2
-
-
-def _check_law_size(green: float) -> None:
-    """Raise a `ValueError` if a green is too long for a whole law."""
-    if green > MAX_LAW_GREEN:
-        raise ValueError(
-            f"a whole distribution needs a green of at most {MAX_LAW_GREEN:,} slots, "
-            f"got {green:,.0f}: use the measures, such as ff.mean_delay and ff.var_overflow, "
-            "which need none"
-        )
