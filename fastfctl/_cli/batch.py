@@ -16,8 +16,9 @@ from fastfctl import traffic
 from fastfctl._cli import batch_report, table_options
 from fastfctl._cli.console import notice
 from fastfctl._cli.lane_options import ARGUMENTS, OPTIONAL, add_lane_options, add_measures_option
-from fastfctl._io.tables.fields import TURNING, Field
-from fastfctl._io.tables.read import Table
+from fastfctl._io.tables.field import Field
+from fastfctl._io.tables.fields import TURNING
+from fastfctl._io.tables.table import Table
 from fastfctl._studies.sweep.progress import progress_bar
 from fastfctl._util.errors import holding_inaccuracies
 from fastfctl.traffic._analysis import NAMES
@@ -63,11 +64,13 @@ def run(arguments: argparse.Namespace) -> int:
             advance(len(block))
 
     results = answers.spread(table, rows, group_of_row)
+    results |= {f"used_{name}": table.numbers[name] for name in table.adjusted}
     if table_options.is_for_reading(arguments):
         chosen = None if arguments.measures is _BY_DEFAULT else arguments.measures
         batch_report.print_report(table, results, chosen)
     else:
         table_options.write_output(arguments, table.beside(results))
+    table_options.report_doubts(table)
     count = answers.inaccurate[group_of_row].sum()
     if count:
         notice(f"warning: {count:,} rows missed their tolerance, and have the status 'inaccurate'")
@@ -142,7 +145,7 @@ class _Answers:
         for name, found in self.found.items():
             columns[name] = _blank(len(table), found)
             columns[name][rows] = found[groups]
-        statuses = np.full(len(table), "error", object)
+        statuses = np.where(table.is_traffic, "error", "not traffic").astype(object)
         statuses[rows] = self._statuses()[groups]
         columns["status"] = statuses.tolist()
         columns["error"] = table.problems

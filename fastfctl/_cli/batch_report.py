@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fastfctl._cli.console import print_aligned, width_of
-from fastfctl._io.tables.read import Table
+from fastfctl._io.tables.table import Table
 from fastfctl._io.tables.write import Column
 from fastfctl._io.visible import visible
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from fastfctl._io.tables import fields, numbers
-from fastfctl._io.tables.fields import Field
+from fastfctl._io.tables.field import Field
 
 
 class Argument(NamedTuple):

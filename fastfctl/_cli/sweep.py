@@ -22,7 +22,7 @@ from fastfctl._cli.console import Exit, notice, print_json
 from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options, add_measures_option, number
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
 from fastfctl._io.tables import write
-from fastfctl._io.tables.fields import Field
+from fastfctl._io.tables.field import Field
 from fastfctl._io.visible import visible
 from fastfctl._studies.sweep.api import run_stored
 from fastfctl._studies.sweep.grid import ERRORS, Sweep, warn_of

@@ -9,8 +9,11 @@ import numpy as np
 from fastfctl._cli.console import Exit, notice
 from fastfctl._io.files import check_output
 from fastfctl._io.tables import write
-from fastfctl._io.tables.fields import Field
-from fastfctl._io.tables.read import Table, read_table
+from fastfctl._io.tables.field import Field
+from fastfctl._io.tables.lane_groups.doubts import doubts
+from fastfctl._io.tables.lane_groups.read import read_lane_groups
+from fastfctl._io.tables.lane_groups.unused import unused
+from fastfctl._io.tables.table import Table
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 # The bad rows that get a notice of their own. More would bury the count that follows them.
@@ -30,7 +33,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         help="decimal mark (default: detected)",
     )
     parser.add_argument(
-        "--sheet", metavar="NAME", help="of a workbook (default: the first with the right columns)"
+        "--sheet", metavar="NAME", help="of a workbook (default: the first visible one that fits)"
     )
 
 
@@ -40,7 +43,10 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", default="-", metavar="FILE", help="default: standard output"
     )
     parser.add_argument(
-        "--format", choices=write.FORMATS, help="default: from the output's name, else csv"
+        "--format",
+        choices=write.FORMATS,
+        help="default: from the output's name, else csv. csv-eu is for a European spreadsheet: "
+        "semicolons, decimal commas and a byte-order mark",
     )
     parser.add_argument(
         "--escape-formulas",
@@ -76,20 +82,32 @@ def read_input(arguments: argparse.Namespace, fields: Sequence[Field]) -> Table:
     """Read the table, and check the output options, if any, before any work is done."""
     name = chosen_format(arguments) if "output" in arguments else ""
     decimal = _MARKS.get(arguments.decimal)
-    table = read_table(
+    table = read_lane_groups(
         arguments.table, fields, encoding=arguments.encoding, decimal=decimal, sheet=arguments.sheet
     )
     write.check_rows(len(table), name)
-    for note in table.notes:
-        notice(note)
+    _give_notes(table)
     return table
+
+
+def _give_notes(table: Table) -> None:
+    """Print the table's notes that have not been printed."""
+    while table.notes:
+        notice(table.notes.pop(0))
+
+
+def report_doubts(table: Table) -> None:
+    """Question implausible values, and name the unused columns. Call it once all are read."""
+    table.notes += doubts(table)
+    table.notes += unused(table)
+    _give_notes(table)
 
 
 def write_output(arguments: argparse.Namespace, columns: write.Block) -> None:
     """Write the columns as the options ask, with a notice of text that looks like a formula."""
     name = chosen_format(arguments)
     write.write_table([columns], arguments.output, name, escape_formulas=arguments.escape_formulas)
-    if name in ("csv", "tsv") and not arguments.escape_formulas and _has_formula(columns):
+    if name in write.TEXT_FORMATS and not arguments.escape_formulas and _has_formula(columns):
         advice = "for one, write xlsx or give --escape-formulas"
         notice(f"a spreadsheet would take some text for a formula: {advice}")
 
@@ -108,7 +126,7 @@ def report_problems(table: Table) -> Exit:
     """Name the first few bad rows on standard error, and give the exit status."""
     bad = [row for row, problem in enumerate(table.problems) if problem]
     for row in bad[:ROWS_NAMED]:
-        notice(f"line {table.lines[row]}: {table.problems[row]}")
+        notice(f"{table.place(row)}: {table.problems[row]}")
     if bad:
-        notice(f"{len(bad):,} of {len(table):,} rows could not be answered")
+        notice(f"{len(bad):,} of {table.is_traffic.sum():,} rows could not be answered")
     return Exit.BAD_ROWS if bad else Exit.OK

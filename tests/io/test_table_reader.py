@@ -176,7 +176,6 @@ def test_a_bad_cell_marks_its_own_row(read, row, problem):
 def test_a_column_of_the_field_s_own_name_wins_and_a_label_is_not_a_period(read):
     table = read("volume,flow,sat,green,cycle,period\n1,2,3,4,5,AM")
     assert (table.numbers["flow"], table.numbers["period_s"], table.problems) == ([2], [900], [""])
-    assert table.notes == ["flow is read from column 'flow', not 'volume'"]
 
 
 @pytest.mark.parametrize("delimiter", ",;")
@@ -189,20 +188,6 @@ def test_a_decimal_point_elsewhere_does_not_make_a_saturation_flow_absurd(read, 
         "",
         "flow '1.200' could be 1.2 or 1200: give --decimal point or --decimal comma",
     ]
-
-
-@pytest.mark.parametrize(
-    ("name", "cell", "noted"),
-    [
-        *((name, "60", True) for name in ("period", "Period (min)", "period_min", "Lanes (open)")),
-        ("period", "AM", False),
-        ("period_delay_s", "60", False),
-    ],
-)
-def test_a_column_that_only_looks_like_an_optional_one_is_pointed_out(read, name, cell, noted):
-    table = read(f"{HEADER},{name}\na,1,2,3,4,{cell}")
-    assert (table.numbers["period_s"], table.numbers["lanes"]) == ([900], [1])
-    assert [f"{name!r} is only carried through" in note for note in table.notes] == [True] * noted
 
 
 def test_a_formula_without_a_saved_value_is_not_an_empty_cell(read):
@@ -237,24 +222,24 @@ def test_a_workbook_keeps_its_types_and_says_which_sheet_was_read(read):
             "no column for saturation_flow.* line 2, with 'flow', 'green'",
         ),
         (
-            CLEAN.replace("green", "Green (%)"),
+            CLEAN.replace("green", "Green (min)"),
             {},
-            r"'Green \(%\)' is in '%', and green must be in s",
+            r"'Green \(min\)' is in 'min', and green must be in s",
         ),
         (
-            CLEAN.replace(",saturation_flow", ",Sat Flow (veh/h/ln)"),
+            CLEAN.replace(",saturation_flow", ",Sat Flow (veh/s)"),
             {},
             "saturation_flow must be in veh/h",
         ),
         (
-            f"{HEADER}\n,veh/15min,veh/h,s,s\na,1,2,3,4",
+            f"{HEADER}\n,veh/day,veh/h,s,s\na,1,2,3,4",
             {},
-            "'flow' is in 'veh/15min', and flow must be in veh/h",
+            "'flow' is in 'veh/day', and flow must be in veh/h",
         ),
         (
-            f"{HEADER},analysis period\n,vph,vph,s,s,min\na,1,2,3,4,15",
+            "a,Flow Rate (vph),Green (s),Cycle Length\n1,2,3,4",
             {},
-            "is in 'min', and period_s must be in s",
+            r"no column for saturation_flow.* with 'a', 'Flow Rate \(vph\)'",
         ),
         (CLEAN.replace("id", "Flow"), {}, "columns 1 .* and 2 .* could both be flow"),
         (CLEAN.replace("007", '"007'), {}, "line 2 opens a quote that is never closed"),

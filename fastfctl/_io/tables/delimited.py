@@ -2,13 +2,15 @@
 
 import codecs
 import csv
+import functools
 import io
 from collections.abc import Iterator
 
 from fastfctl._io.tables import limits
-from fastfctl._io.tables.fields import HeaderSearch
+from fastfctl._io.tables.header import HeaderSearch
+from fastfctl._io.tables.layouts.find import find_table, upright
 from fastfctl._io.tables.quotes import QuoteCheck
-from fastfctl._io.tables.rows import Rows, Sheet, take_header
+from fastfctl._io.tables.rows import Rows, Sheet
 
 # In the order in which they are tried.
 _DELIMITERS = ",;\t| "
@@ -42,34 +44,38 @@ def read_delimited(data: bytes, search: HeaderSearch, encoding: str | None) -> S
     # StringIO would hold four bytes a character.
     plain = text.encode(errors="replace")
     faults = []
+    # Split at its spaces, a header with another delimiter can look like the nearest miss.
+    has_others = any(delimiter in text for delimiter in _DELIMITERS.strip())
     for delimiter in _DELIMITERS:
+        quoted = delimiter != " " or not has_others
+        rows = functools.partial(_rows, plain, delimiter, padded=True)
         try:
             limits.within(plain.count(delimiter.encode()), limits.MAX_CELLS, "cells")
-            header = take_header(_rows(plain, delimiter, padded=True), search)
+            found = find_table(rows(), rows, search, quoted=quoted)
         except ValueError as fault:
             faults.append(fault)
             continue
-        if header is not None:
-            header, body = _split(plain, delimiter, search)
-            return Sheet(header, body, delimiter, notes)
+        if found is not None:
+            sheet = _checked(plain, delimiter, search) or found
+            return sheet._replace(notes=[*notes, *sheet.notes], delimiter=delimiter)
     raise faults[0] if faults else search.failure()
 
 
-def _split(plain: bytes, delimiter: str, search: HeaderSearch) -> tuple[list[str], Rows]:
-    """The header and the rows below it.
+def _checked(plain: bytes, delimiter: str, search: HeaderSearch) -> Sheet | None:
+    """The table, read with a check for stray quotes.
 
     Spaces after a delimiter belong to the cell, unless the header is padded in that way too.
     """
-    header = None
+    sheet = None
     if delimiter != " ":
-        header = take_header(_rows(plain, delimiter, padded=False), search)
-    padded = header is None or all(name.startswith(" ") for name in header[1:])
+        sheet = upright(_rows(plain, delimiter, padded=False), search)
+    padded = sheet is None or all(name.startswith(" ") for name in sheet.header[1:])
     if padded:
-        header = take_header(_rows(plain, delimiter, padded), search)
+        sheet = upright(_rows(plain, delimiter, padded), search)
     # The check needs the header's columns, and the header needs the check, so start again.
-    check = QuoteCheck(header or [], search, delimiter, padded)
-    rows = _rows(plain, delimiter, padded, check)
-    return take_header(rows, search) or [], rows
+    check = QuoteCheck(sheet.header if sheet else [], search, delimiter, padded)
+    rows = functools.partial(_rows, plain, delimiter, padded, check)
+    return find_table(rows(), rows, search)
 
 
 def _rows(plain: bytes, delimiter: str, padded: bool, check: QuoteCheck | None = None) -> Rows:

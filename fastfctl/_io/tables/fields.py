@@ -1,105 +1,128 @@
-"""The numeric columns that a command asks for, and how a header may spell them."""
+"""The columns of a table of lane groups, under the names and units that engineers give them."""
 
 import math
-import re
-import unicodedata
-from collections.abc import Sequence
-from typing import NamedTuple
 
+from fastfctl._io.tables.field import Field, Unit, listed
 
-class Field(NamedTuple):
-    """A column of numbers that are finite and not negative.
+_VEHICLES = listed("veh, vehs, vehicles, v, pcu, pce, pc")
+_HOUR = listed("h, hr, hour, per h, per hr, per hour, ph, h-1")
+_MINUTES = listed("min, mins, minute, minutes")
+_LANE = listed("ln, lane, l, pl, per lane, per ln, a lane")
+_PERCENT = listed("%, percent, pct")
 
-    Without a `default` it is required; with one, the column may be missing and a cell may be empty.
-    The range `usual` is a generous guess and is not enforced: it tells 1.800 from 1,800 where
-    nothing else does. A column that is named after the `topic`, and is not read as this field, gets
-    a notice.
-    """
-
-    name: str
-    aliases: tuple[str, ...] = ()
-    units: tuple[str, ...] = ()
-    default: float | None = None
-    positive: bool = False
-    whole: bool = False
-    yes_or_no: bool = False
-    usual: tuple[float, float] = (0.0, math.inf)
-    topic: str = ""
-
-    def has_unit(self, unit: str) -> bool:
-        """Whether this is a spelling of the field's unit."""
-        return squashed(unit) in map(squashed, self.units)
-
-    def unit_complaint(self, column: object, unit: object) -> str:
-        """The message for a column that is in another unit."""
-        wanted = f"{self.name} must be in {self.units[0]}"
-        advice = "convert the column, or correct its header"
-        return f"column {column!r} is in {unit!r}, and {wanted}: {advice}"
-
-    def resembles(self, column: str) -> bool:
-        """Whether a name is the field's, or its topic, but for a last word or a remark."""
-        before_brackets = re.split(r"[(\[]", column)[0]
-        words = re.findall(r"[^\W_]+", before_brackets)
-        all_words = squashed("".join(words))
-        all_but_the_last = squashed("".join(words[:-1]))
-        return squashed(self.topic or self.name) in (all_words, all_but_the_last)
-
-
-_VEHICLES = ("veh", "vehs", "vehicles", "v", "pcu", "pce", "pc")
-_HOUR = ("h", "hr", "hour", "per h", "per hr", "per hour", "ph", "h-1")
+SECONDS = listed("s, sec, secs, second, seconds")
 VEHICLES_AN_HOUR = (
     *(f"{what}/{hour}" for what in _VEHICLES for hour in _HOUR),
-    "vphg",
-    "veh/hg",
-    "per hour",
+    *listed("vphg, veh/hg, pcphg, per hour"),
 )
-SECONDS = ("s", "sec", "secs", "second", "seconds")
+PERCENT = Unit("%", _PERCENT, 0.01)
+# Vehicles in an interval that the header does not state. "vehs" is left out: it may be "veh/s".
+COUNTED = Unit(
+    "vehicles", listed("veh, vehicles, pcu"), headings=listed("count, counts, traffic count")
+)
 
-FLOW = Field(
-    "flow",
-    (
-        "volume",
-        "vol",
-        "demand",
-        "flow rate",
-        "traffic flow",
-        "traffic volume",
-        "hourly volume",
-        "arrival rate",
-    ),
-    VEHICLES_AN_HOUR,
-    usual=(0, 50_000),
-)
-SATURATION_FLOW = Field(
-    "saturation_flow",
-    (
-        "sat flow",
-        "satd flow",
-        "sat",
-        "saturation",
-        "saturation flow rate",
-        "sat flow rate",
-        "saturation rate",
-    ),
-    VEHICLES_AN_HOUR,
-    positive=True,
-    usual=(100, 20_000),
-)
-GREEN = Field(
-    "green",
-    ("green time", "effective green", "effective green time", "eff green"),
-    SECONDS,
-    positive=True,
-    usual=(0, 999),
-)
+
+def _counted_in(minutes: int) -> Unit:
+    """The unit of vehicles that were counted in so many minutes."""
+    lengths = [f"{minutes} {word}" for word in _MINUTES]
+    before = [f"{what} {per}" for what in ("", "peak", *_VEHICLES) for per in ("", "per")]
+    spellings = [f"{start} {length}" for start in before for length in lengths]
+    spellings += [f"{length} {what}" for length in lengths for what in ("count", *_VEHICLES)]
+    return Unit(f"vehicles in {minutes} minutes", tuple(spellings), 60 / minutes)
+
+
 CYCLE = Field("cycle", ("cycle length", "cycle time"), SECONDS, positive=True, usual=(0, 999))
 LANES = Field(
     "lanes",
-    ("number of lanes", "no of lanes", "num lanes", "# lanes", "lanes #", "n lanes", "lane count"),
+    listed("number of lanes, no of lanes, num lanes, # lanes, lanes #, n lanes, lane count"),
     default=1.0,
     positive=True,
     whole=True,
     usual=(1, 99),
+    fallbacks=listed("# of lanes, no lanes, nr of lanes, nr lanes"),
+)
+_A_LANE = Unit(
+    "veh/h a lane",
+    (
+        *listed("per lane, per ln, lane, ln"),
+        *(f"{rate}/{lane}" for rate in VEHICLES_AN_HOUR for lane in _LANE),
+        *(f"{lane} {rate}" for rate in VEHICLES_AN_HOUR for lane in _LANE),
+        *(f"{what}/{lane}/{hour}" for what in _VEHICLES for lane in _LANE for hour in _HOUR[:3]),
+    ),
+    times=LANES,
+)
+
+FLOW = Field(
+    "flow",
+    listed(
+        "volume, vol, demand, flow rate, traffic flow, traffic volume, hourly volume, arrival rate"
+    ),
+    VEHICLES_AN_HOUR,
+    usual=(0, 50_000),
+    # These already hold the peak hour factor.
+    preferred=listed(
+        "lane group flow, lane group flow rate, adj flow, adjusted flow, adj flow rate, "
+        "adjusted flow rate, adj volume, adjusted volume, peak flow rate, demand flow rate"
+    ),
+    fallbacks=listed(
+        "peak hour volume, peak hour flow, hourly flow, demand volume, demand flow, total volume, "
+        "volume total, total flow, arrival flow, volumes, flows"
+    ),
+    other_units=(*map(_counted_in, (5, 10, 15, 20, 30)), COUNTED, _A_LANE),
+)
+SATURATION_FLOW = Field(
+    "saturation_flow",
+    listed(
+        "sat flow, satd flow, sat, saturation, saturation flow rate, sat flow rate, saturation rate"
+    ),
+    VEHICLES_AN_HOUR,
+    positive=True,
+    usual=(100, 20_000),
+    fallbacks=listed(
+        "satd flow prot, sat flow prot, saturation flow prot, satd flow protected, "
+        "sat flow protected, saturation flow protected, protected saturation flow, "
+        "protected sat flow, adj sat flow, adj saturation flow, adjusted saturation flow, "
+        "adjusted saturation flow rate, saturated flow, satd flow rate"
+    ),
+    other_units=(
+        _A_LANE._replace(
+            headings=listed(
+                "ideal flow, ideal sat flow, ideal satd flow, ideal saturation flow, "
+                "base sat flow, base saturation flow, base saturation flow rate"
+            )
+        ),
+    ),
+)
+
+# A split is a phase's green with its yellow and all-red.
+SPLITS = listed(
+    "split, splits, total split, phase split, split time, phase time, phase duration, phase length"
+)
+GREEN = Field(
+    "green",
+    ("green time",),
+    SECONDS,
+    positive=True,
+    usual=(0, 999),
+    preferred=listed(
+        "effective green, effective green time, eff green, eff green time, green effective, "
+        "green eff, g eff, effct green, act effct green, actuated effective green"
+    ),
+    fallbacks=(
+        *listed("displayed green, displayed green time, display green, actual green"),
+        *listed("green displayed, green interval, green duration, protected green"),
+        *SPLITS,
+        *listed("max green, maximum green"),
+    ),
+    other_units=(
+        Unit("% of the cycle", (*_PERCENT, "% of cycle"), 0.01, CYCLE),
+        Unit(
+            "shares of the cycle",
+            ("share of cycle",),
+            times=CYCLE,
+            headings=listed("g/C, g/C ratio, actuated g/C ratio, green ratio, green share"),
+        ),
+    ),
 )
 DISPERSION = Field(
     "dispersion",
@@ -110,7 +133,7 @@ DISPERSION = Field(
 TURNING = Field(
     "turning", ("turning y/n", "turning yes/no", "turning 0/1"), default=0.0, yes_or_no=True
 )
-# A bare "period" is too often a label, such as AM or 2, to be read as seconds.
+# A bare "period" is too often a label, such as AM or 2, to be read as a length.
 PERIOD = Field(
     "period_s",
     ("period sec", "period seconds", "analysis period"),
@@ -118,108 +141,79 @@ PERIOD = Field(
     default=900.0,
     positive=True,
     topic="period",
+    fallbacks=listed(
+        "analysis period T, analysis period length, analysis period duration, analysis duration, "
+        "analysis time period, duration of analysis period, period length, period duration"
+    ),
+    other_units=(
+        Unit("minutes", _MINUTES, 60.0, headings=tuple(f"period {word}" for word in _MINUTES)),
+        Unit(
+            "hours",
+            listed("h, hr, hrs, hour, hours"),
+            3600.0,
+            headings=listed("period h, period hr, period hrs, period hours"),
+        ),
+    ),
+    lenient=True,
 )
 
-# These signs change the meaning of a name: "green %" is not "green".
-_SIGNS = str.maketrans({"%": "percent", "#": "number"})
-_BRACKETED = re.compile(r"(?P<name>[^(\[]*)[(\[](?P<unit>[^)\]]*)[)\]]\s*")
+PLATOON_RATIO = Field(
+    "platoon_ratio", ("Rp", "HCM platoon ratio"), default=1.0, usual=(0, 99), lenient=True
+)
+PERMITTED_GREEN = Field(
+    "permitted_green",
+    listed("perm green, permitted green time, permissive green, green perm, green permitted"),
+    SECONDS,
+    default=math.nan,
+    usual=(0, 999),
+    lenient=True,
+)
+PERMITTED_SATURATION_FLOW = Field(
+    "permitted_saturation_flow",
+    listed(
+        "permitted sat flow, perm sat flow, permissive saturation flow, satd flow perm, "
+        "sat flow perm, saturation flow perm, sat flow permitted, saturation flow permitted"
+    ),
+    VEHICLES_AN_HOUR,
+    default=math.nan,
+    usual=(10, 20_000),
+    other_units=(_A_LANE,),
+    lenient=True,
+)
+RED_SATURATION_FLOW = Field(
+    "red_saturation_flow",
+    listed(
+        "red sat flow, RTOR sat flow, RTOR saturation flow, satd flow RTOR, sat flow RTOR, "
+        "saturation flow RTOR, saturation flow on red"
+    ),
+    VEHICLES_AN_HOUR,
+    default=0.0,
+    usual=(10, 20_000),
+    other_units=(_A_LANE,),
+    lenient=True,
+)
 
-# How much of a row an error message quotes.
-_CELLS_SHOWN = 12
-_CHARACTERS_SHOWN = 30
-
-
-def squashed(text: object) -> str:
-    """The letters and digits of a text, in one case, so that spellings can be compared."""
-    folded = unicodedata.normalize("NFKC", str(text)).casefold()
-    return "".join(filter(str.isalnum, folded.translate(_SIGNS)))
-
-
-class _Candidate(NamedTuple):
-    """A row that was tried as the header, and how many of the required fields it names."""
-
-    fields_found: int
-    line: int
-    cells: Sequence[object]
-
-
-class HeaderSearch:
-    """Tries rows as the header, and remembers the nearest miss for the error."""
-
-    def __init__(self, fields: Sequence[Field]) -> None:
-        self.fields = fields
-        self._spellings = {
-            squashed(name + unit): field
-            for field in fields
-            for name in (field.name, *field.aliases)
-            for unit in ("", *field.units)
-        }
-        self._nearest = _Candidate(fields_found=0, line=0, cells=())
-
-    def accepts(self, line: int, cells: Sequence[object]) -> bool:
-        """Whether a row names every required field."""
-        missing = self._missing(cells)
-        found = sum(field.default is None for field in self.fields) - len(missing)
-        if found > self._nearest.fields_found or not self._nearest.cells:
-            self._nearest = _Candidate(found, line, cells)
-        return not missing
-
-    def matches(self, field: Field, cells: Sequence[object]) -> list[int]:
-        """The positions of the cells that name a field."""
-        return [
-            place
-            for place, cell in enumerate(cells)
-            if self._spellings.get(squashed(cell)) is field
-        ]
-
-    def places(self, cells: Sequence[object]) -> dict[str, int]:
-        """The position of each field that the header has. A field's own name wins over an alias."""
-        places = {}
-        for field in self.fields:
-            matches = self.matches(field, cells)
-            own = [place for place in matches if squashed(cells[place]) == squashed(field.name)]
-            matches = own or matches
-            if len(matches) > 1:
-                rivals = " and ".join(f"{place + 1} ({cells[place]!r})" for place in matches[:2])
-                raise ValueError(
-                    f"columns {rivals} could both be {field.name}: rename or remove one"
-                )
-            if matches:
-                places[field.name] = matches[0]
-                continue
-            complaint = self._wrong_unit(field, cells)
-            if complaint:
-                raise ValueError(complaint)
-        return places
-
-    def failure(self) -> ValueError:
-        """The error for a table without a header, which quotes the nearest miss."""
-        cells = self._nearest.cells
-        if not cells:
-            return ValueError("the table is empty")
-        missing = self._missing(cells)
-        for field in missing:
-            complaint = self._wrong_unit(field, cells)
-            if complaint:
-                return ValueError(complaint)
-        shown = [repr(str(cell)[:_CHARACTERS_SHOWN]) for cell in cells[:_CELLS_SHOWN]]
-        if len(cells) > _CELLS_SHOWN:
-            shown.append("...")
-        names = ", ".join(field.name for field in missing)
-        nearest = f"line {self._nearest.line}, with {', '.join(shown)}"
-        return ValueError(f"no column for {names}: the nearest thing to a header is {nearest}")
-
-    def _missing(self, cells: Sequence[object]) -> list[Field]:
-        """The required fields that a row does not name."""
-        found = {self._spellings.get(squashed(cell)) for cell in cells}
-        return [field for field in self.fields if field.default is None and field not in found]
-
-    def _wrong_unit(self, field: Field, cells: Sequence[object]) -> str:
-        """The complaint about a cell such as "green (min)", or "" if there is none."""
-        if not field.units:
-            return ""
-        for cell in cells:
-            parts = _BRACKETED.fullmatch(str(cell))
-            if parts and self._spellings.get(squashed(parts["name"])) is field:
-                return field.unit_complaint(cell, parts["unit"])
-        return ""
+# The road that a queued vehicle takes, with its gap: the default of Synchro, 7.62 m.
+FEET_A_VEHICLE = 25
+_METRES_A_FOOT = 0.3048
+STORAGE_LENGTHS = listed("storage length, bay length, turn bay length, pocket length")
+STORAGE = Field(
+    "storage",
+    listed("queue storage, bay storage, storage capacity"),
+    (*listed("veh, vehs, vehicles, cars"), *(f"veh/{lane}" for lane in _LANE), "per lane"),
+    default=math.nan,
+    usual=(0, 999),
+    fallbacks=STORAGE_LENGTHS,
+    other_units=(
+        Unit(f"feet, at {FEET_A_VEHICLE} a vehicle", ("ft", "feet"), 1 / FEET_A_VEHICLE),
+        Unit(
+            f"metres, at {FEET_A_VEHICLE * _METRES_A_FOOT:g} a vehicle",
+            listed("m, metres, meters"),
+            1 / (FEET_A_VEHICLE * _METRES_A_FOOT),
+        ),
+    ),
+    lenient=True,
+)
+STOP_DELAY = Field(
+    "stop_delay", ("delay per stop",), SECONDS, default=0.0, usual=(0, 999), lenient=True
+)

@@ -4,9 +4,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fastfctl._io.tables.fields import Field
+from fastfctl._io.tables.field import Field
+from fastfctl._io.tables.rows import is_blank
 
 # What a cell would be worth with each decimal mark. A mark that cannot explain the cell is absent.
 Readings = dict[str, float]
@@ -15,6 +16,9 @@ _YES_OR_NO = {
     **dict.fromkeys(("yes", "y", "true", "1", "1.0"), 1.0),
     **dict.fromkeys(("no", "n", "false", "0", "0.0"), 0.0),
 }
+# What people type for no value, and a number that any reader of CSV understands.
+_NOTHING = re.compile(r"[-–—]*|n/?a|n\.a\.|none", re.IGNORECASE)
+_PLAIN = re.compile(r"[+-]?\d*\.?\d*(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 # Longer text is not tried as a number. The largest float has 309 digits.
 _LONGEST = 400
 
@@ -28,7 +32,7 @@ def _number_pattern(mark: str, other_mark: str) -> re.Pattern[str]:
     whole = rf"([+-]?(?:{in_thousands}|\d*))"
     fraction = rf"(?:[{mark}](\d*))?"
     exponent = r"(e[+-]?\d+)?"
-    unit = " ?([a-z].*)?"
+    unit = " ?([a-z%].*)?"
     return re.compile(whole + fraction + exponent + unit, re.ASCII | re.IGNORECASE)
 
 
@@ -60,9 +64,34 @@ def readings(cell: object, field: Field) -> Readings:
             continue
         whole, separator, fraction, exponent, unit = parts.groups("")
         has_digits = whole.strip("+-") or fraction
-        if has_digits and (not unit or field.has_unit(unit)):
-            found[mark] = float(f"{whole.replace(separator, '')}.{fraction}{exponent}")
+        factor = _factor(unit, field) if has_digits else None
+        if factor:
+            value = float(f"{whole.replace(separator, '')}.{fraction}{exponent}")
+            # 15 digits keep 175 feet at exactly 7 vehicles.
+            found[mark] = value if factor == 1 else float(f"{value * factor:.15g}")
     return found
+
+
+def _factor(spelling: str, field: Field) -> float | None:
+    """What turns a cell with this unit, or none, into the field's own. None if no number does."""
+    if not spelling:
+        return 1.0
+    unit = field.unit_named(spelling)
+    return unit.factor if unit and not unit.times else None
+
+
+def is_nothing(cell: object) -> bool:
+    """Whether a cell is empty, or a dash or the like that stands for no value."""
+    return isinstance(cell, str) and _NOTHING.fullmatch(cell.strip()) is not None
+
+
+def plainly(cell: Any, value: float) -> Any:
+    """A number's cell as typed, unless a reader of plain CSV would take it for something else."""
+    if not isinstance(cell, str) or math.isnan(value) or not cell.strip():
+        return cell
+    if _PLAIN.fullmatch(cell) and float(cell) == value:
+        return cell
+    return repr(value).removesuffix(".0")
 
 
 def is_ambiguous(found: Readings) -> bool:
@@ -102,7 +131,7 @@ def value_of(cell: object, found: Readings, field: Field, mark: str | None, forc
 
     `mark` is the table's decimal mark, if it is known. A `forced` mark admits no other.
     """
-    if isinstance(cell, str) and not cell.strip():
+    if is_blank([cell]) or (field.lenient and is_nothing(cell)):
         if field.default is None:
             return Parsed(math.nan, f"{field.name} is empty")
         return Parsed(field.default)
@@ -133,7 +162,7 @@ def _broken_rule(value: float, field: Field) -> str:
         return "be finite"
     if field.positive and value <= 0:
         return "be positive"
-    if value < 0:
+    if value < 0 and not field.signed:
         return "not be negative"
     if field.whole and not value.is_integer():
         return "be a whole number"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from fastfctl._io.tables import numbers
-from fastfctl._io.tables.fields import HeaderSearch
+from fastfctl._io.tables.header import HeaderSearch
 
 # A cell in quotes, in which a doubled quote stands for one.
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'

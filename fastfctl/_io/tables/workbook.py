@@ -11,8 +11,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from fastfctl._io.tables import limits
-from fastfctl._io.tables.fields import HeaderSearch
-from fastfctl._io.tables.rows import Rows, Sheet, take_header
+from fastfctl._io.tables.header import HeaderSearch
+from fastfctl._io.tables.layouts.find import find_table
+from fastfctl._io.tables.merged import merged_and_hidden, with_merged_values
+from fastfctl._io.tables.rows import Rows, Sheet
 from fastfctl._io.tables.xlsx_text import unescaped
 from fastfctl._util.extras import optional
 
@@ -21,7 +23,7 @@ _LEADING_ZEROS = re.compile("00+")
 
 
 def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
-    """The sheet of that name, or else the first that has a header."""
+    """The sheet of that name, or else the first that has a header, a visible one if any has."""
     optional("openpyxl", "tables")  # so that its lack is not taken for damage
     with _damage_reported():
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
@@ -35,20 +37,39 @@ def read_workbook(data: bytes, search: HeaderSearch, name: str | None) -> Sheet:
 
     with _damage_reported():
         sheets = book(formulas=False).worksheets
+    hidden = [sheet.title for sheet in sheets if sheet.sheet_state != "visible"]
     titles = _chosen_titles([sheet.title for sheet in sheets], name)
     tables = {}
-    for title in titles:
-        rows = _rows(book, title)
-        header = take_header(rows, search)
-        if header:
-            tables[title] = Sheet(header, rows, delimiter=None, notes=[])
+    for title in sorted(titles, key=hidden.__contains__):
+        table = _table(book, title, search)
+        if table:
+            tables[title] = table
     if not tables:
         raise search.failure()
-    first, *others = tables
+    first, *others = (f"{title!r}{' (hidden)' * (title in hidden)}" for title in tables)
+    title, table = next(iter(tables.items()))
     if others:
-        listed = ", ".join(map(repr, others))
-        tables[first].notes.append(f"read sheet {first!r}; give --sheet for {listed}")
-    return tables[first]
+        note = f"read sheet {first}; give --sheet for {', '.join(others)}"
+    elif title in hidden and name is None:
+        note = f"read sheet {first}, since no visible sheet has the columns"
+    else:
+        return table
+    return table._replace(notes=[note, *table.notes])
+
+
+def _table(book: Callable[..., Any], title: str, search: HeaderSearch) -> Sheet | None:
+    """The table on a sheet, or None if it has none."""
+    with _damage_reported(), book(formulas=False)[title]._get_source() as source:
+        areas, hidden_rows = merged_and_hidden(source)
+
+    def rows(across: bool = True) -> Rows:
+        return with_merged_values(_rows(book, title), areas, across=across)
+
+    table = find_table(rows(across=False), rows, search)
+    if table and hidden_rows:
+        note = f"sheet {title!r} has hidden rows ({hidden_rows:,}), which are read like the others"
+        return table._replace(notes=[*table.notes, note])
+    return table
 
 
 def _chosen_titles(titles: list[str], name: str | None) -> list[str]:

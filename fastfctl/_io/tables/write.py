@@ -1,5 +1,6 @@
 """Tables written as CSV, TSV, JSON, xlsx or Parquet, a block of rows at a time."""
 
+import codecs
 import csv
 import datetime
 import io
@@ -18,14 +19,17 @@ from fastfctl._io.tables.xlsx_text import escaped
 from fastfctl._io.visible import visible
 from fastfctl._util.extras import optional
 
-FORMATS = ("csv", "tsv", "json", "xlsx", "parquet")
+FORMATS = ("csv", "tsv", "json", "xlsx", "parquet", "csv-eu")
+TEXT_FORMATS = ("csv", "tsv", "csv-eu")
 BINARY_FORMATS = ("xlsx", "parquet")
 # Excel's limits: 2²⁰ rows with the header, and 2¹⁵ - 1 characters in a cell.
 MAX_XLSX_ROWS = 1_048_575
 MAX_XLSX_TEXT = 32_767
 
-_SUFFIXES = {f".{name}": name for name in FORMATS} | {".tab": "tsv", ".pq": "parquet"}
+_NAMED = ("csv", "tsv", "json", "xlsx", "parquet")
+_SUFFIXES = {f".{name}": name for name in _NAMED} | {".tab": "tsv", ".pq": "parquet"}
 _NEUTRAL_SUFFIXES = ("", ".txt")
+_DELIMITERS = {"csv": ",", "tsv": "\t", "csv-eu": ";"}
 _LIBRARIES = {"xlsx": "openpyxl", "parquet": "pyarrow.parquet"}
 # The rows that become Python objects at a time. It trades memory against the cost of a call.
 _BLOCK = 8192
@@ -63,7 +67,7 @@ def output_format(path: str, chosen: str | None = None) -> str:
     if name is None and Path(path).suffix.lower() in _NEUTRAL_SUFFIXES:
         name = "csv"
     if name is None:
-        suffixes = ", ".join(f".{format}" for format in FORMATS)
+        suffixes = ", ".join(f".{format}" for format in _NAMED)
         raise ValueError(f"{path}: the name should end in {suffixes}; or give --format")
     if name in _LIBRARIES:
         optional(_LIBRARIES[name], "tables")
@@ -95,8 +99,7 @@ def write_table(
         elif format == "json":
             _write_json(_in_short_blocks(blocks), file)
         else:
-            delimiter = "\t" if format == "tsv" else ","
-            _write_text(_in_short_blocks(blocks), file, delimiter, escape_formulas)
+            _write_text(_in_short_blocks(blocks), file, format, escape_formulas)
 
 
 def looks_like_formula(cell: object) -> bool:
@@ -169,12 +172,24 @@ def _texts(cells: Any) -> list[str]:
     return [cell if type(cell) is str else _text(cell) for cell in cells]
 
 
+def _with_decimal_commas(column: Column) -> list[str]:
+    """Each of the cells as text, with a decimal comma in those that are numbers."""
+    texts = zip(_texts(column.cells), _values(column), strict=True)
+    return [text.replace(".", ",") if isinstance(value, float) else text for text, value in texts]
+
+
 def _write_text(
-    blocks: Iterable[Block], file: BinaryIO, delimiter: str, escape_formulas: bool
+    blocks: Iterable[Block], file: BinaryIO, format: str, escape_formulas: bool
 ) -> None:
     """Write CSV or TSV in UTF-8. On a terminal, control characters are spelled out."""
+    is_european = format == "csv-eu"
+    if is_european and not file.isatty():
+        file.write(codecs.BOM_UTF8)  # without it, Excel takes the file for its own code page
     for count, block in enumerate(blocks):
-        columns = [_texts(column.cells) for column in block]
+        columns = [
+            _with_decimal_commas(column) if is_european else _texts(column.cells)
+            for column in block
+        ]
         rows: Iterable[Sequence[str]] = zip(*columns, strict=True)
         if count == 0:
             rows = itertools.chain([[column.name for column in block]], rows)
@@ -185,7 +200,7 @@ def _write_text(
         if file.isatty():
             rows = ([visible(cell) for cell in row] for row in rows)
         lines = _Lines()
-        csv.writer(lines, delimiter=delimiter).writerows(rows)
+        csv.writer(lines, delimiter=_DELIMITERS[format]).writerows(rows)
         file.write("".join(lines).encode())
 
 
