@@ -13,19 +13,21 @@ from typing import Any
 import numpy as np
 
 from fastfctl import traffic
-from fastfctl._cli import batch_report, table_options
+from fastfctl._cli import batch_report, batch_totals, table_options
 from fastfctl._cli.console import notice
 from fastfctl._cli.lane_options import ARGUMENTS, OPTIONAL, add_lane_options, add_measures_option
+from fastfctl._io.files import is_same_output
 from fastfctl._io.tables.field import Field
 from fastfctl._io.tables.fields import TURNING
 from fastfctl._io.tables.table import Table
+from fastfctl._io.tables.write import Column, named_format
 from fastfctl._studies.sweep.progress import progress_bar
 from fastfctl._util.errors import holding_inaccuracies
 from fastfctl.traffic._analysis import NAMES
 
 EXAMPLE = """\
 fastfctl batch examples/lanes.csv
-fastfctl batch examples/lanes.csv -o results.xlsx --period 3600"""
+fastfctl batch examples/lanes.csv -o results.xlsx --totals junctions.xlsx --period 3600"""
 
 # The lane groups in one call of `analyze`, and the parts that a call is cut into if it refuses or
 # warns. Both are empirical: they trade the cost of a call against the work that is done again.
@@ -43,10 +45,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lane_options(parser, OPTIONAL)
     add_measures_option(parser, NAMES, NAMES)
     parser.set_defaults(measures=_BY_DEFAULT)
+    parser.add_argument(
+        "--totals",
+        metavar="FILE",
+        help="also write the delay and level of service of each approach and junction",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Answer each row of the table, and return the exit status."""
+    if arguments.totals is not None:
+        table_options.chosen_format(_totals_output(arguments))
     fields = _fields(arguments)
     table = table_options.read_input(arguments, list(fields.values()))
     given = {name: table.numbers[field.name] for name, field in fields.items()}
@@ -56,6 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
     rows = table.sound_rows()
     groups, group_of_row = _distinct(np.column_stack([values[rows] for values in given.values()]))
     measures = list(dict.fromkeys(["load", *arguments.measures]))
+    if arguments.totals is not None:
+        measures = list(dict.fromkeys([*measures, *batch_totals.DELAYS]))
     answers = _Answers(dict(zip(given, groups.T, strict=True)), measures)
     with progress_bar(None, len(groups)) as advance:
         for start in range(0, len(groups), _BLOCK):
@@ -64,17 +75,41 @@ def run(arguments: argparse.Namespace) -> int:
             advance(len(block))
 
     results = answers.spread(table, rows, group_of_row)
-    results |= {f"used_{name}": table.numbers[name] for name in table.adjusted}
-    if table_options.is_for_reading(arguments):
-        chosen = None if arguments.measures is _BY_DEFAULT else arguments.measures
-        batch_report.print_report(table, results, chosen)
-    else:
-        table_options.write_output(arguments, table.beside(results))
+    _write(arguments, table, results)
     table_options.report_doubts(table)
     count = answers.inaccurate[group_of_row].sum()
     if count:
         notice(f"warning: {count:,} rows missed their tolerance, and have the status 'inaccurate'")
     return table_options.report_problems(table)
+
+
+def _write(arguments: argparse.Namespace, table: Table, results: dict[str, Any]) -> None:
+    """Print the report or write the table, and write the totals if they are asked for."""
+    if table_options.is_for_reading(arguments):
+        chosen = None if arguments.measures is _BY_DEFAULT else arguments.measures
+        has_totals = chosen is None and batch_totals.is_named(table)
+        totals = batch_totals.totals(table, results) if has_totals else None
+        batch_report.print_report(table, results, chosen, totals)
+    else:
+        names = dict.fromkeys(["load", *arguments.measures, "status", "error"])
+        columns = {name: results[name] for name in names}
+        columns |= {f"used_{name}": table.numbers[name] for name in table.adjusted}
+        table_options.write_output(arguments, table.beside(columns))
+    if arguments.totals is not None:
+        totals = batch_totals.totals(table, results)
+        block = [Column(name, cells) for name, cells in totals.items()]
+        table_options.write_output(_totals_output(arguments), block)
+
+
+def _totals_output(arguments: argparse.Namespace) -> argparse.Namespace:
+    """The options for writing the totals: as for the rows, unless their name has another format."""
+    if is_same_output(arguments.totals, arguments.output):
+        raise ValueError("the rows and --totals would go to the same place: give each its own")
+    named = named_format(arguments.totals)
+    changes = {"output": arguments.totals}
+    if named and (named, arguments.format) != ("csv", "csv-eu"):
+        changes |= {"format": named, "json": False}
+    return argparse.Namespace(**vars(arguments) | changes)
 
 
 def _fields(arguments: argparse.Namespace) -> dict[str, Field]:

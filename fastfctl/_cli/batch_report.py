@@ -34,9 +34,11 @@ _STYLES = {
     "webster_delay_s": _Style(("Webster", "delay", "s"), 1),
     "hcm_delay_s": _Style(("HCM", "delay", "s"), 1),
     "level_of_service": _Style(("level of", "service", "")),
+    "flow": _Style(("", "flow", "veh/h")),
     "status": _Style(("", "status", "")),
 }
 _MAIN = ("mean_delay_s", "queue_p95", "period_delay_s", "level_of_service")
+_OF_TOTALS = ("flow", "mean_delay_s", "period_delay_s", "hcm_delay_s", "level_of_service")
 
 # The spaces that `print_aligned` puts between two columns.
 _GAP = 2
@@ -59,25 +61,41 @@ class _Shown(NamedTuple):
         return max(map(width_of, self.lines)) + _GAP
 
 
-def print_report(table: Table, results: Mapping[str, Any], measures: Sequence[str] | None) -> None:
+def print_report(
+    table: Table,
+    results: Mapping[str, Any],
+    measures: Sequence[str] | None,
+    totals: Mapping[str, Any] | None,
+) -> None:
     """Print the columns that name the rows, then the load, the measures and the status.
 
     Without `measures` it takes the main ones. What is too wide for the terminal goes on below.
     """
     names = dict.fromkeys(["load", *(measures or _MAIN), "status"])
-    answers = [_result(name, results[name]) for name in names]
+    _print_table(_naming_columns(table), [_result(name, results[name]) for name in names])
+    if totals:
+        print("By approach and junction, weighted by flow:\n")
+        labels = [Column(name, totals[name]) for name in ("junction", "approach")]
+        answers = [_result(name, totals[name]) for name in _OF_TOTALS]
+        _print_table(list(filter(_has_text, labels)), answers)
+    print("For all columns and digits, add -o results.csv or --format csv.")
+    if totals:
+        print("For the totals, add --totals totals.csv.")
+
+
+def _print_table(naming: list[Column], answers: list[_Shown]) -> None:
+    """Print the answers beside as many of the naming columns as fit."""
     width = shutil.get_terminal_size().columns + _GAP  # the last column needs no gap
     room = width - sum(answer.width for answer in answers)
     if room < _LEAST_ROOM:
         room = max(_LEAST_ROOM, width // 3)
-    labels = _labels(table, room)
+    labels = _labels(naming, room)
 
     for part in _parts(answers, width - sum(label.width for label in labels)):
         columns = labels + part
         rows = zip(*(column.lines for column in columns), strict=True)
         print_aligned(filter(any, rows), "".join(column.side for column in columns))
         print()
-    print("For all columns and digits, add -o results.csv or --format csv.")
 
 
 def _result(name: str, cells: Any) -> _Shown:
@@ -96,13 +114,19 @@ def _rounded(cell: float | str, decimals: int) -> str:
     return f"{cell:.{decimals}f}" if abs(cell) < _LARGE else f"{cell:.1e}"
 
 
-def _labels(table: Table, room: int) -> list[_Shown]:
-    """As many of the user's own columns as fit, from the left, or else of those that were read."""
-    filled = [column for column in table.columns if _has_text(column)]
-    turning = table.cells("turning")  # it is read, though not as numbers
-    own = [column for column in filled if column.numbers is None and column.cells is not turning]
+def _naming_columns(table: Table) -> list[Column]:
+    """The user's own columns, or else those that were read."""
+    read = {table.position(field.name) for field in (*table.search.fields, *table.search.helpers)}
+    filled = {at: column for at, column in enumerate(table.columns) if _has_text(column)}
+    own = [column for at, column in filled.items() if at not in read]
+    return own or list(filled.values())
+
+
+def _labels(naming: list[Column], room: int) -> list[_Shown]:
+    """As many of the naming columns as fit, from the left."""
+    own = naming[0].numbers is None if naming else False
     labels: list[_Shown] = []
-    for column in own or filled:
+    for column in naming:
         lines = [visible(str(cell).strip()) for cell in ("", column.name, "", *column.cells)]
         label = _Shown(lines, "<" if own else ">")
         if label.width > room:

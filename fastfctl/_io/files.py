@@ -34,6 +34,14 @@ def check_output(path: str, source: str | None = None) -> None:
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
 
 
+def is_same_output(one: str, other: str) -> bool:
+    """Whether two outputs are one file, or both standard output, which is "-"."""
+    statuses = _status(one, sys.stdout), _status(other, sys.stdout)
+    if statuses[0] and statuses[1] and os.path.samestat(statuses[0], statuses[1]):
+        return True
+    return Path(one).resolve() == Path(other).resolve()
+
+
 def _status(path: str, stream: object) -> os.stat_result | None:
     """The status of the file at `path`, or behind `stream` for "-". None if there is none."""
     try:

@@ -35,13 +35,13 @@ def test_the_main_columns_are_those_of_the_csv_rounded(batch):
     lines = batch(EXAMPLE)
     rows = list(csv.DictReader(io.StringIO("\n".join(batch(EXAMPLE, terminal=False)))))
     decimals = {"load": 3, "mean_delay_s": 1, "queue_p95": 0, "period_delay_s": 1}
-    for line, row in zip(lines[3:-2], rows, strict=True):
+    for line, row in zip(lines[3 : lines.index("")], rows, strict=True):
         numbers = [f"{float(row[name]):.{count}f}" for name, count in decimals.items()]
         cells = [row["junction"], row["movement"], *numbers, row["level_of_service"], row["status"]]
         assert line.split() == " ".join(cells).split()
         assert line.rindex(row["status"]) == lines[1].index("status")
     assert max(map(len, lines)) <= 80
-    assert "--format csv" in lines[-1]
+    assert "--format csv" in lines[-2]
 
 
 @pytest.mark.parametrize("option", ["--format=csv", "--format=tsv", "--json", "--escape-formulas"])
@@ -55,7 +55,7 @@ def test_measures_that_do_not_fit_go_on_below(batch):
     assert max(map(len, lines)) <= 80
     assert sum(line.startswith("junction") for line in lines) > 1
     assert "Webster" in "".join(lines)
-    assert set(batch_report._STYLES) == {*NAMES, "status"}
+    assert set(batch_report._STYLES) == {*NAMES, "flow", "status"}
 
 
 def test_rows_without_names_show_their_input_and_bad_rows_a_dash(batch):

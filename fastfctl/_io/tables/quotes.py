@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fastfctl._io.tables import numbers
 from fastfctl._io.tables.header import HeaderSearch
+from fastfctl._io.tables.layouts import cases
 
 # A cell in quotes, in which a doubled quote stands for one.
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
@@ -25,10 +26,9 @@ class QuoteCheck:
         delimiter: str,
         padded: bool,
     ) -> None:
-        places = search.places(header)
-        self._fields = {
-            places[field.name]: field for field in search.fields if field.name in places
-        }
+        self._search = search
+        meanings = enumerate(cases.meaning_of(name, search) for name in header)
+        self._fields = {place: each.field.in_unit(each.unit) for place, each in meanings if each}
         self._required = {
             place: field for place, field in self._fields.items() if field.default is None
         }
@@ -98,7 +98,13 @@ class QuoteCheck:
         return [quoted for quoted, rest in self._parts.findall(self._led(record)) if rest.strip()]
 
     def _is_row(self, cells: Sequence[str]) -> bool:
-        """Whether most of the required columns hold a number. A row may have a bad cell."""
+        """Whether most of the required columns hold a number. A row may have a bad cell.
+
+        Where the lane groups stand side by side, it is whether a field's name comes before numbers.
+        """
+        if not self._required:
+            has_name = any(self._search.meaning(cell.strip('" ')) for cell in cells)
+            return has_name and any(cell.strip('" ')[:1].isdigit() for cell in cells)
         found = sum(
             bool(numbers.readings(cells[place].strip('" '), field))
             for place, field in self._required.items()

@@ -68,7 +68,7 @@ class _Rows:
         self.incomplete = np.flatnonzero(~self.is_whole).tolist()
         self.last_with_numbers = np.flatnonzero(self.counts).max(initial=-1)
         self.label_columns = [at for at in range(len(table.columns)) if at not in table.noticed]
-        self.movement_column = table.find(*labels.MOVEMENT, *labels.APPROACH, "name")
+        self.movement_column = labels.movement_column(table)
 
     def _texts(self, row: int) -> dict[int, str]:
         """The filled cells of a row, by their positions."""

@@ -74,15 +74,29 @@ def unified(names: Sequence[str], key: Callable[[str], str] = name_key) -> list[
 def texts(table: Table, *headings: str) -> list[str] | None:
     """The column with one of these headings as tidy text, or None if there is none."""
     cells = table.cells(*headings)
-    if cells is None:
-        return None
+    return None if cells is None else _tidy(cells)
+
+
+def _tidy(cells: Sequence[object]) -> list[str]:
+    """Each of the cells as a name."""
     tidy = {cell: text_of(cell) for cell in set(cells)}
     return [tidy[cell] for cell in cells]
 
 
 def movements(table: Table) -> list[str] | None:
     """The name of each lane group, or None if the table has none."""
-    return texts(table, *MOVEMENT, *APPROACH, "name")
+    position = movement_column(table)
+    return None if position is None else _tidy(table.columns[position].cells)
+
+
+def movement_column(table: Table) -> int | None:
+    """The position of the lane groups' names: by its heading, or by a first name such as "NBT"."""
+    position = table.find(*MOVEMENT, *APPROACH, "name")
+    if position is not None:
+        return position
+    firsts = (text_of(column.cells[0]) for column in table.columns if column.cells)
+    is_code = [re.fullmatch(cases.MOVEMENT_CODE, first) is not None for first in firsts]
+    return is_code.index(True) if any(is_code) else None
 
 
 def direction_of(name: str) -> str:
@@ -112,7 +126,7 @@ def junctions(table: Table) -> list[str] | None:
     parts = [] if own is None else [unified(_filled_down(own, table))]
     headings = set(map(squashed, CASE))
     others = [
-        unified(_filled_down([text_of(cell) for cell in column.cells], table))
+        unified(_filled_down(_tidy(column.cells), table))
         for column in table.columns
         if squashed(column.name) in headings and column.numbers is None
     ]

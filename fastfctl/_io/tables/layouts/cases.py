@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from fastfctl._io.tables.field import squashed
-from fastfctl._io.tables.header import LONGEST_HEADING, HeaderSearch
+from fastfctl._io.tables.header import LONGEST_HEADING, HeaderSearch, Meaning
 from fastfctl._io.tables.rows import Rows, Sheet, padded, text_of
 
 # The heading of the column that says which case a row is.
@@ -13,6 +13,7 @@ HEADING = "case"
 
 # A movement as Synchro names it: the direction of travel, and then the turn.
 MOVEMENT_CODE = r"(?:[NSEW]B|[NS][EW])[ _-]?(?:[ULTR]{1,3}2?)"
+_MOVEMENT = rf"{MOVEMENT_CODE}|[NSEW]B|(?:north|south|east|west)(?:bound)?"
 _TIME = r"\d{1,2}:\d\d(?::00)?"
 _ONE_CASE = "|".join(
     (
@@ -23,8 +24,7 @@ _ONE_CASE = "|".join(
         r"(?:scenario|option|plan|case|alt|alternative) \w+",
         r"(?:19|20)\d\d",
         rf"{_TIME}(?: ?[-–] ?{_TIME})?",
-        MOVEMENT_CODE,
-        r"[NSEW]B|(?:north|south|east|west)(?:bound)?",
+        _MOVEMENT,
     )
 )
 _CASE = re.compile(rf"(?:{_ONE_CASE})(?: (?:{_ONE_CASE}|hour|hr|period))*", re.IGNORECASE)
@@ -80,6 +80,12 @@ def taken_apart(cell: object, search: HeaderSearch) -> Cased | None:
     return next(iter(named or found), None)
 
 
+def meaning_of(cell: object, search: HeaderSearch) -> Meaning | None:
+    """What a heading says, with or without a case."""
+    cased = taken_apart(cell, search)
+    return search.meaning(cased.name if cased else cell)
+
+
 def cases_of(header: Sequence[Any], search: HeaderSearch) -> dict[str, str]:
     """The cases by their keys, if the header has some required field only case by case."""
     missing = search.missing(header)
@@ -110,8 +116,10 @@ def one_below_the_other(header: list[Any], body: Rows, search: HeaderSearch) -> 
                 yield line, [*row, case, *cells[len(header) :]]
 
     shown = ", ".join(map(repr, cases.values()))
-    note = f"the header has columns for {shown}: each gets rows of its own, named in {HEADING!r}"
-    return Sheet([*(column.name for column in columns), HEADING], rows(), [note])
+    are_movements = all(re.fullmatch(_MOVEMENT, case, re.IGNORECASE) for case in cases.values())
+    heading = "lane_group" if are_movements else HEADING
+    note = f"the header has columns for {shown}: each gets rows of its own, named in {heading!r}"
+    return Sheet([*(column.name for column in columns), heading], rows(), [note])
 
 
 def _is_given(key: str, cells: list[Any], columns: list[_Gathered]) -> bool:
@@ -129,7 +137,9 @@ def _gathered(header: list[Any], cases: dict[str, str], search: HeaderSearch) ->
         if cased is None or cased.key not in cases:
             columns.append(_Gathered(cell, dict.fromkeys(cases, place), is_shared=True))
             continue
-        topic = search.meaning(cased.name) or squashed(cased.name)
+        topic: object = squashed(cased.name)
+        if meaning := search.meaning(cased.name):
+            topic = (meaning.field.name, meaning.is_converted and meaning.unit, meaning.rank)
         if topic not in by_topic or cased.key in by_topic[topic].places:
             by_topic[topic] = _Gathered(cased.name, {}, is_shared=False)
             columns.append(by_topic[topic])

@@ -45,21 +45,15 @@ def _names(tops: list[str], lows: list[str], search: HeaderSearch) -> list[str]:
         elif lows.count(low) == 1 and search.meaning(low):
             names.append(low)
         else:
-            names.append(both if lows.count(low) > 1 or _meaning(both, search) else low)
+            names.append(both if lows.count(low) > 1 or cases.meaning_of(both, search) else low)
 
     # "Timing" over "Green" only groups the columns, but "Ped" over a second "Green" does not.
-    found = {meaning.field.name for name in names if (meaning := _meaning(name, search))}
+    found = {meaning.field.name for name in names if (meaning := cases.meaning_of(name, search))}
     for place, low in enumerate(lows):
         alone = search.meaning(low)
-        if alone and alone.field.name not in found and not _meaning(names[place], search):
+        if alone and alone.field.name not in found and not cases.meaning_of(names[place], search):
             names[place] = low
     return names
-
-
-def _meaning(name: str, search: HeaderSearch) -> Meaning | None:
-    """What a heading says, with or without a case."""
-    cased = cases.taken_apart(name, search)
-    return search.meaning(cased.name if cased else name)
 
 
 def _lower_row_adds(
@@ -67,7 +61,7 @@ def _lower_row_adds(
 ) -> bool:
     """Whether the row below a whole header completes a name. A row of units does not."""
     for top, low, name in zip(tops, lows, names, strict=True):
-        meaning = _meaning(name, search)
+        meaning = cases.meaning_of(name, search)
         if meaning and name != top and not (search.meaning(top) and meaning.field.unit_named(low)):
             return True
     return False
