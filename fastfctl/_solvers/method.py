@@ -19,16 +19,21 @@ from fastfctl._kernels.records import (
     CYCLE_GREEN,
     EPSILON,
     ERROR,
+    EXTRA_MEAN,
     GREEN,
+    MEAN,
     MEAN_DELAY,
     MEAN_OVERFLOW,
     NODES,
     PROB_NO_OVERFLOW,
+    RED,
+    STALL,
     VALUE,
     Batch,
     Floats,
     Form,
     GeometricTailLaw,
+    tolerance,
 )
 from fastfctl._models.queues import Model
 from fastfctl._solvers import little
@@ -42,6 +47,12 @@ from fastfctl._util import interruptible, limits
 # What each kind of cycle adds to the relative error of a sum over them. Empirical: twice the most
 # seen against the closed form of a geometric capacity, with up to 100,000 sizes.
 _ROUNDING_OF_A_KIND = EPSILON / 8
+
+# A load under this is not within rounding of 1, where the usual way decides what is stable.
+_PLAINLY_STABLE = 1 - 1e-9
+
+# The rows VALUE, ERROR and NODES of one point of which nothing is known.
+_UNKNOWN = np.array([[math.inf], [math.inf], [0.0]])
 
 
 class Overflow(NamedTuple):
@@ -105,6 +116,23 @@ class Method(Solver):
             rows[VALUE], rows[ERROR] = _of_model(points, quantity, rows[VALUE], rows[ERROR])
         missed = beyond_tolerance(rows[VALUE], rows[ERROR], points.loads(), rtol)
         return Answers.from_rows(rows, missed, (self._name,))
+
+    def _scalar_moment(self, model: Model, quantity: int, rtol: float) -> float:
+        """A moment of one model that is plainly stable and is its form alone, or else NaN."""
+        is_fixed = not (len(model._cycles) or model._variant.red_replaced)
+        if quantity == MEAN_DELAY or model._variant.queue_can_reform or not is_fixed:
+            return math.nan
+        columns = model._columns()
+        arrivals = columns[MEAN] * (columns[GREEN] + columns[RED]) + columns[EXTRA_MEAN]
+        departures = columns[GREEN] * (1.0 - columns[STALL])
+        if not arrivals < _PLAINLY_STABLE * departures or math.isnan(sum(columns)):
+            return math.nan
+        point = model._point()
+        self._check_size(point)
+        rows = _UNKNOWN.copy()
+        self._measure(point, quantity, rtol, rows, 0)
+        value, error, _ = rows[:, 0].tolist()
+        return value if error <= tolerance(rtol, arrivals / departures, value) else math.nan
 
     def _first_answers(self, points: Points, quantity: int, rtol: float) -> Floats:
         """The rows that `_measure` starts from. By default nothing is known."""

@@ -120,6 +120,15 @@ def log_phi(form: Form, s: complex) -> Logarithm:
 
 
 @kernel
+def real_range(form: Form) -> tuple[float, float]:
+    """The least and the greatest s > 0 at which ln φ is sought on the real axis."""
+    high = _FARTHEST
+    for law in (form.arrivals, form.extra):
+        high = min(high, log_radius(law) * _INSIDE_RADIUS)
+    return _NEAREST, high
+
+
+@kernel
 def real_crossing(form: Form, of_slope: bool) -> float:
     """The s > 0 at which ln φ, or with `of_slope` its slope, turns positive on the real axis.
 
@@ -127,10 +136,7 @@ def real_crossing(form: Form, of_slope: bool) -> float:
     bisection finds both. The answer errs on the low side, and is the end of the range where there
     is no crossing before it.
     """
-    low = _NEAREST
-    high = _FARTHEST
-    for law in (form.arrivals, form.extra):
-        high = min(high, log_radius(law) * _INSIDE_RADIUS)
+    low, high = real_range(form)
     for _ in range(_SADDLE_BISECTIONS if of_slope else _POLE_BISECTIONS):
         middle = math.sqrt(low * high)
         found = log_phi(form, complex(middle))

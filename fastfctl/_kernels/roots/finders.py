@@ -13,21 +13,16 @@ import numpy as np
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.complex_math import divide, exponentials, logarithm, size
 from fastfctl._kernels.cycle.form import longest_green
-from fastfctl._kernels.cycle.increments import reaches, step_law
-from fastfctl._kernels.laws.pmf import table_mean
 from fastfctl._kernels.records import (
     CYCLE_GREEN,
     CYCLE_RED,
-    CYCLE_WEIGHT,
     EPSILON,
-    PANJER,
-    TABLE,
     Array,
-    Count,
     Form,
 )
 from fastfctl._kernels.roots.characteristic import log_phi
 from fastfctl._kernels.roots.search import Zeros, complete_zeros, no_zeros
+from fastfctl._kernels.roots.taylor import taylor_zeros
 
 TAYLOR, CONTINUATION, SUBSTITUTION, LAMBERT, LAGRANGE = range(5)
 
@@ -35,9 +30,6 @@ TAYLOR, CONTINUATION, SUBSTITUTION, LAMBERT, LAGRANGE = range(5)
 _MANY_RESTARTS = 40
 _NO_RESTARTS = 0
 _NO_SEARCH = -1
-
-# Past this order the Taylor polynomial is expensive, and rounding hides most of its zeros.
-_LONGEST_TAYLOR = 2_000
 
 # Substitution stops at a step of this size, at this many steps for one zero, or at this many
 # evaluations of a kind of cycle for all zeros.
@@ -56,38 +48,6 @@ def evaluation_cost(form: Form) -> int:
     """The rough cost of one ln φ, in units of one kind of cycle."""
     table_entries = len(form.arrivals.table) + len(form.extra.table)
     return len(form.cycles) + table_entries // _ENTRIES_PER_CYCLE
-
-
-@kernel
-def _taylor(form: Form, patience: int) -> Array:
-    """The zeros in the disk of the Taylor polynomial of z^g - A(z), or none if that is too long.
-
-    This is Algorithm 1 of Boon et al. (2019), which cuts the series at order max(100, 50 + c) for a
-    cycle c. The polynomial is written as the form of a bulk queue, so that one search serves it and
-    the true function.
-    """
-    green = longest_green(form)
-    cycle = 0.0
-    for row in range(len(form.cycles)):
-        cycle = max(cycle, green + form.cycles[row, CYCLE_RED])
-    order = max(100, 50 + int(cycle))
-
-    no_guesses = np.zeros(0, np.complex128)
-    most_arrivals, _ = reaches(form, EPSILON)
-    if green > _LONGEST_TAYLOR or most_arrivals * math.sqrt(len(form.cycles)) > _LONGEST_TAYLOR:
-        return no_guesses
-    table = step_law(form, EPSILON * EPSILON)[: order + 1]
-    mean = table_mean(table)
-    if not 0.0 < mean < green:
-        return no_guesses
-
-    cycles = np.zeros((1, 3))
-    cycles[0, CYCLE_WEIGHT] = 1.0
-    cycles[0, CYCLE_GREEN] = green
-    no_arrivals = Count(PANJER, 0.0, 0.0, 0.0, table[:1])
-    coefficients = Count(TABLE, mean, 0.0, 0.0, table)
-    polynomial = Form(no_arrivals, 0.0, coefficients, cycles)
-    return complete_zeros(polynomial, no_guesses, patience).logs
 
 
 @kernel
@@ -199,7 +159,8 @@ def find_zeros(form: Form, finder: int, recover: bool) -> Zeros:
     # Continuation is the search alone, without guesses.
     guesses = no_zeros(form).logs
     if finder == TAYLOR:
-        guesses = _taylor(form, _NO_RESTARTS if recover else _MANY_RESTARTS)
+        # Where the true function is searched afterwards, the polynomial need not be.
+        guesses = taylor_zeros(form, _NO_SEARCH if recover else _MANY_RESTARTS)
     elif finder == SUBSTITUTION:
         guesses = _substitution(form)
     elif finder == LAGRANGE:

@@ -95,7 +95,7 @@ def copies(s: complex) -> int:
 
 
 @kernel
-def _stride(slope: complex, curvature: complex) -> complex:
+def next_stride(slope: complex, curvature: complex) -> complex:
     """The step d to the next zero along |φ| = 1, from slope·d + curvature·d²/2 = -2πi.
 
     Of the two solutions it is the shorter, in the form whose denominator does not cancel.
@@ -253,7 +253,7 @@ def complete_zeros(form: Form, guesses: Array, patience: int) -> Zeros:
         elif failures > patience + 1 or patience < 0:
             break
         elif failures == 0:
-            start = last + _stride(last_slope, curvature)
+            start = last + next_stride(last_slope, curvature)
             known = _LOGARITHMIC
         elif failures == 1:
             start = last + last_stride

@@ -19,7 +19,7 @@ import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.compiler.complex_math import divide, exponentials, size
-from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
+from fastfctl._kernels.cycle.form import longest_green
 from fastfctl._kernels.cycle.increments import slot_cumulants, step_cumulants
 from fastfctl._kernels.laws.counts import least, log_pgf
 from fastfctl._kernels.records import (
@@ -27,29 +27,18 @@ from fastfctl._kernels.records import (
     CYCLE_RED,
     CYCLE_WEIGHT,
     EPSILON,
-    ERROR,
     MEAN_OVERFLOW,
-    NODES,
     PROB_NO_OVERFLOW,
-    VALUE,
     Array,
-    Batch,
     Count,
     Floats,
     Form,
 )
 from fastfctl._kernels.roots.characteristic import Logarithm, with_stall
-from fastfctl._kernels.roots.finders import evaluation_cost, find_zeros
 from fastfctl._kernels.roots.search import Zeros, copies
 
 # Independent rounding errors add in squares. Empirical: this many times their root covers the sum.
 ROUNDING_MARGIN = 2.0
-
-# The work of one call, in zeros: some hundredths of a second, after which Ctrl-C is heard.
-_WORK_PER_CALL = 10_000
-
-# Each new zero is compared with all before it. Roughly this many comparisons cost as much as ln φ.
-_COMPARISONS_PER_EVALUATION = 500
 
 
 class WithError(NamedTuple):
@@ -60,17 +49,21 @@ class WithError(NamedTuple):
 
 
 @kernel
-def green_step(arrivals: Count, stall: float, s: complex) -> tuple[complex, complex, float]:
-    """u - 1 at z = e^s, the derivative of ln u in s, and the noise of ln u.
-
-    u = B(z)/z is the pgf of the queue's step in a busy green slot.
-    """
+def log_green_step(arrivals: Count, stall: float, s: complex) -> Logarithm:
+    """ln u at z = e^s, with its slope in s. u = B(z)/z is the pgf of a busy green slot's step."""
     z, w = exponentials(s)
     slot = Logarithm(*log_pgf(arrivals, z, w))
     busy = with_stall(slot, stall, z, w)
     log_u = busy.value - s
+    return Logarithm(log_u, z * busy.slope - 1.0, busy.noise + 0.5 * size(log_u))
+
+
+@kernel
+def green_step(arrivals: Count, stall: float, s: complex) -> tuple[complex, complex, float]:
+    """`log_green_step` with u - 1 in place of ln u."""
+    log_u, slope, noise = log_green_step(arrivals, stall, s)
     _, u_less_one = exponentials(log_u)
-    return u_less_one, z * busy.slope - 1.0, busy.noise + 0.5 * size(log_u)
+    return u_less_one, slope, noise
 
 
 @kernel
@@ -88,6 +81,23 @@ def terms_of(form: Form, zeros: Zeros) -> tuple[Array, Floats]:
         log_u_error = size(slope) * zeros.errors[k] + EPSILON * noise
         errors[k] = size(1.0 + term) * log_u_error + EPSILON
     return terms, errors
+
+
+@kernel
+def all_terms(form: Form, zeros: Zeros) -> tuple[Array, Floats]:
+    """`terms_of`, followed by the terms of the conjugate zeros."""
+    held, held_errors = terms_of(form, zeros)
+    terms = np.empty(2 * len(held), np.complex128)
+    errors = np.empty(2 * len(held))
+    count = len(held)
+    for k in range(len(held)):
+        terms[k] = held[k]
+        errors[k] = held_errors[k]
+        if copies(zeros.logs[k]) == 2:
+            terms[count] = held[k].conjugate()
+            errors[count] = held_errors[k]
+            count += 1
+    return terms[:count], errors[:count]
 
 
 @kernel
@@ -187,36 +197,3 @@ def measure_from(form: Form, quantity: int, share: float, error: float) -> WithE
             sensitivity = 2.0 * h * h + abs(third) / (3.0 * fall) + fall * fall / 6.0
             error += rounding * sensitivity + EPSILON * variance
     return WithError(max(value, 0.0), error)
-
-
-@kernel
-def measure_points(
-    batch: Batch, quantity: int, finder: int, recover: bool, answers: Floats, start: int
-) -> int:
-    """Answer the points from `start` on for a while, and return the first that was not reached.
-
-    A point's nodes are the zeros that were found. If any is missing its value is NaN, and the call
-    ends there, since the search may have spent its whole budget.
-    """
-    point = start
-    work = 0
-    while point < batch.columns.shape[1] and work < _WORK_PER_CALL:
-        form = form_at(batch, point)
-        if never_overflows(form):
-            found = 0
-            answer = WithError(1.0 if quantity == PROB_NO_OVERFLOW else 0.0, 0.0)
-        else:
-            zeros = find_zeros(form, finder, recover)
-            found = longest_green(form) - zeros.missing
-            if zeros.missing == 0:
-                share = root_sum(form, zeros, quantity)
-                answer = measure_from(form, quantity, share.value, share.error)
-            else:
-                answer = WithError(math.nan, math.inf)
-                work = _WORK_PER_CALL
-        answers[VALUE, point] = answer.value
-        answers[ERROR, point] = answer.error
-        answers[NODES, point] = found
-        point += 1
-        work += 1 + found * (evaluation_cost(form) + found // _COMPARISONS_PER_EVALUATION)
-    return point

@@ -1,32 +1,35 @@
 """The matrix-analytic method."""
 
 import math
-import time
 
 import numpy as np
 
-from fastfctl._kernels.cycle.form import form_at, longest_green, never_overflows
-from fastfctl._kernels.cycle.increments import reaches, step_law
-from fastfctl._kernels.laws.pmf import NEGLIGIBLE
-from fastfctl._kernels.records import ERROR, NODES, PROB_NO_OVERFLOW, VALUE, Batch, Floats, Form
-from fastfctl._solvers.matrix.chain import OverflowChain, steady_state
-from fastfctl._solvers.matrix.first_passage import ITERATIONS, first_passage
+from fastfctl._kernels.cycle.floors import FLOORS_OF_ERROR
+from fastfctl._kernels.laws.geometric_tail import total
+from fastfctl._kernels.laws.pmf import NEGLIGIBLE, trimmed
+from fastfctl._kernels.matrix import batch as points
+from fastfctl._kernels.matrix.chain import Chain, steady_state
+from fastfctl._kernels.matrix.passage import Iteration
+from fastfctl._kernels.matrix.sizes import LIMITS, sizes_of
+from fastfctl._kernels.records import Batch, Floats, Form, GeometricTailLaw
+from fastfctl._solvers.matrix.first_passage import ITERATIONS, QUADRATIC_PASSES, iteration_named
+from fastfctl._solvers.matrix.ramaswami import Tail
 from fastfctl._solvers.method import Method, Overflow
-from fastfctl._solvers.truncation import deep_enough, log_growth_bound
+from fastfctl._util import interruptible
 from fastfctl._util.validate import choice, whole
 
 __all__ = ["Matrix"]
 
-# The size limits are a choice. They bound the memory of one point, whose largest tables have
-# green × arrivals entries, and its time.
-MAX_GREEN = 1_000
-MAX_ARRIVALS = 50_000
-MAX_WORK = 1e11
+_SIZES_IN_WORDS = (
+    "a green or capacity of",
+    "arrivals in a cycle of up to",
+    "a count of operations near",
+)
 
-# The seconds after which `_measure` hands back to its caller, so that it can be cancelled.
-_SECONDS_PER_CALL = 0.1
-# A floor that is too dear gives up a fifth of its exponent at a time.
-_FLOOR_RETREAT = 0.8
+# Tails are promised down to 1e-30, which lies ln 1e30 ≈ 70 decay lengths out.
+_DECAY_LENGTHS = 70
+# An overflow rarer than this is too near underflow to be promised digits.
+_RAREST = 1e-290
 
 
 class Matrix(Method):
@@ -86,71 +89,46 @@ class Matrix(Method):
 
     def _check_size(self, batch: Batch) -> None:
         """Raise a `ValueError` if a point that can overflow is past a size limit."""
-        for point in range(batch.columns.shape[1]):
-            form = form_at(batch, point)
-            if never_overflows(form):
-                continue
-            exceeded = _exceeded_limit(form, NEGLIGIBLE)
-            if exceeded:
-                raise ValueError(f'the matrix method meets {exceeded}: use method="contour"')
+        largest, _ = points.sizes_of_points(batch)
+        for what, needed, limit in zip(_SIZES_IN_WORDS, largest, LIMITS, strict=True):
+            if needed > limit:
+                raise ValueError(
+                    f"the matrix method meets {what} {needed:,.0f}, past its limit of "
+                    f'{limit:,.0f}: use method="contour"'
+                )
 
     def _measure(
         self, batch: Batch, quantity: int, rtol: float, answers: Floats, start: int
     ) -> int:
-        """Answer points from `start` on, to full precision, and return the first not reached."""
-        deadline = time.perf_counter() + _SECONDS_PER_CALL
-        for point in range(start, batch.columns.shape[1]):
-            form = form_at(batch, point)
-            if never_overflows(form):
-                answers[VALUE, point] = 1.0 if quantity == PROB_NO_OVERFLOW else 0.0
-                answers[ERROR, point] = 0.0
-                answers[NODES, point] = 0
-                continue
-            # A moment asks for no floor of its own.
-            chain = self._chain(form, 1.0)
-            value, error = chain.measure(quantity)
-            answers[VALUE, point] = value
-            answers[ERROR, point] = error if error >= 0 else math.inf  # also for NaN
-            answers[NODES, point] = chain.iterations
-            if time.perf_counter() > deadline:
-                return point + 1
+        """Answer all points from `start` on, to full precision, where Ctrl-C can stop it."""
+        _, work = points.sizes_of_points(batch)
+        arguments = (batch, quantity, self._iteration(), answers, start)
+        interruptible.run(points.measure_points, work * self._passes(), *arguments)
         return batch.columns.shape[1]
 
     def _overflow(self, form: Form) -> Overflow:
         """The whole law of a form that can overflow."""
-        law, error = self._chain(form, NEGLIGIBLE).law()
-        return Overflow(law, error, self._name)
-
-    def _chain(self, form: Form, floor: float) -> OverflowChain:
-        """The steady state, at this floor or at a lower one if an overflow is rare."""
-        green = longest_green(form)
-
-        def solve(floor: float) -> OverflowChain:
-            """The steady state, at a floor as near to this one as the size limits allow."""
-            while floor < NEGLIGIBLE and _exceeded_limit(form, floor):
-                floor = min(floor**_FLOOR_RETREAT, NEGLIGIBLE)
-            steps = step_law(form, floor)
-            passage = first_passage(steps, green, self.iteration, self.max_iterations)
-            return steady_state(form, steps, passage, floor)
-
+        operations = sizes_of(form, NEGLIGIBLE).work * self._passes()
+        chain = interruptible.run(steady_state, operations, form, self._iteration(), NEGLIGIBLE)
         with np.errstate(all="ignore"):
-            return deep_enough(solve, log_growth_bound(form), floor)
+            return Overflow(*_law_of(chain), self._name)
+
+    def _iteration(self) -> Iteration:
+        """The options, as kernels take them."""
+        return iteration_named(self.iteration, self.max_iterations)
+
+    def _passes(self) -> int:
+        """At most how often a point's work is done. It only decides on which thread that is."""
+        return self.max_iterations if self.iteration == "plain" else QUADRATIC_PASSES
 
 
-def _exceeded_limit(form: Form, floor: float) -> str:
-    """The size limit that a form exceeds at this floor, in words, or "" if it exceeds none."""
-    green = longest_green(form)
-    in_cycle, in_slot = reaches(form, floor)
-    cycle_kinds = len(form.cycles)
-    work = green * in_cycle * (green + cycle_kinds * in_slot)
-    if form.arrivals.mean:
-        # The first level takes a product of matrices for each kind of cycle.
-        work += cycle_kinds * green**3
-    for what, needed, limit in (
-        ("a green or capacity of", green, MAX_GREEN),
-        ("arrivals in a cycle of up to", in_cycle, MAX_ARRIVALS),
-        ("a count of operations near", work, MAX_WORK),
-    ):
-        if needed > limit:
-            return f"{what} {needed:,.0f}, past its limit of {limit:,.0f}"
-    return ""
+def _law_of(chain: Chain) -> tuple[GeometricTailLaw, float]:
+    """The whole law, and the relative error of its tails beyond that from rounding the load."""
+    found = Tail(chain.entering, chain.rises, chain.deficit).law(chain.floor)
+    rest = found.law
+    if rest.head[-1] == 0.0:
+        rest = GeometricTailLaw(trimmed(rest.head, 0.0), math.inf)
+    law = GeometricTailLaw(np.concatenate([chain.first_level, rest.head]), rest.decay)
+    dropped = FLOORS_OF_ERROR * chain.floor / max(chain.prob_overflow, _RAREST)
+    error = _DECAY_LENGTHS * chain.error + found.error + dropped
+    return GeometricTailLaw(law.head / total(law), law.decay), error

@@ -13,43 +13,19 @@ import numpy as np
 from fastfctl._kernels.laws.geometric_tail import MAX_HEAD, balancing_rate
 from fastfctl._kernels.laws.pmf import trimmed
 from fastfctl._kernels.matrix.mg1 import add_rises
+from fastfctl._kernels.matrix.moments import Part, excess_of, mean_and_var, part_of
 from fastfctl._kernels.records import EPSILON, Floats, GeometricTailLaw
 
+# Stored pickles look for `Part` here.
+__all__ = ["Part", "Tail", "mean_and_var", "part_of"]
+
 # The multiply-adds in one call of a kernel: few enough for Ctrl-C, which acts between two calls.
-OPERATIONS_PER_CALL = 300_000_000
+_OPERATIONS_PER_CALL = 300_000_000
 # The multiply-adds after which the recursion gives up. It trades waiting for a settled tail.
 _MAX_OPERATIONS = 2e10
 # A tail this close to geometric, as a share and beyond the recursion's rounding, counts as such.
 # Empirical: it trades the length of the head against the error of the tail.
 _GEOMETRIC = 1e-13
-
-
-class Part(NamedTuple):
-    """A part of a law: its probability, and the mean and variance given that part."""
-
-    weight: float
-    mean: float
-    var: float
-
-
-def part_of(probabilities: Floats) -> Part:
-    """The part of a law that has these probabilities of 0, 1, 2, ..."""
-    weight = float(probabilities.sum())
-    if weight == 0.0:
-        return Part(0.0, 0.0, 0.0)
-    values = np.arange(len(probabilities), dtype=float)
-    mean = float(probabilities @ values) / weight
-    var = float(probabilities @ (values - mean) ** 2) / weight
-    return Part(weight, mean, var)
-
-
-def mean_and_var(first: Part, second: Part) -> tuple[float, float]:
-    """The mean and variance of the law that consists of two parts."""
-    mean = first.weight * first.mean + second.weight * second.mean
-    var = 0.0
-    for part in (first, second):
-        var += part.weight * (part.var + (part.mean - mean) ** 2)
-    return mean, var
 
 
 class TailLaw(NamedTuple):
@@ -84,15 +60,7 @@ class Tail(NamedTuple):
 
     def moments(self) -> Part:
         """The sum of π, and the mean and variance of n under it."""
-        entered = part_of(self.entering)
-        heights = np.arange(len(self.rises), dtype=float)
-        risen = float(self.rises @ heights / self.deficit)
-        risen_square = float(self.rises @ heights**2 / self.deficit)
-        return Part(
-            weight=entered.weight / self.deficit,
-            mean=entered.mean + risen,
-            var=entered.var + risen_square + risen**2,
-        )
+        return excess_of(self.entering, self.rises, self.deficit)
 
     def law(self, floor: float) -> TailLaw:
         """Follow π until it is geometric, or until what is left of it is under `floor`.
@@ -135,7 +103,7 @@ class Tail(NamedTuple):
                 error = float(np.ptp(window) / window.mean())
                 return TailLaw(GeometricTailLaw(head, decay), error, False)
 
-            end = done + min(done // 2 + 1, OPERATIONS_PER_CALL // order)
+            end = done + min(done // 2 + 1, _OPERATIONS_PER_CALL // order)
 
 
 def _start_of_level(values: Floats, tolerance: float) -> int:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfctl._kernels.cycle.floors import FLOORS_OF_ERROR
 from fastfctl._kernels.laws.geometric_tail import add_into, mean_of
 from fastfctl._kernels.records import (
     EPSILON,
@@ -14,7 +15,6 @@ from fastfctl._kernels.records import (
     GeometricTailLaw,
 )
 from fastfctl._kernels.roots.sums import WithError
-from fastfctl._solvers.truncation import FLOORS_OF_ERROR
 
 # A tail counts in full from this many floors, where dropping costs it `FLOORS_OF_ERROR`/1e18 =
 # 1e-10 at most, and from this size, which is as far above the 1e-300 that needs no digits.

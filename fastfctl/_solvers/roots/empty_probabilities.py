@@ -28,7 +28,7 @@ def from_linear_system(form: Form, zeros: Zeros) -> Floats:
     It is (3.11) of van Leeuwaarden (2006): Σ q_k·(z/B(z))^k = 0 at each zero but 1. The matrix is a
     Vandermonde matrix, so a long green loses its digits.
     """
-    terms, _ = product_formula.all_terms(form, zeros)
+    terms, _ = sums.all_terms(form, zeros)
     ratios = terms / (1 + terms)
     # The first row says that the q_k sum to 1.
     system = np.vander(np.append(1.0, ratios), increasing=True)

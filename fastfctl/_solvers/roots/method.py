@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from fastfctl._kernels import formulas
+from fastfctl._kernels.cycle.floors import LOWEST_FLOOR
 from fastfctl._kernels.cycle.form import form_at, longest_green
 from fastfctl._kernels.formulas import ROUNDING
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
@@ -27,6 +28,7 @@ from fastfctl._kernels.records import (
     tolerance,
 )
 from fastfctl._kernels.roots import finders, sums
+from fastfctl._kernels.roots.batch import measure_points
 from fastfctl._kernels.roots.search import Zeros
 from fastfctl._kernels.roots.sums import WithError
 from fastfctl._solvers.method import Method, Overflow, greens_of
@@ -34,7 +36,7 @@ from fastfctl._solvers.roots import empty_probabilities, product_formula
 from fastfctl._solvers.roots.bounded_law import BoundedLaw
 from fastfctl._solvers.roots.companion import companion_zeros
 from fastfctl._solvers.roots.refinement import Aim, refined
-from fastfctl._solvers.truncation import LOWEST_FLOOR, deep_enough, log_growth_bound
+from fastfctl._solvers.truncation import deep_enough, log_growth_bound
 from fastfctl._util.validate import choice, flag
 
 __all__ = ["Roots"]
@@ -90,8 +92,8 @@ class Roots(Method):
         inaccurate.
     refine : bool, default True
         Sums over the zeros err by about ``1e-16·g``, however small the answer. Where that misses
-        the tolerance, pass the law through whole cycles to restore its digits. The linear system is
-        never refined.
+        the tolerance, restore the digits from the product formula off the unit circle. The linear
+        system is never refined.
 
     Attributes
     ----------
@@ -164,7 +166,12 @@ class Roots(Method):
         """Sum over the zeros of many points in one kernel, and redo those that need more."""
         deadline = time.perf_counter() + _SECONDS_PER_CALL
         finder = FINDERS[self.finder]
-        stop = sums.measure_points(batch, quantity, finder, self.recover, answers, start)
+        # The linear system is never refined.
+        is_refined = self.refine and self.formula == "product"
+        aim = rtol if is_refined else math.inf
+        stop, missed = measure_points(batch, quantity, finder, self.recover, aim, answers, start)
+        if is_refined and not missed:
+            return stop
         loads = formulas.load_of(batch.columns[:, start:stop], batch.variant)
         values = answers[VALUE, start:stop]
         errors = answers[ERROR, start:stop]
@@ -183,7 +190,7 @@ class Roots(Method):
         return stop
 
     def _unsettled(self, values: Floats, errors: Floats, rtol: float, loads: Floats) -> Array:
-        """Which points the plain sums over the zeros do not answer."""
+        """Which points the kernel has not answered."""
         if self.formula == "system":
             # Only a queue that never overflows has no error, and needs no system.
             return errors > 0
@@ -206,7 +213,7 @@ class Roots(Method):
     def _measure_one(
         self, form: Form, quantity: int, rtol: float, load: float
     ) -> tuple[WithError, int]:
-        """The measure of a point that the plain sum does not answer, and the zeros found."""
+        """The measure of a point that the kernel has not answered, and the zeros found."""
         zeros, each_is_accurate = self._zeros(form)
         found = longest_green(form) - zeros.missing
         if zeros.missing:

@@ -18,7 +18,7 @@ from fastfctl._kernels.laws.geometric_tail import total
 from fastfctl._kernels.records import EPSILON, Array, Floats, Form, GeometricTailLaw
 from fastfctl._kernels.roots.characteristic import real_crossing
 from fastfctl._kernels.roots.search import Zeros
-from fastfctl._kernels.roots.sums import terms_of
+from fastfctl._kernels.roots.sums import all_terms
 from fastfctl._kernels.roots.transform import log_product, prefactor
 from fastfctl._solvers.inversion import coefficients, half_circle
 from fastfctl._solvers.roots.bounded_law import BoundedLaw
@@ -57,13 +57,6 @@ class _TiltedHead(NamedTuple):
     values: Floats
     errors: Floats
     decay: float
-
-
-def all_terms(form: Form, zeros: Zeros) -> tuple[Array, Floats]:
-    """The terms t of the product formula with their conjugates, and their relative errors."""
-    terms, errors = terms_of(form, zeros)
-    paired = zeros.logs.imag % math.pi != 0
-    return np.concatenate([terms, terms[paired].conj()]), np.concatenate([errors, errors[paired]])
 
 
 def numerator_of(form: Form, zeros: Zeros) -> Numerator:
