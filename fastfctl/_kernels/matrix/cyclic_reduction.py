@@ -97,18 +97,19 @@ def by_reduction(walk: Floats, fall: int, limit: int, stop: Array) -> tuple[Floa
 
     reductions = 0
     while reductions < min(limit, _MAX_REDUCTIONS):
-        # Without this reduction G would err by about so much, and the reduction squares that.
-        error = _norm(down) * _norm(up)
         staying = factorised(level)
         leaves_down = solved(staying, down)
         up_then_down = product(up, leaves_down, stop)
+        twice_down = product(down, leaves_down, stop)
         _add(lowest, up_then_down)
         reductions += 1
-        if not error * error > tolerance:
+        # What G still lacks is about the paths that go up twice and come down twice. So the last
+        # reduction needs only half of its products.
+        if not _norm(up) ** 2 * _norm(twice_down) > tolerance:
             break
         leaves_up = solved(staying, up)
         _add(level, up_then_down)
         _add(level, product(down, leaves_up, stop))
-        down = product(down, leaves_down, stop)
+        down = twice_down
         up = product(up, leaves_up, stop)
     return _first_row(lowest, first_down, fall), reductions

@@ -21,6 +21,10 @@ _TILES = {4: (8, 4, 1), 1: (32, 16, 8, 4, 1)}
 # make better use of each entry that is loaded, and leave more work within the block.
 _BLOCK = 8
 
+# The rows of a product's right factor that are used at once. At 1,000 columns they take 512 kB,
+# which stays in the second cache.
+_TERMS_AT_ONCE = 64
+
 
 class Span(NamedTuple):
     """The indices from `start` up to `end`, which is not one of them."""
@@ -87,18 +91,21 @@ def add_products(
 def product(left: Floats, right: Floats, stop: Array) -> Floats:
     """left @ right, where `left` may have spare columns. It is unfinished if `stop[0]` is set."""
     found = np.zeros((len(left), right.shape[1]))
-    for top in range(0, len(left), _BLOCK):
+    for first in range(0, len(right), _TERMS_AT_ONCE):
         if stop[0]:
             break
-        rows = Span(top, min(top + _BLOCK, len(left)))
-        # Many of the matrices are triangular, so the zeros that end all these rows are left out.
-        terms = ZERO
-        for i in range(rows.start, rows.end):
-            for k in range(len(right), terms, -1):
-                if left[i, uintp(k - 1)] != 0.0:
-                    terms = k
-                    break
-        add_products(found, left, right, rows, Span(ZERO, terms), ZERO)
+        last = min(first + _TERMS_AT_ONCE, len(right))
+        for top in range(0, len(left), _BLOCK):
+            rows = Span(top, min(top + _BLOCK, len(left)))
+            # Many of the matrices are triangular, so the zeros that end all these rows are skipped.
+            end = first
+            for i in range(rows.start, rows.end):
+                for k in range(last, end, -1):
+                    if left[i, uintp(k - 1)] != 0.0:
+                        end = k
+                        break
+            if end > first:
+                add_products(found, left, right, rows, Span(first, end), ZERO)
     return found
 
 

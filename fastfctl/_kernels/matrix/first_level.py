@@ -9,10 +9,10 @@ import numpy as np
 from numba import uintp
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.cycle.increments import SCALE, next_overflow
-from fastfctl._kernels.cycle.slots import in_green, in_red
+from fastfctl._kernels.cycle.increments import SCALE
+from fastfctl._kernels.cycle.propagation import through_cycle
+from fastfctl._kernels.cycle.slots import GreenSlot, in_green, in_red
 from fastfctl._kernels.laws.geometric_tail import add_into, served
-from fastfctl._kernels.laws.pmf import constant, trimmed
 from fastfctl._kernels.matrix.dense import Span, add_products, product, toeplitz
 from fastfctl._kernels.matrix.gth import gth_solve
 from fastfctl._kernels.matrix.mg1 import folded
@@ -74,16 +74,24 @@ def _survivors(slot: Floats, green: int, width: int, floor: float, stop: Array) 
     """
     survivors = np.zeros((green + 1, width))
     survivors[0, 1] = SCALE
-    nothing = np.zeros(1)
     length = 2
     for t in range(1, green + 1):
         if stop[0]:
             break
         before = GeometricTailLaw(survivors[t - 1, :length], math.inf)
-        after = served(before, slot, nothing, floor * SCALE).head
+        after = served(before, slot, slot[:0], floor * SCALE).head
         add_into(survivors[t, 1:], 1.0, after, 0.0, ONE)
         length = min(len(after), width)
     return survivors
+
+
+@kernel
+def _from_empty(form: Form, slot: Floats, floor: float, stop: Array) -> Floats:
+    """At n > 0, `SCALE` times the probability that a cycle takes no overflow to one of n."""
+    empty = GeometricTailLaw(np.zeros(1), math.inf)
+    empty.head[0] = SCALE
+    never_restarts = GreenSlot(slot, slot[:0])
+    return through_cycle(empty, form, never_restarts, floor, floor * SCALE, FALSE, stop).law.head
 
 
 @kernel
@@ -99,9 +107,7 @@ def _transitions(form: Form, green: int, width: int, floor: float, stop: Array) 
     touching = product(emptying[: green - 1], _survivors(slot, green, width, floor, stop), stop)
 
     rows = np.zeros((green, width))
-    empty = GeometricTailLaw(constant(ZERO), math.inf)
-    from_empty = trimmed(next_overflow(form, empty, floor, not FALSE).head, floor)
-    add_into(rows[0, 1:], 1.0, from_empty, 0.0, ONE)
+    add_into(rows[0, 1:], 1.0 / SCALE, _from_empty(form, slot, floor, stop), 0.0, ONE)
     for i in range(1, green):
         for j in range(uintp(width - 1)):
             after = j + uintp(1)

@@ -11,7 +11,7 @@ from numba import uintp
 
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.laws.pmf import normalised
-from fastfctl._kernels.matrix.dense import factorised, solved
+from fastfctl._kernels.matrix.dense import Factors, factorised, solved
 from fastfctl._kernels.matrix.mg1 import folded
 from fastfctl._kernels.records import EPSILON, Array, Floats
 
@@ -22,6 +22,9 @@ _UNCONVERGED_MARGIN = 4
 _NOISE_MARGIN = 16
 _SHORT_STEP = 1e-7
 _HARDLY_SHRUNK = 0.9
+# After a step this short the derivative is as good as it was, and is kept. The next step then
+# leaves about its cube, which is rounding.
+_UNFELT_STEP = 1e-5
 # The iteration converges quadratically, so this only ends one that fails.
 _MAX_STEPS = 100
 
@@ -74,13 +77,18 @@ def _shifted_derivative(once: Floats, row: Floats) -> Floats:
 
 
 @kernel
-def _take_step(walk: Floats, row: Floats) -> tuple[float, float]:
-    """Move a row that sums to 1 by Newton's step, in place.
+def _folded_walk(walk: Floats, row: Floats) -> Floats:
+    """The walk folded by this row, and long enough for `_shifted_derivative`."""
+    return folded(walk, row, max(len(walk), 3 * len(row)))
+
+
+@kernel
+def _take_step(once: Floats, row: Floats, factors: Factors) -> tuple[float, float]:
+    """Move a row that sums to 1 by Newton's step, in place. `once` is the walk folded by it.
 
     Returns the length of the step, and how long a step rounding alone would make.
     """
     green = len(row)
-    once = folded(walk, row, len(walk) + 2 * green)
     sides = np.empty((green, 2))
     for i in range(green):
         sides[i, _STEP] = once[i] - row[i]
@@ -94,7 +102,7 @@ def _take_step(walk: Floats, row: Floats) -> tuple[float, float]:
         for i in range(green):
             sides[i, side] -= excess * row[i]
 
-    steps = solved(factorised(_shifted_derivative(once, row)), sides)
+    steps = solved(factors, sides)
     length = 0.0
     noise = EPSILON
     for i in range(green):
@@ -112,15 +120,21 @@ def by_newton(walk: Floats, row: Floats, limit: int, stop: Array) -> Passage:
     The last step is the one that measures the error, and does not count towards the `limit`.
     """
     _make_law(row)
+    once = _folded_walk(walk, row)
+    factors = factorised(_shifted_derivative(once, row))
     last_length = math.inf
     iterations = 0
     while True:
-        length, noise = _take_step(walk, row)
+        length, noise = _take_step(once, row, factors)
         has_stalled = _HARDLY_SHRUNK * last_length < length < _SHORT_STEP
         if has_stalled or not length > _NOISE_MARGIN * noise:
             return Passage(row, length + noise, iterations)
         if iterations >= min(limit, _MAX_STEPS) or stop[0]:
             return Passage(row, _UNCONVERGED_MARGIN * length + noise, iterations)
+        once = _folded_walk(walk, row)
+        # The noise tells how much the system magnifies a change, so also one of its own matrix.
+        if length * noise > _UNFELT_STEP * EPSILON:
+            factors = factorised(_shifted_derivative(once, row))
         last_length = length
         iterations += 1
 
@@ -129,5 +143,6 @@ def by_newton(walk: Floats, row: Floats, limit: int, stop: Array) -> Passage:
 def error_of(walk: Floats, row: Floats) -> float:
     """The error of a row that another iteration has found. The row is scaled to sum to 1."""
     _make_law(row)
-    length, noise = _take_step(walk, row.copy())
+    once = _folded_walk(walk, row)
+    length, noise = _take_step(once, row.copy(), factorised(_shifted_derivative(once, row)))
     return _UNCONVERGED_MARGIN * length + noise
