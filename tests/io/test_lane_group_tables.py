@@ -209,6 +209,7 @@ def test_an_impossible_value_is_an_error_of_its_row(read, changes, problem):
         "Counted by hand, in dry weather",
         "Date:,12 May",
         "Draft version",
+        "```",
         "WBL,0,0,,90",
         "WBL,-,-,-,-",
         HEADER.strip(),
@@ -240,6 +241,19 @@ def test_a_lane_group_is_never_taken_for_a_total_or_a_note(read, row, is_sound):
     table, _ = read(TWO + row)
     assert table.is_traffic.all()
     assert (table.problems[2] == "") == is_sound
+
+
+def test_a_total_may_fill_every_column_and_be_out_of_date(read):
+    rows = "Oak,NBT,600,1800,40,90,0.9,2\nOak,EBT,400,1800,35,90,,3\nTotal,,900,3600,75,180,1.8,5"
+    table, told = read(f"Node,{HEADER.strip()},PHF,Trucks\n{rows}")
+    assert (table.traffic_rows().tolist(), table.problems) == ([0, 1], ["", "", ""])
+    assert "line 3: 'PHF' is empty, and is taken as 1" in told
+
+
+@pytest.mark.parametrize("remark", ["15-minute counts", "Note: PHF 0.9", "All flows are per lane"])
+def test_a_remark_that_would_change_the_answer_is_named(read, remark):
+    for text in (f"{remark}\n{TWO}", TWO + remark):
+        assert f"{remark!r} changes no number" in read(text)[1]
 
 
 def test_subtotals_and_a_total_on_top_but_no_scenario_called_total(read):

@@ -53,6 +53,8 @@ LAYOUTS = {
     "the same, with units": ",,Sat,,\nName,Volume,Flow,Green,Cycle\n,vph,vph,s,s" + BODY,
     "groups above the names": ",Traffic,,Timing,\nName,Volume,Sat Flow,Green,Cycle" + BODY,
     "groups beside names": "Name,Volume,Sat Flow,Timing,\n,,,Green,Cycle" + BODY,
+    "a line under the header": "Name,Volume,Sat Flow,Green,Cycle\n---,---,---,---,---" + BODY,
+    "symbols": "Name,Flow rate v (veh/h),Sat flow s,Effective Green g (s),Cycle C" + BODY,
     "a title above": "AM Peak\nVolume,Sat Flow,Green,Cycle\n600,1800,40,90\n750,1800,45,90",
     "a unit above": ",15-min,,,\nName,Volume,Sat,Green,Cycle\na,150,1800,40,90\nb,187.5,1800,45,90",
     "a unit below": "Volume,Sat,Green,Cycle\nveh/15 min,,,\n150,1800,40,90\n187.5,1800,45,90",
@@ -79,7 +81,8 @@ LAYOUTS = {
     "wide, junctions at the left": "Junction,Item,NBT\nOak,Volume,600\n,Sat,1800\n,Green,40\n"
     ",Cycle,90\nElm,Volume,750\n,Sat,1800\n,Green,45\n,Cycle,90",
     "a report of Synchro": """Lanes Volumes Timings
-3: Oak & 1st
+3: Oak & 1st,05/12/2024
+
 Lane Group,EBL,EBT,EBR,NBT
 Lane Configurations
 Traffic Volume (vph),0,500,52,690

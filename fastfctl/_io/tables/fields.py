@@ -31,7 +31,14 @@ def _counted_in(minutes: int) -> Unit:
     return Unit(f"vehicles in {minutes} minutes", tuple(spellings), 60 / minutes)
 
 
-CYCLE = Field("cycle", ("cycle length", "cycle time"), SECONDS, positive=True, usual=(0, 999))
+CYCLE = Field(
+    "cycle",
+    ("cycle length", "cycle time"),
+    SECONDS,
+    positive=True,
+    usual=(0, 999),
+    fallbacks=listed("cycle C, cycle length C, cycle time C, actuated cycle length"),
+)
 LANES = Field(
     "lanes",
     listed("number of lanes, no of lanes, num lanes, # lanes, lanes #, n lanes, lane count"),
@@ -66,7 +73,7 @@ FLOW = Field(
     ),
     fallbacks=listed(
         "peak hour volume, peak hour flow, hourly flow, demand volume, demand flow, total volume, "
-        "volume total, total flow, arrival flow, volumes, flows"
+        "volume total, total flow, arrival flow, volumes, flows, flow rate v, volume v, flow q"
     ),
     other_units=(*map(_counted_in, (5, 10, 15, 20, 30)), COUNTED, _A_LANE),
 )
@@ -82,7 +89,8 @@ SATURATION_FLOW = Field(
         "satd flow prot, sat flow prot, saturation flow prot, satd flow protected, "
         "sat flow protected, saturation flow protected, protected saturation flow, "
         "protected sat flow, adj sat flow, adj saturation flow, adjusted saturation flow, "
-        "adjusted saturation flow rate, saturated flow, satd flow rate"
+        "adjusted saturation flow rate, saturated flow, satd flow rate, sat flow s, "
+        "saturation flow s, saturation flow rate s"
     ),
     other_units=(
         _A_LANE._replace(
@@ -106,11 +114,13 @@ GREEN = Field(
     usual=(0, 999),
     preferred=listed(
         "effective green, effective green time, eff green, eff green time, green effective, "
-        "green eff, g eff, effct green, act effct green, actuated effective green"
+        "green eff, g eff, effct green, act effct green, actuated effective green, "
+        "effective green g, effective green time g"
     ),
     fallbacks=(
         *listed("displayed green, displayed green time, display green, actual green"),
         *listed("green displayed, green interval, green duration, protected green"),
+        *listed("green g, green time g, actuated green, actuated green G, act green"),
         *SPLITS,
         *listed("max green, maximum green"),
     ),

@@ -14,13 +14,15 @@ class Sheet(NamedTuple):
     """A header, and below it a row for each record.
 
     `notes` are the guesses that the user should hear of. `places` say where each record stands in
-    the file, if its line does not. A workbook has no `delimiter`.
+    the file, if its line does not. `titles` are the rows above the header. A workbook has no
+    `delimiter`.
     """
 
     header: list[Any]
     body: Rows
     notes: Sequence[str] = ()
     places: Sequence[str] = ()
+    titles: Sequence[str] = ()
     delimiter: str | None = None
 
 

@@ -39,6 +39,10 @@ class Table:
         Where each row starts in the file.
     notes : list of str
         Guesses that the user should hear of.
+    titles : list of str
+        The rows above the header.
+    positions : dict
+        The position in `columns` of each field and helper that the table has.
     noticed : set of int
         The positions of the columns that were read, or that a note has named as unused.
     """
@@ -46,6 +50,7 @@ class Table:
     def __init__(self, sheet: Sheet, search: HeaderSearch, decimal: str | None) -> None:
         self.search = search
         self.notes = list(sheet.notes)
+        self.titles = list(sheet.titles)
         self._places = list(sheet.places)
         cells, self.lines = _columns_of(sheet)
         names = [str(name).strip() for name in padded(sheet.header, len(cells))]
@@ -64,7 +69,7 @@ class Table:
             self._mark_overlong_rows(cells, len(sheet.header))
         kept = [at for at, name in enumerate(names) if name or not is_blank(cells[at])]
         self.columns = [Column(names[at], cells[at]) for at in kept]
-        self._positions = {name: kept.index(found[name]) for name in self._meanings}
+        self.positions = {name: kept.index(found[name]) for name in self._meanings}
         self.noticed: set[int] = set()
         self.adjusted: list[str] = []
         self.numbers: dict[str, np.ndarray] = {}
@@ -112,11 +117,16 @@ class Table:
 
     def position(self, name: str) -> int | None:
         """The position of a field's column, or None."""
-        return self._positions.get(name)
+        return self.positions.get(name)
 
     def heading(self, name: str) -> str | None:
         """The name of a field's column as typed, or None."""
-        return self.columns[self._positions[name]].name if name in self._positions else None
+        return self.columns[self.positions[name]].name if name in self.positions else None
+
+    def typed(self, name: str) -> np.ndarray:
+        """The numbers that were read from a field's column, in its unit. The rest are NaN."""
+        values = self.columns[self.positions[name]].numbers if name in self.positions else None
+        return np.full(len(self), math.nan) if values is None else values
 
     def find(self, *names: str) -> int | None:
         """The position of the column with the first of these names, in any case and spacing."""
@@ -192,13 +202,13 @@ class Table:
         """
         if name not in self._meanings:
             return {}
-        column = self.columns[self._positions[name]]
+        column = self.columns[self.positions[name]]
         distinct = set(column.cells)
         meaning = self._meanings[name] = units.with_unit_of_cells(self._meanings[name], distinct)
         typed = meaning.field.in_unit(meaning.unit)
         found = {cell: numbers.readings(cell, typed) for cell in distinct}
         if typed.lenient and column.name != name and not any(found.values()):
-            del self._meanings[name], self._positions[name]
+            del self._meanings[name], self.positions[name]
             return {}
         return found
 
@@ -209,7 +219,7 @@ class Table:
         if field.name not in self._meanings:
             return np.full(len(self), field.default)
         meaning = self._meanings[field.name]
-        position = self._positions[field.name]
+        position = self.positions[field.name]
         self.noticed.add(position)
         name, cells, _ = self.columns[position]
         typed = meaning.field.in_unit(meaning.unit)

@@ -17,6 +17,9 @@ def take_row_of_units(
 
     An unknown unit spoils every row below it. So it is refused, or a lenient field is given up.
     """
+    has_words = any(letter.isalnum() for cell in row for letter in str(cell))
+    if not has_words and all(numbers.is_nothing(row[places[name]]) for name in meanings):
+        return True  # dashes for no unit, or a line under the header
     cells = {
         name: row[places[name]]
         for name, meaning in meanings.items()

@@ -4,6 +4,7 @@ A lane group that only lacks its numbers must stay an error, so each rule asks f
 """
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -61,14 +62,19 @@ class _Rows:
         self.table = table
         required = [field.name for field in table.search.required]
         self.flow = table.numbers["flow"]
-        self.required = [table.position(name) for name in required]
+        self.required = [table.positions[name] for name in required]
         # How many of the required cells of each row are numbers.
         self.counts = np.sum([~np.isnan(table.numbers[name]) for name in required], axis=0)
         self.is_whole = self.counts == len(required)
         self.incomplete = np.flatnonzero(~self.is_whole).tolist()
         self.last_with_numbers = np.flatnonzero(self.counts).max(initial=-1)
-        self.label_columns = [at for at in range(len(table.columns)) if at not in table.noticed]
         self.movement_column = labels.movement_column(table)
+        by_heading = (self.movement_column, table.find(*labels.JUNCTION), table.find(*labels.PHASE))
+        self.label_columns = [
+            at
+            for at, column in enumerate(table.columns)
+            if at in by_heading or (at not in table.noticed and _starts_with_words(column.cells))
+        ]
 
     def _texts(self, row: int) -> dict[int, str]:
         """The filled cells of a row, by their positions."""
@@ -130,7 +136,7 @@ class _Rows:
             return True
         if self.counts[row] or first.startswith("#") or _NAMES_A_MOVEMENT.fullmatch(first):
             return False
-        is_prose = len(first.split()) > 2 or ":" in first
+        is_prose = len(first.split()) > 2 or ":" in first or not squashed(first)
         if len(texts) == 1:
             is_under_headings = len(self._texts(0)) == 1 and not self.counts[0]
             return is_prose or is_under_headings or (" " in first and row > self.last_with_numbers)
@@ -144,23 +150,29 @@ class _Rows:
 
         Synchro also gives no lanes to a turn that shares those of its neighbour.
         """
-        names = ("flow", "saturation_flow")
-        places = [self.table.position(name) for name in names]
-        lanes = self.table.position("lanes")
+        names = ("flow", "saturation_flow", "lanes")
+        places = [self.table.positions.get(name, -1) for name in names]
         found = []
-        for row in range(len(self.table)) if lanes is not None else self.incomplete:
-            if not self.table.problems[row]:
+        for row, problem in enumerate(self.table.problems):
+            if not problem:
                 continue
             texts = self._texts(row)
-            flow, saturation_flow = (texts.get(at, "") for at in places)  # type: ignore[arg-type]
-            if lanes is not None and _is_zero(texts.get(lanes, "")):
+            flow, saturation_flow, lanes = (texts.get(at, "") for at in places)
+            if _is_zero(lanes):
                 is_absent = _is_zero(flow) or numbers.is_nothing(flow)
             else:
                 has_none = _is_zero(saturation_flow) or numbers.is_nothing(saturation_flow)
-                is_absent = has_none and (_is_zero(flow) or (flow and numbers.is_nothing(flow)))
+                is_dash = bool(flow) and numbers.is_nothing(flow)
+                is_absent = has_none and (_is_zero(flow) or is_dash)
             if is_absent:
                 found.append(row)
         return found
+
+
+def _starts_with_words(cells: Sequence[object]) -> bool:
+    """Whether the first filled cell of a column has letters."""
+    first = next((cell for cell in cells if cell != ""), "")
+    return isinstance(first, str) and any(map(str.isalpha, first))
 
 
 def _is_zero(text: str) -> bool:

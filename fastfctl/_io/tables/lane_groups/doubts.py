@@ -3,7 +3,7 @@
 The bounds are rules of thumb, well outside what signals commonly have. They change no answer.
 """
 
-import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from fastfctl._io.tables.fields import LANES
 from fastfctl._io.tables.lane_groups import flows, optional, timing
+from fastfctl._io.tables.rows import text_of
 from fastfctl._io.tables.table import Table
 
 
@@ -45,26 +46,37 @@ _MOST_A_LANE = 2_600
 # A flow of this many times the saturation flow is more likely that of a day.
 _MOST_FLOW = 2
 
+# What a title or a note may say of a field, and how to say it in the table.
+_REMARKS = {
+    "flow": (
+        re.compile(r"\b(?:5|10|15|20|30|fifteen)[ -]?min|quarter[ -]hour", re.IGNORECASE),
+        "counts need a heading such as 'flow (veh/15 min)'",
+    ),
+    "saturation_flow": (
+        re.compile(r"per lane|/ ?(?:ln|lane)\b|ph(?:g)?pl", re.IGNORECASE),
+        "a value for one lane needs a heading such as 'saturation flow per lane'",
+    ),
+    flows.PEAK_HOUR_FACTOR.name: (
+        re.compile(r"\bPHF\b|peak[ -]hour factor", re.IGNORECASE),
+        "a peak hour factor needs a column 'PHF'",
+    ),
+}
+_REMARKS_READ = 100
+_CHARACTERS_SHOWN = 60
+
 
 def doubts(table: Table) -> Iterator[str]:
     """A question for each kind of implausible value in the rows that are answered."""
     rows = table.sound_rows()
     for name, (low, high, question) in _PLAUSIBLE.items():
-        values = _values(table, name)
+        values = table.numbers[name] if name in table.adjusted else table.typed(name)
         odd = rows[((values < low) & (values > 0) | (values > high))[rows]]
         if len(odd):
             value = f"{table.heading(name)!r} is {values[odd[0]]:g}"
             yield f"{table.places(odd)}: {value}, which is unusual: {question}"
     yield from _saturation_flows(table, rows)
     yield from _flows(table, rows)
-
-
-def _values(table: Table, name: str) -> np.ndarray:
-    """The numbers of a column that was read, or NaN if there is none."""
-    position = table.position(name)
-    if position is None or table.columns[position].numbers is None:
-        return np.full(len(table), math.nan)
-    return table.numbers.get(name, table.columns[position].numbers)
+    yield from _remarks(table)
 
 
 def _saturation_flows(table: Table, rows: np.ndarray) -> Iterator[str]:
@@ -95,8 +107,9 @@ def _flows(table: Table, rows: np.ndarray) -> Iterator[str]:
     meaning = table.meaning("flow")
     minutes, source = flows.counting_interval(table)
     if minutes and meaning and not meaning.unit:
+        table.noticed.add(source)
         yield (
-            f"column {source!r} goes in steps of {minutes} minutes, but {heading!r} is read as "
+            f"column {table.columns[source].name!r} goes in steps of {minutes} minutes, but {heading!r} is read as "
             f"vehicles an hour: if it holds counts, call it '{heading} (veh/{minutes} min)', and "
             f"else '{heading} (veh/h)'"
         )
@@ -106,3 +119,16 @@ def _flows(table: Table, rows: np.ndarray) -> Iterator[str]:
         yield f"{table.places(odd)}: {value}: are both in vehicles an hour?"
     if len(rows) and 0 < flow[rows].max() < 1:
         yield f"every {heading!r} is below 1: is it in vehicles an hour?"
+
+
+def _remarks(table: Table) -> Iterator[str]:
+    """Questions about titles and notes that say what only a column or its heading can."""
+    rows = np.flatnonzero(~table.is_traffic)[:_REMARKS_READ].tolist()
+    notes = [text_of(" ".join(str(column.cells[row]) for column in table.columns)) for row in rows]
+    for name, (pattern, advice) in _REMARKS.items():
+        meaning = table.meaning(name)
+        if meaning and (meaning.unit or name == flows.PEAK_HOUR_FACTOR.name):
+            continue
+        remark = next((text for text in (*table.titles, *notes) if pattern.search(text)), None)
+        if remark:
+            yield f"the remark {remark[:_CHARACTERS_SHOWN]!r} changes no number: {advice}"

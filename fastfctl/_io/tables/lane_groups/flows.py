@@ -42,7 +42,8 @@ def make_hourly(table: Table) -> None:
         minutes, source = counting_interval(table)
         if minutes:
             factor = _MINUTES_AN_HOUR / minutes
-            note = f"by column {source!r}, {heading!r} counts {minutes} minutes"
+            table.noticed.add(source)
+            note = f"by column {table.columns[source].name!r}, {heading!r} counts {minutes} minutes"
             flow = table.numbers["flow"] * factor
             table.adjust("flow", flow, f"{note}: flow is that times {factor:g}")
         else:
@@ -57,7 +58,7 @@ def _apply_peak_hour_factor(table: Table) -> None:
     heading = table.heading(PEAK_HOUR_FACTOR.name)
     reason = _why_already_peak(table)
     if reason:
-        table.noticed.add(table.position(PEAK_HOUR_FACTOR.name))  # type: ignore[arg-type]
+        table.noticed.add(table.positions[PEAK_HOUR_FACTOR.name])
         table.notes.append(f"column {heading!r} is not used: {reason}")
         return
     flow = table.numbers["flow"]
@@ -66,6 +67,11 @@ def _apply_peak_hour_factor(table: Table) -> None:
     is_possible = (factor >= _LEAST_FACTOR) & (factor <= 1)
     for row in np.flatnonzero(has_flow & ~is_possible & ~np.isnan(factor)).tolist():
         table.mark([row], f"{heading} must be from {_LEAST_FACTOR} to 1, got {factor[row]:g}")
+    lacking = [
+        row for row in np.flatnonzero(has_flow & np.isnan(factor)) if not table.problems[row]
+    ]
+    if lacking:
+        table.notes.append(f"{table.places(lacking)}: {heading!r} is empty, and is taken as 1")
     if np.any(has_flow & is_possible & (factor < 1)):
         volume = table.heading("flow")
         note = f"flow is {volume!r} over {heading!r}, the rate of the busiest 15 minutes"
@@ -78,22 +84,23 @@ def _why_already_peak(table: Table) -> str:
     heading = table.heading("flow")
     if meaning is None:
         return ""
-    if meaning.is_converted and "flow" in table.adjusted and not meaning.unit.times:  # type: ignore[union-attr]
+    if "flow" in table.adjusted and meaning.unit and not meaning.unit.times:
         return f"{heading!r} is for a part of the hour already"
     names = [column.name for column in table.columns]
     beside_a_volume = any(
         "vol" in other.name and "vol" not in meaning.name
         for other in table.search.matches(FLOW, names).values()
     )
-    if meaning.name in (*FLOW.preferred, "flow rate") or beside_a_volume:
+    if meaning.name in FLOW.preferred or meaning.name.startswith("flow rate") or beside_a_volume:
         return f"{heading!r} is taken to hold it already; a column called 'volume' is divided by it"
     return ""
 
 
-def counting_interval(table: Table) -> tuple[int, str]:
-    """The minutes that a row stands for, if a column shows less than an hour, and that column.
+def counting_interval(table: Table) -> tuple[int, int]:
+    """The minutes that a row stands for, if a column shows less than an hour, and its position.
 
-    It may give the length, or both ends of each interval, or times that follow one another.
+    Else the minutes are 0. It may give the length, or both ends of each interval, or times
+    that follow one another.
     """
     rows = table.traffic_rows()[:_ROWS_TRIED].tolist()
     timed: dict[int, list[list[int]]] = {}
@@ -104,20 +111,19 @@ def counting_interval(table: Table) -> tuple[int, str]:
         cells = [column.cells[row] for row in rows]
         length = _MINUTES.fullmatch(text_of(cells[0]))
         if length and _OF_DURATION.match(name) and len(set(cells)) == 1:
-            table.noticed.add(at)
-            return int(length[1]), column.name
+            return int(length[1]), at
         is_of_time = _OF_TIME.search(name) is not None
         if _times(cells[0], is_of_time):
             timed[at] = [_times(cell, is_of_time) for cell in cells]
     if not timed:
-        return 0, ""
+        return 0, 0
     table.noticed.update(timed)
     by_row = [sorted(set(sum(times, []))) for times in zip(*timed.values(), strict=True)]
     times = by_row[0] if len(by_row[0]) > 1 else sorted(set(itertools.chain(*by_row)))
     steps = {later - earlier for earlier, later in itertools.pairwise(times)}
     minutes = min(steps, default=0)
     is_interval = _MINUTES.fullmatch(str(minutes)) is not None
-    return (minutes, table.columns[min(timed)].name) if is_interval else (0, "")
+    return (minutes if is_interval else 0), min(timed)
 
 
 def _times(cell: object, is_of_time: bool) -> list[int]:

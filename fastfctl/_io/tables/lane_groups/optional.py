@@ -19,7 +19,7 @@ def check_period(table: Table) -> None:
         return
     period = table.numbers["period_s"]
     heading = table.heading("period_s")
-    is_given = ~np.isnan(table.columns[table.position("period_s")].numbers)  # type: ignore
+    is_given = np.isfinite(table.typed("period_s"))
     is_short = (period <= LONGEST_IN_MINUTES) | (period < table.numbers["cycle"])
     advice = f"write it in seconds, or call the column '{heading} (min)' or '{heading} (h)'"
     for row in np.flatnonzero(is_given & is_short).tolist():

@@ -25,13 +25,14 @@ def find_table(
         first = next(sheet.body, None)
         body = (row for row in filled(again()) if first and row[0] >= first[0])
         by_case = cases.one_below_the_other(sheet.header, body, search)
-        return by_case._replace(notes=[*sheet.notes, *by_case.notes])
+        return by_case._replace(notes=[*sheet.notes, *by_case.notes], titles=sheet.titles)
     return wide.turned_upright(filled(again()), search)
 
 
 def upright(rows: Rows, search: HeaderSearch, *, quoted: bool = True) -> Sheet | None:
     """The first header of one row or two that has the required columns, and the rows below it."""
     rows = filled(rows)
+    titles: list[str] = []
     current = next(rows, None)
     for _ in range(limits.MAX_HEADER_LINE):
         if current is None:
@@ -41,10 +42,12 @@ def upright(rows: Rows, search: HeaderSearch, *, quoted: bool = True) -> Sheet |
         below = next(rows, None)
         joined = stacked.joined_header(cells, below[1], search) if below else None
         if joined:
-            return Sheet(joined, rows, [f"line {line} and the next are read as one header"])
+            note = f"line {line} and the next are read as one header"
+            return Sheet(joined, rows, [note], titles=titles)
         has_all = search.accepts(line, cells) if quoted else not search.missing(cells)
         if has_all or cases.cases_of(cells, search):
-            return Sheet(cells, itertools.chain([below] if below else [], rows))
+            return Sheet(cells, itertools.chain([below] if below else [], rows), titles=titles)
+        titles.append(text_of(" ".join(map(str, cells))))
         current = below
     return None
 

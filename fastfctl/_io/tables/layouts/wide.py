@@ -71,7 +71,7 @@ def _blocks(lines: list[_Line], search: HeaderSearch) -> list[_Block]:
     junction if it repeats a required field, and else one more page on the same.
     """
     top = next(place for place, line in enumerate(lines) if search.meaning(line.name))
-    while top and not lines[top - 1].is_text:
+    while top and not _is_title(lines[top - 1], lines[top], search):
         top -= 1
     heading = [line for line in lines[top:] if not line.is_text]
     heading = list(itertools.takewhile(lambda line: not search.meaning(line.name), heading))
@@ -83,7 +83,8 @@ def _blocks(lines: list[_Line], search: HeaderSearch) -> list[_Block]:
         is_elsewhere = not is_blank(line.before) and line.before != before
         before = line.before if is_elsewhere else before
         if is_top or is_elsewhere or not pieces:
-            title = _title(lines[place - 1]) if place and lines[place - 1].is_text else ""
+            has_title = place and _is_title(lines[place - 1], line, search)
+            title = _title(lines[place - 1]) if has_title else ""
             if title and pieces:
                 pieces[-1].lines.pop()
             pieces.append(_Block(title, []))
@@ -102,8 +103,15 @@ def _blocks(lines: list[_Line], search: HeaderSearch) -> list[_Block]:
     return blocks
 
 
+def _is_title(line: _Line, below: _Line, search: HeaderSearch) -> bool:
+    """Whether a line has no values, or just one such as a date, with an empty line below it."""
+    stands_apart = below.number > line.number + 1 and not search.meaning(line.name)
+    count = sum(not is_blank([value]) for value in line.values)
+    return count == 0 or (count == 1 and stands_apart and bool(line.name))
+
+
 def _title(line: _Line) -> str:
-    """The text of a line without values."""
+    """The text of a line, up to its values."""
     return text_of(" ".join(map(str, [*line.before, line.name])))
 
 
