@@ -34,6 +34,7 @@ from ._models.pattern import Pattern as Pattern
 from ._models.queues import FCTL as FCTL
 from ._models.queues import BulkQueue as BulkQueue
 from ._models.queues import Model as Model
+from ._models.queues import PeriodicSignal as PeriodicSignal
 from ._models.queues import RandomCycle as RandomCycle
 from ._solvers.contour.method import Contour as Contour
 from ._solvers.inversion import invert_pgf as invert_pgf

@@ -36,17 +36,19 @@ _MOVED = {
     "_network.offsets": {"": "_studies.timing.offsets"},
     "_patterns": {},
     "_patterns.chain": {
-        "Chain": "_solvers.lattice.chain:PatternChain",
+        "Chain": "_legacy:Unused",
         "Part": "_solvers.matrix.ramaswami",
     },
     "_patterns.pattern": {"": "_models.pattern"},
-    "_patterns.solution": {"": "_solvers.lattice.solution"},
+    "_patterns.solution": {"": "_solvers.periodic.solution:PeriodicSolution"},
     "_plots": {"": "plot"},
     "_propagation": {"Propagated": "_solvers.solutions.independent:IndependentSolution"},
     "_quantiles": {"": "_analysis.measures.quantiles"},
     "_results": {"": "_analysis.measures.result"},
     "_simulate": {"": "_analysis.simulation"},
     "_solve": {"": "_analysis.solve"},
+    "_solvers.lattice.chain": {"": "_legacy:Unused"},
+    "_solvers.lattice.solution": {"": "_solvers.periodic.solution:PeriodicSolution"},
     "_sweep": {},
     "_sweep.api": {"": "_studies.sweep.api"},
     "_timing": {},
@@ -61,6 +63,10 @@ _MOVED = {
 def rebuild(cls: type, arguments: dict[str, Any]) -> Any:
     """Unpickle a law, a model or another `Value` from its constructor's arguments."""
     return cls(**arguments)
+
+
+class Unused:
+    """Unpickles working data that its owner finds again when it needs it."""
 
 
 class OldLane:

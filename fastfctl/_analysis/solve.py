@@ -17,7 +17,7 @@ def solve(model: Model, method: str | Solver = "auto") -> Solution:
 
     Parameters
     ----------
-    model : FCTL, RandomCycle or BulkQueue
+    model : Model
         One signal, with a load below 1. `transient` takes any load.
     method : str, Contour, Roots or Matrix, default "auto"
         The numerical method, as in `mean_overflow`.
@@ -25,8 +25,8 @@ def solve(model: Model, method: str | Solver = "auto") -> Solution:
     Returns
     -------
     Solution
-        With `overflow`, `queue(k)`, `queue()`, `delay(m)`, `delay()` and `effective_green`, which
-        are distributions, and `prob_empty`, `output` and `method`.
+        With `overflow`, `queue(k)`, `queue()`, `delay(m)`, `delay()`, `back_of_queue` and
+        `effective_green`, which are distributions, and `prob_empty`, `output` and `method`.
 
     Raises
     ------

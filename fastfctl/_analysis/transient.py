@@ -4,25 +4,21 @@ import functools
 import math
 import operator
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from fastfctl._kernels.cycle.form import never_overflows
+from fastfctl._analysis.cycles import Cycle, FormCycle, Queue, cycle_of_model
 from fastfctl._kernels.cycle.sizes import MAX_CELLS
 from fastfctl._kernels.cycle.slots import Lane
-from fastfctl._kernels.distributions import transient as kernels
-from fastfctl._kernels.distributions.costs import transient_sizes
-from fastfctl._kernels.distributions.transient import ShiftedPmf
-from fastfctl._kernels.laws.counts import largest
+from fastfctl._kernels.distributions.transient import FEWEST_ARRIVALS, LONE_RATE, ShiftedPmf
 from fastfctl._kernels.laws.periodic_tail import tabulated
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE, trimmed
-from fastfctl._kernels.records import CYCLE_GREEN, CYCLE_RED, LAW_RTOL
+from fastfctl._kernels.records import LAW_RTOL
 from fastfctl._models.laws import Law
 from fastfctl._models.queues import Model, check_one_model
 from fastfctl._solvers.solutions.distribution import Distribution
-from fastfctl._solvers.solutions.independent import lane_of
-from fastfctl._util import interruptible, limits
+from fastfctl._util import limits
 from fastfctl._util.errors import warn_inaccurate
 from fastfctl._util.validate import whole
 
@@ -46,30 +42,36 @@ _WAIT_ROUNDING = 1e-15
 class _Run(NamedTuple):
     """Some cycles, the queue after them, and the mean sum of the queue over their slots."""
 
-    lanes: list[Lane]
-    last: ShiftedPmf
+    lanes: list[Cycle]
+    last: Queue
     queued: float
 
 
-def _each_cycle(
-    queue: ShiftedPmf, lanes: list[Lane], cost: float
-) -> Iterator[tuple[ShiftedPmf, float]]:
+def _each_cycle(queue: Queue, lanes: list[Cycle], cost: float) -> Iterator[tuple[Queue, float]]:
     """The queue after each cycle, and the mean sum of the queue over that cycle's slots."""
     for lane in lanes:
-        queue, queued = interruptible.run(kernels.one_cycle_on, cost, queue, lane, NEGLIGIBLE)
+        queue, queued = lane.after(queue, cost)
         yield queue, queued
 
 
-class _Overflows(Sequence[Distribution]):
+class _HoldsCycles:
+    """Opens the pickles in which each cycle is the kernels' `Lane`."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        lanes = [FormCycle(lane) if isinstance(lane, Lane) else lane for lane in state["_lanes"]]
+        self.__dict__.update(state, _lanes=lanes)
+
+
+class _Overflows(_HoldsCycles, Sequence[Distribution]):
     """The queue after each cycle. It keeps every `stride`-th, and recomputes the others."""
 
     def __init__(
-        self, lanes: list[Lane], start: ShiftedPmf, cost: float, stride: int, endless: bool
+        self, lanes: list[Cycle], start: ShiftedPmf, cost: float, stride: int, endless: bool
     ) -> None:
         self._lanes = lanes
         self._cost = cost
         self._stride = stride
-        self._kept = [start]
+        self._kept: list[Queue] = [start]
         self._queued = 0.0
         for done, (queue, queued) in enumerate(_each_cycle(start, lanes, cost), 1):
             self._queued += queued
@@ -78,7 +80,7 @@ class _Overflows(Sequence[Distribution]):
         self._last = queue
         # The last cycle computed and its queue, from which reading in order goes on.
         self._latest = (len(lanes), queue)
-        unbounded = (cycle for cycle, lane in enumerate(lanes) if endless or _has_no_largest(lane))
+        unbounded = (cycle for cycle, lane in enumerate(lanes) if endless or lane.has_no_largest)
         self._first_endless = next(unbounded, len(lanes))
 
     def __len__(self) -> int:
@@ -109,7 +111,7 @@ class _Overflows(Sequence[Distribution]):
         return Distribution(law, endless=wanted > self._first_endless)
 
 
-class Transient:
+class Transient(_HoldsCycles):
     """The queue cycle by cycle, as `transient` returns it.
 
     Parameters
@@ -130,7 +132,7 @@ class Transient:
     """
 
     def __init__(
-        self, lanes: list[Lane], start: ShiftedPmf, cost: float, overflow: _Overflows
+        self, lanes: list[Cycle], start: ShiftedPmf, cost: float, overflow: _Overflows
     ) -> None:
         self._lanes = lanes
         self._start = start
@@ -151,14 +153,13 @@ class Transient:
         the others up, but its own delay is not counted. With no arrivals it is the delay that a
         lone vehicle would meet.
         """
-        if max(map(kernels.arrivals_in_cycle, self._lanes)) >= kernels.FEWEST_ARRIVALS:
+        if max(lane.arrivals for lane in self._lanes) >= FEWEST_ARRIVALS:
             return self._delay(_Run(self._lanes, self.overflow._last, self.overflow._queued))
         if not self._starts_with_queue():
-            return self._delay(self._with_rate(kernels.LONE_RATE))
+            return self._delay(self._with_rate(LONE_RATE))
 
         # So small a rate would drown in the wait of the initial queue, so extrapolate to none.
-        lengths = (lane.cycles[:, CYCLE_GREEN] + lane.cycles[:, CYCLE_RED] for lane in self._lanes)
-        rate = _RARE_ARRIVALS / max(length.max() for length in lengths)
+        rate = _RARE_ARRIVALS / max(lane.longest for lane in self._lanes)
         at_rate = self._delay(self._with_rate(rate))
         at_double = self._delay(self._with_rate(2 * rate))
         return max(2 * at_rate - at_double, 0.0)
@@ -169,8 +170,9 @@ class Transient:
 
     def _with_rate(self, rate: float) -> _Run:
         """The same cycles, with Poisson arrivals of `rate` a slot."""
-        lanes = [kernels.with_rare_arrivals(lane, rate) for lane in self._lanes]
-        last = self._start
+        changed = {lane: lane.with_rate(rate) for lane in set(self._lanes)}
+        lanes = [changed[lane] for lane in self._lanes]
+        last: Queue = self._start
         total = 0.0
         for queue, queued in _each_cycle(self._start, lanes, self._cost):
             last = queue
@@ -187,12 +189,12 @@ class Transient:
             alone = self._with_rate(0.0)
             ahead = alone.last.offset
             of_initial = alone.queued
-            of_initial += kernels.wait_to_leave(alone.last, last_lane, ahead, NEGLIGIBLE)
-        waited = run.queued + kernels.wait_to_leave(run.last, last_lane, ahead, NEGLIGIBLE)
+            of_initial += last_lane.wait_to_leave(alone.last, ahead)
+        waited = run.queued + last_lane.wait_to_leave(run.last, ahead)
         if waited == math.inf:
             return waited
 
-        arrived = math.fsum(map(kernels.arrivals_in_cycle, run.lanes))
+        arrived = math.fsum(lane.arrivals for lane in run.lanes)
         # A delay of less than a slot is held to the error of one slot's, since it may be zero.
         if _WAIT_ROUNDING * of_initial > LAW_RTOL * max(waited - of_initial, arrived):
             warn_inaccurate(
@@ -202,16 +204,10 @@ class Transient:
         return max(waited - of_initial, 0.0) / arrived
 
 
-def _has_no_largest(lane: Lane) -> bool:
-    """Whether a cycle of this lane can leave an overflow of any length."""
-    unbounded = math.inf in (largest(lane.form.arrivals), largest(lane.form.extra))
-    return unbounded and (lane.variant.queue_can_reform or not never_overflows(lane.form))
-
-
-def _lanes(model: object, cycles: int | None) -> list[Lane]:
-    """The lane of each cycle, from the user's arguments."""
+def _lanes(model: object, cycles: int | None) -> list[Cycle]:
+    """Each cycle, from the user's arguments."""
     if isinstance(model, Model) or not isinstance(model, Iterable) or isinstance(model, str):
-        lane = _lane("model", model)
+        lane = cycle_of_model(check_one_model("model", model))
         if cycles is None:
             raise TypeError(
                 "give the number of cycles, or a list of models with one for each cycle"
@@ -224,17 +220,12 @@ def _lanes(model: object, cycles: int | None) -> list[Lane]:
             f"a list of {len(models)} models is {len(models)} cycles, "
             f"got cycles={cycles!r}: leave it out"
         )
-    return [_lane(f"model at index {index}", each) for index, each in enumerate(models)]
-
-
-def _lane(name: str, given: object) -> Lane:
-    """The lane of one of the user's models."""
-    model = check_one_model(name, given)
-    if not model._has_form:
-        raise ValueError(
-            f"{name} has a Pattern, which ties each red to the green before it: use ff.simulate"
-        )
-    return lane_of(model)
+    # A list such as [model] * 100 holds one object, which is worked out once.
+    found: dict[int, Cycle] = {}
+    for index, each in enumerate(models):
+        if id(each) not in found:
+            found[id(each)] = cycle_of_model(check_one_model(f"model at index {index}", each))
+    return [found[id(each)] for each in models]
 
 
 def _start(initial: int | Distribution) -> ShiftedPmf:
@@ -267,7 +258,9 @@ def transient(
     Parameters
     ----------
     model : Model or list of Model
-        One model for all cycles, or one for each, so that demand and timing can change.
+        One model for all cycles, or one for each, so that demand and timing can change. A cycle
+        runs from one end of green to the next, which for a `PeriodicSignal` is its last slot with
+        any service.
     cycles : int, optional
         How many, unless `model` is a list.
     initial : int or Distribution, optional
@@ -284,7 +277,7 @@ def transient(
     TypeError
         If `cycles` is missing for one model, or `initial` is a law of arrivals.
     ValueError
-        If a model holds arrays or a `Pattern`, or the work is past the size limit.
+        If a model holds arrays, or the work is past the size limit.
 
     Examples
     --------
@@ -296,9 +289,8 @@ def transient(
     lanes = _lanes(model, cycles)
     start = _start(initial)
 
-    distinct = {id(lane): lane for lane in lanes}.values()
-    sizes = [transient_sizes(lane, float(len(lanes)), NEGLIGIBLE) for lane in distinct]
-    width, longest, cost = np.mean(sizes, axis=0).tolist()
+    sizes = {lane: lane.sizes(len(lanes)) for lane in set(lanes)}
+    width, longest, cost = np.mean([sizes[lane] for lane in lanes], axis=0).tolist()
     cost *= 1 + len(start.pmf) / width
     width += len(start.pmf)
     longest += start.offset + len(start.pmf)

@@ -22,11 +22,11 @@ def roots(model: Model, method: Roots | None = None) -> NDArray[np.complex128]:
 
     Here g is the green, and A is the pgf of a cycle's arrivals. With part slots or random cycles g
     is the longest green and ``A(z) = z^g·φ(z)``, where φ is the pgf of the change in a long queue
-    over one cycle.
+    over one cycle. For a `PeriodicSignal` it is the same, with g the most that a cycle can serve.
 
     Parameters
     ----------
-    model : FCTL, RandomCycle or BulkQueue
+    model : Model
         One model, with a load under 1.
     method : Roots, optional
         How to find the zeros. The default is ``Roots()``.
@@ -88,10 +88,12 @@ def _one_stable_model(model: Model) -> Model:
 
 
 def _bulk_queue_of(model: Model) -> Model:
-    """The bulk queue that has the same arrivals in a cycle as a pattern, and so the same zeros."""
-    # Only patterns need the lattice kernels.
-    from fastfctl._kernels.lattice.recursion import cycle_rows
+    """The bulk queue whose long queues step as those of a model without a form, with its zeros."""
+    # Only these models need the periodic kernels.
+    from fastfctl._kernels.periodic.transitions import cycle_rows
+    from fastfctl._models.schedules import checked_sizes, schedule_of
 
-    # Without a green, an empty queue ends the cycle with all its arrivals.
-    rows = interruptible.run(cycle_rows, math.inf, model.arrivals._trellis, 0, NEGLIGIBLE)
-    return BulkQueue(Empirical(rows[0]), model._green)
+    schedule = schedule_of(model.arrivals, model._service(), NEGLIGIBLE)
+    sizes = checked_sizes(schedule, NEGLIGIBLE)
+    rows = interruptible.run(cycle_rows, sizes.operations, schedule, NEGLIGIBLE)
+    return BulkQueue(Empirical(rows[sizes.top]), sizes.top)

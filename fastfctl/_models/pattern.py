@@ -13,13 +13,19 @@ from fastfctl._models import trellis
 from fastfctl._models.convert import as_law, as_one_law
 from fastfctl._models.laws import Empirical, Law
 from fastfctl._models.queues import FCTL, Correlated
-from fastfctl._models.trellis_layout import SlotLaw, check_links, cycle_of, laws_of, slot_law
+from fastfctl._models.trellis_layout import (
+    MAX_CYCLE,
+    SlotLaw,
+    check_links,
+    cycle_of,
+    laws_of,
+    slot_law,
+)
 from fastfctl._util.validate import MAX_TABLE, probabilities, require, scalar, whole, whole_values
 
 __all__ = ["Pattern"]
 
-# The size limits, a choice: on the slots, the components written out, and the mean of a slot.
-MAX_CYCLE = 10_000
+# The size limits, a choice: on the components written out, and the mean of a slot.
 MAX_LISTED = 100_000
 MAX_SLOT_MEAN = 1000.0
 # A negative binomial tail falls by a factor e in about variance/mean entries, and a table is
@@ -71,7 +77,6 @@ class Pattern(Correlated):
     """
 
     _trellis: Trellis
-    _cycle: int
 
     def __init__(self, components: Iterable[tuple[float, Any]]) -> None:
         pairs = _checked_pairs(components)
@@ -198,11 +203,10 @@ class Pattern(Correlated):
         return f"<Pattern of {self._cycle} slots, {self._total_mean:.6g} vehicles a cycle>"
 
     def _check_signal(self, model: FCTL) -> None:
-        """Raise a `ValueError` unless the signal is a plain one, in whole slots, of this cycle."""
-        variants = model._variants_used()
-        if variants:
+        """Raise a `ValueError` unless the signal is in whole slots, and of this cycle."""
+        if model.red_arrivals is not None:
             raise ValueError(
-                f"{variants[0]} needs independent slots: it cannot be combined with a Pattern"
+                "red_arrivals cannot be combined with a Pattern, which has its own for the red"
             )
         green: Any = whole_values("green, with a Pattern,", model.green, self._cycle)
         red = whole_values("red, with a Pattern,", model.red, self._cycle)

@@ -58,11 +58,11 @@ def of_components(
     return assemble(slot_of_state, law_of_state, edges, laws)
 
 
-def steady(law: Law, cycle: int) -> Trellis:
+def steady(law: Law, cycle: int, floor: float = TINY) -> Trellis:
     """Independent slots with one law, which need one state each."""
     states = np.arange(cycle + 1)
     layer = np.arange(cycle + 2)
-    laws = packed([slot_law(law)])
+    laws = packed([slot_law(law, floor)])
     return Trellis(
         layer=layer,
         mass=np.ones(cycle + 1),

@@ -11,7 +11,8 @@ from fastfctl._kernels.laws.trellis import Trellis, spread
 from fastfctl._kernels.records import Array, Floats
 from fastfctl._models.laws import Law
 
-# The size limit, a choice: 40 MB for each array over the edges.
+# The size limits, a choice: on the slots, and 40 MB for each array over the edges.
+MAX_CYCLE = 10_000
 MAX_EDGES = 5_000_000
 # The smallest probability that a table keeps, a little above the subnormal numbers.
 TINY = 1e-300
@@ -42,9 +43,9 @@ class Flows(NamedTuple):
     flow: Floats
 
 
-def slot_law(law: Law) -> SlotLaw:
-    """A scalar law as a table that sums to 1."""
-    table = pmf_of(law._count(), 1.0, TINY)
+def slot_law(law: Law, floor: float = TINY) -> SlotLaw:
+    """A scalar law as a table that sums to 1, down to about `floor`."""
+    table = pmf_of(law._count(), 1.0, floor)
     return SlotLaw(table / math.fsum(table.tolist()), float(law.mean))
 
 

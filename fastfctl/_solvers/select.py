@@ -64,7 +64,7 @@ def solver_named(method: object) -> Solver:
 
 def _special_solvers() -> Iterator[Solver]:
     """The solvers of the models that have no characteristic form."""
-    from fastfctl._solvers.lattice.method import Recursion
+    from fastfctl._solvers.periodic.method import Recursion
 
     yield Recursion()
 

@@ -10,7 +10,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fastfctl as ff
-from fastfctl._solvers.lattice import chain, enumeration
+from fastfctl._solvers.lattice import enumeration
+from fastfctl._solvers.periodic.solution import steady_state_for_laws
 
 
 def by_definition(slots, queue):
@@ -71,11 +72,11 @@ def test_enumeration_agrees_with_the_default(green, load):
 def test_the_linear_system_alone_gives_the_short_queues(components, green):
     pattern = ff.Pattern(components)
     arrivals = pattern.mean.sum()
-    assume(arrivals < 0.99 * green)
-    default = chain.solved_chain(pattern._trellis, green, arrivals)
+    assume(0 < arrivals < 0.99 * green)
+    default = steady_state_for_laws(ff.FCTL(pattern, green, 13 - green))
     clearing = enumeration.enumerated(pattern._trellis, green)
-    short = enumeration.short_queues(default, clearing, arrivals)
-    np.testing.assert_allclose(short, default.short, rtol=0, atol=1e-11)
+    short = enumeration.short_queues(default, clearing)
+    np.testing.assert_allclose(short, default.chain.short, rtol=0, atol=1e-11)
 
 
 def test_what_is_too_large_is_refused_with_its_count():

@@ -124,10 +124,12 @@ def test_long_tables_near_capacity_reach_their_geometric_tail(law, green, red):
     assert found.mean() == pytest.approx(ff.mean_overflow(ff.FCTL(law, green, red)), rel=1e-5)
 
 
-def test_a_periodic_queue_too_long_to_list_says_so():
-    model = ff.FCTL(ff.Pattern([(1, [ff.Empirical([2 / 3 + 1e-7, 0, 1 / 3 - 1e-7])] * 3)]), 2, 1)
+def test_a_nearly_periodic_queue_too_long_to_list_says_so():
+    law = ff.Empirical([2 / 3 + 1e-7, 1e-13, 1 / 3 - 1e-7 - 1e-13])
+    model = ff.FCTL(ff.Pattern([(1, [law] * 3)]), 2, 1)
+    expected = ff.mean_overflow(model, rtol=1e-6)
     with pytest.warns(ff.AccuracyWarning, match="periodic"):
-        assert ff.solve(model).overflow.mean() == pytest.approx(ff.mean_overflow(model), rel=1e-5)
+        assert ff.solve(model).overflow.mean() == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("odd", [0, 1e-9, 1e-4])
@@ -249,8 +251,7 @@ FOUR = ff.Pattern([(1, [ff.Poisson(0.1)] * 4)])
         (lambda: FOUR + 1, TypeError, "unsupported"),
         (lambda: ff.FCTL(FOUR, 2, 3), ValueError, "4 slots"),
         (lambda: ff.FCTL(FOUR, 2.5, 1.5), ValueError, "whole"),
-        (lambda: ff.FCTL(FOUR, 2, 2, stall=0.1), ValueError, "stall"),
-        (lambda: ff.FCTL(FOUR, 2, 2, turning=True), ValueError, "turning"),
+        (lambda: ff.FCTL(FOUR, 2, 2, red_arrivals=ONE), ValueError, "red_arrivals"),
         (
             lambda: ff.solve(ff.FCTL(ff.Pattern([(1, [ff.Poisson(0.4)] * 9000)]), 4500, 4500)),
             ValueError,

@@ -1,1 +1,1 @@
-"""Lattice paths, enumerated and summed."""
+"""Lattice paths, a path at a time."""

@@ -1,4 +1,4 @@
-"""The queueing models, each reduced to the numbers of one characteristic form.
+"""The queueing models, each reduced to the numbers of a characteristic form if it has one.
 
 `base` has what all models share, and each model has a module of its own.
 """
@@ -13,7 +13,8 @@ from fastfctl._models.queues.base import check_one_model as check_one_model
 from fastfctl._models.queues.base import require_model as require_model
 from fastfctl._models.queues.bulk import BulkQueue
 from fastfctl._models.queues.fctl import FCTL
+from fastfctl._models.queues.periodic import PeriodicSignal
 from fastfctl._models.queues.random_cycle import RandomCycle
 
 # What builds a model. `fastfctl compare` admits these names in the text of a model.
-__all__ = ["FCTL", "BulkQueue", "RandomCycle"]
+__all__ = ["FCTL", "BulkQueue", "PeriodicSignal", "RandomCycle"]

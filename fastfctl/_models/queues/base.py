@@ -1,7 +1,7 @@
 """What all models share, and how kernels see them."""
 
 import math
-from typing import Any, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 
@@ -28,6 +28,9 @@ from fastfctl._util.labelled import over_labels, plain_if_one
 from fastfctl._util.validate import Real
 from fastfctl._util.value import Value
 
+if TYPE_CHECKING:
+    from fastfctl._models.service import Service
+
 PLAIN = Variant()
 TURNING = Variant(turning=True)
 BULK = Variant(red_replaced=True, bulk=True)
@@ -45,7 +48,8 @@ ROUGH_SHAPE = -100.0
 class Correlated(Value):
     """The base of arrivals that depend on each other in a cycle, and so have no `Form`."""
 
-    # The mean arrivals in a whole cycle.
+    # The slots of a cycle, and the mean arrivals in all of them.
+    _cycle: int
     _total_mean: float
 
     def _check_signal(self, model: Any) -> None:
@@ -53,8 +57,15 @@ class Correlated(Value):
         raise NotImplementedError
 
 
+class MeanOnly(Law[Any]):
+    """Stands for a cycle's arrivals in the columns of a model without a form, for its load."""
+
+    def __init__(self, mean: Real) -> None:
+        self.__dict__["mean"] = mean
+
+
 class Model(Value, Generic[Numbers]):
-    """A queue or an array of queues: the type of `FCTL`, `RandomCycle` and `BulkQueue`.
+    """A queue or an array of queues: the type of `FCTL`, `PeriodicSignal` and the other models.
 
     Use it in annotations and with `isinstance`. The measures of a ``Model[float]`` are floats,
     those of a ``Model[NDArray[float64]]`` are arrays, and a bare ``Model`` is any of them.
@@ -87,7 +98,7 @@ class Model(Value, Generic[Numbers]):
 
     # The rules that the form leaves out.
     _variant = PLAIN
-    # False for correlated arrivals. The columns then give the load alone.
+    # False for correlated arrivals and periodic service. The columns then give the load alone.
     _has_form = True
     # Whether derivatives by the green and the red make sense.
     _timing_can_move = False
@@ -174,6 +185,10 @@ class Model(Value, Generic[Numbers]):
         """Whether nothing ever leaves one model, so that every delay is infinite."""
         return bool(self._green * (1.0 - self._stall) == 0)
 
+    def _service(self) -> "Service":
+        """The service in each slot of one signal in whole slots."""
+        raise NotImplementedError
+
     def _extra_at(self, columns: Any) -> Count:
         """The extra arrivals at the points with these columns."""
         law = self._extra_law
@@ -230,7 +245,9 @@ class Model(Value, Generic[Numbers]):
 def require_model(model: object) -> None:
     """Raise a `TypeError` unless the argument is a model."""
     if not isinstance(model, Model):
-        raise TypeError(f"model must be an FCTL, a RandomCycle or a BulkQueue, got {model!r}")
+        raise TypeError(
+            f"model must be an FCTL, a RandomCycle, a BulkQueue or a PeriodicSignal, got {model!r}"
+        )
 
 
 def check_one_model(name: str, model: object) -> Model:

@@ -8,17 +8,11 @@ from numpy.typing import ArrayLike
 from fastfctl._kernels.records import MAX_SLOTS, Floats
 from fastfctl._models.convert import LawLike, as_law
 from fastfctl._models.laws import Law
-from fastfctl._models.queues.base import Correlated, Model
+from fastfctl._models.queues.base import Correlated, MeanOnly, Model
 from fastfctl._models.queues.variants import checked_turning, signal_variant
+from fastfctl._models.service import Service, service_of_green
 from fastfctl._util.hints import Labelled, Numbers, Scalar, ScipyLaw
 from fastfctl._util.validate import Real, common_shape, real, require
-
-
-class _MeanOnly(Law[float]):
-    """Stands for a cycle's correlated arrivals in a model's columns. Only the load reads it."""
-
-    def __init__(self, mean: float) -> None:
-        self.__dict__["mean"] = mean
 
 
 class FCTL(Model[Numbers]):
@@ -165,7 +159,7 @@ class FCTL(Model[Numbers]):
         own = self.__dict__
         if isinstance(arrivals, Correlated):
             own["_has_form"] = False
-            own["_extra_law"] = _MeanOnly(arrivals._total_mean)
+            own["_extra_law"] = MeanOnly(arrivals._total_mean)
         else:
             arrivals = as_law("arrivals", arrivals)
             own["_slot_law"] = arrivals
@@ -200,3 +194,7 @@ class FCTL(Model[Numbers]):
             require(np.logical_or(green, red), "green + red", 0.0, "be positive")
         if not self._has_form:
             self.arrivals._check_signal(self)
+
+    def _service(self) -> Service:
+        green = round(float(self.green))
+        return service_of_green(green, round(float(self.red)), float(self.stall), self.turning)

@@ -1,1 +1,1 @@
-"""The solvers of a signal that a `Pattern` feeds."""
+"""The enumeration of lattice paths, for a plain signal that a `Pattern` feeds."""

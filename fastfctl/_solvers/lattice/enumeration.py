@@ -1,7 +1,7 @@
 """The probabilities q_l of the short queues, from roots and from every lattice path.
 
 These are Algorithms 1 and 2 of Boon and van Leeuwaarden (2016), whose equation numbers are used
-here. They repeat what `chain` finds by recursion, as an independent check of it.
+here. They repeat what the periodic solver finds by recursion, as an independent check of it.
 """
 
 import numpy as np
@@ -13,8 +13,8 @@ from fastfctl._kernels.records import Array, Floats
 from fastfctl._models.laws import Empirical
 from fastfctl._models.queues import BulkQueue
 from fastfctl._models.trellis_layout import cycle_of, slots_of
-from fastfctl._solvers.lattice.chain import PatternChain
 from fastfctl._solvers.lattice.paths import path_count, spelled
+from fastfctl._solvers.periodic.steady import SteadyState
 from fastfctl._solvers.roots.zeros import disk_zeros
 from fastfctl._util import interruptible
 from fastfctl._util.errors import holding_inaccuracies
@@ -93,16 +93,16 @@ def _divided(polynomials: Array, root: complex) -> tuple[Array, Array]:
     return rows[:, 1:], rows[:, 0]
 
 
-def short_queues(chain: PatternChain, clearing: Floats, mean_arrivals: float) -> Floats:
-    """The q_l from the system (3.17), given the result of `enumerated` and a cycle's mean arrivals.
+def short_queues(steady: SteadyState, clearing: Floats) -> Floats:
+    """The q_l from the system (3.17), given the result of `enumerated`.
 
     Its rows are taken as divided differences over the roots, which keeps them apart where roots
     coincide. Where arrivals are certain, or nearly, there are roots at zero whose rows say nothing.
     So the system is solved together with what it otherwise implies: that the first coefficients of
     (3.7) are the q_l themselves.
     """
-    green = chain.green
-    steps = chain.steps
+    green = steady.sizes.top
+    steps = steady.rows[green]
     # Roots that nearly coincide are right only as a set, which is all the differences need.
     with holding_inaccuracies():
         inner_roots = disk_zeros(BulkQueue(Empirical(steps), green))[1:]
@@ -111,13 +111,14 @@ def short_queues(chain: PatternChain, clearing: Floats, mean_arrivals: float) ->
     denominator = np.zeros(green + len(steps))
     denominator[green] = 1.0
     denominator[: len(steps)] -= steps
-    polynomials = np.vstack([_corrections(chain.trellis, clearing, len(steps)), denominator])
+    corrections = _corrections(steady.schedule.arrivals, clearing, len(steps))
+    polynomials = np.vstack([corrections, denominator])
 
     # The first equation is the normalisation, Σ q_l·ζ_l'(1) = g - the mean arrivals.
     quotients, _ = _divided(polynomials, 1.0)
     system = [quotients[:-1].sum(axis=1)]
     right_side = np.zeros(2 * green)
-    right_side[0] = green - mean_arrivals
+    right_side[0] = steady.schedule.drift
 
     # The numerator of (3.7) vanishes at each root.
     for root in inner_roots:

@@ -1,0 +1,1 @@
+"""The solver of the signals that have no characteristic form: periodic ones, and patterns."""
