@@ -141,3 +141,60 @@ def test_without_traffic_a_bunched_law_gives_the_delay_of_a_lone_vehicle(law, fo
     assert ff.approx.mean_delay(ff.FCTL(law, 20, 30), formula) == pytest.approx(
         30 * 31 / 2 / 50, rel=1e-14
     )
+
+
+def spitzer_moment(beta, order):
+    """From the cumulants Σ E[(S_n⁺)^j]/n over the steps n, by parabolic cylinder functions."""
+
+    def positive_part(n, j):
+        x = beta * mpmath.sqrt(n)
+        density = mpmath.exp(-x * x / 4) * mpmath.pcfd(-j - 1, x) / mpmath.sqrt(2 * mpmath.pi)
+        return mpmath.sqrt(n) ** j * mpmath.factorial(j) * density
+
+    steps = range(1, math.ceil((80 + 3 * order) / beta**2) + 2)
+    cumulants = [sum(positive_part(n, j) / n for n in steps) for j in range(1, order + 1)]
+    moments = [1]
+    for n in range(1, order + 1):
+        terms = (math.comb(n - 1, j) * cumulants[j] * moments[n - 1 - j] for j in range(n))
+        moments.append(sum(terms))
+    return float(moments[order])
+
+
+@pytest.mark.parametrize(("beta", "order"), [(1.2, 3), (2.5, 8), (6, 2), (7, 40), (30, 5)])
+def test_the_moments_of_the_walk_equal_spitzers_sums(beta, order):
+    expected = spitzer_moment(beta, order)
+    assert ff.approx.walk_moment(beta, order) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_the_first_moment_of_the_walk_is_its_mean_at_every_drift():
+    betas = np.r_[0, np.geomspace(1e-25, 8, 300), 50, math.inf, math.nan]
+    np.testing.assert_allclose(ff.approx.walk_moment(betas, 1), ff.approx.walk_mean(betas), 1e-12)
+    np.testing.assert_array_equal(ff.approx.walk_moment([0, 1, math.nan], 0), [1, 1, math.nan])
+
+
+@pytest.mark.parametrize("order", [2, 5, 20])
+def test_a_walk_of_little_drift_is_exponential_less_its_overshoot(order):
+    # Siegmund's correction: P(M > x) tends to exp(-2β·(x + ρ)), with ρ = -ζ(1/2)/√(2π).
+    beta = 1e-7
+    overshoot = float(-mpmath.zeta(0.5)) / math.sqrt(2 * math.pi)
+    expected = math.factorial(order) / (2 * beta) ** order * math.exp(-2 * beta * overshoot)
+    assert ff.approx.walk_moment(beta, order) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_the_error_of_a_heavy_traffic_moment_falls_as_the_root_of_the_cycle(order):
+    errors = []
+    for cycle in (1000, 16_000):
+        green = 0.3 * cycle + 0.5 * math.sqrt(0.3 * cycle)
+        model = ff.FCTL(ff.Poisson(0.3), green, cycle - green)
+        exact = ff.solve(model).overflow.moment(order)
+        errors.append(exact / ff.approx.overflow_moment(model, order) - 1)
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
+
+
+def test_a_heavy_traffic_moment_has_the_limits_of_the_exact_one():
+    model = ff.FCTL(ff.Poisson([0, 0.5, math.nan]), 20, 30)
+    np.testing.assert_array_equal(ff.approx.overflow_moment(model, 3), [0, math.inf, math.nan])
+    np.testing.assert_array_equal(ff.approx.overflow_moment(model, 0), [1, 1, math.nan])
+    with pytest.raises(ValueError, match="order must"):
+        ff.approx.overflow_moment(model, 2.5)

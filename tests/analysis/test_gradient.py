@@ -22,6 +22,7 @@ VARIANTS = [
     {"stall": 0.1},
     {"red_arrivals": ff.Poisson(1.5)},
     {"turning": True, "stall": 0.15},
+    {"turning": 2},
 ]
 MEASURES = [ff.mean_overflow, ff.mean_delay]
 
@@ -89,7 +90,11 @@ def test_models_without_one_green_have_a_derivative_by_the_mean_alone(law, measu
     for build in (
         lambda mean: ff.BulkQueue(law(mean), 1),
         lambda mean: ff.BulkQueue(law(mean), ff.Binomial(1.2, 3)),
+        lambda mean: ff.BulkQueue(law(mean), ff.Geometric(1.2)),
         lambda mean: ff.RandomCycle(law(mean), {(5, 3.5): 0.7, (0, 4): 0.3}, stall=0.1),
+        lambda mean: ff.RandomCycle(
+            law(mean), {(5, 3): 0.7, (2, 4): 0.3}, red_arrivals=ff.Poisson(1)
+        ),
     ):
         found = ff.gradient(measure, build(0.27))
         expected = from_the_right(lambda h, build=build: measure(build(0.27 + h)), 2e-5)
@@ -171,7 +176,7 @@ def test_an_empirical_law_has_no_derivative_by_its_mean():
 
 
 def test_other_measures_and_patterns_are_refused():
-    with pytest.raises(ValueError, match="mean_overflow or ff.mean_delay, got var_overflow"):
-        ff.gradient(ff.var_overflow, ff.FCTL(ff.Poisson(0.3), 5, 5))
+    with pytest.raises(ValueError, match="queue_tail or ff.delay_tail, got queue_quantile"):
+        ff.gradient(ff.queue_quantile, ff.FCTL(ff.Poisson(0.3), 5, 5), 0.95)
     with pytest.raises(ValueError, match="Pattern"):
         ff.gradient(ff.mean_delay, ff.FCTL(ff.Pattern([(1, [ff.Poisson(0.1)] * 4)]), 2, 2))

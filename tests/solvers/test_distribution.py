@@ -245,3 +245,28 @@ def test_samples_have_the_law_and_take_their_seed_as_in_scipy():
 def test_an_impossible_argument_is_named(method, arguments, named):
     with pytest.raises(ValueError, match=f"^{named} must"):
         getattr(binomial()[0], method)(*arguments)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ff.FCTL(ff.Poisson(1e-20), 20, 30),
+        ff.FCTL(ff.Bernoulli(1e-20), 20.5, 30),
+        ff.FCTL(ff.Poisson(1e-40), 20, 0, turning=True),
+        ff.BulkQueue(ff.Poisson(1e-20), 20),
+    ],
+    ids=str,
+)
+def test_a_queue_is_endless_though_nearly_all_of_it_is_too_rare_to_hold(model):
+    solution = ff.solve(model)
+    laws = [solution.overflow, solution.queue(0), solution.queue(1), solution.queue()]
+    for law in (*laws, solution.delay(), solution.back_of_queue):
+        assert (law.ppf(1), law.isf(0), law.support()) == (math.inf, math.inf, (0, math.inf))
+    if not getattr(model, "turning", False):
+        assert solution.effective_green.ppf(1) == math.ceil(model._green)
+
+
+def test_a_queue_that_every_green_clears_has_a_largest_value():
+    solution = ff.solve(ff.BulkQueue(ff.Binomial(1, 3), 5))
+    assert (solution.overflow.support(), solution.queue(0).support()) == ((0, 0), (0, 3))
+    assert solution.effective_green.support() == (0, 3)

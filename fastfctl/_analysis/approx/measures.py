@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfctl._analysis.approx import walk_moments
 from fastfctl._analysis.approx.walk import ROOT_TWO, float_if_scalar, integral, prob_zero
 from fastfctl._analysis.approx.webster import webster_delay
 from fastfctl._kernels.formulas import LONE
 from fastfctl._kernels.records import Floats
 from fastfctl._models.laws import Law
 from fastfctl._models.queues import FCTL
-from fastfctl._util.validate import Real, choice
+from fastfctl._util.validate import Real, choice, whole
 
 
 class CumulantRatios(NamedTuple):
@@ -57,18 +58,21 @@ def _beta(model: FCTL) -> Floats:
     return np.maximum(hedge(law.mean, law.var, model.green, model.green + model.red), 0.0)
 
 
+def _spread(model: FCTL) -> Floats:
+    """The standard deviation σ·√c of the arrivals in a cycle."""
+    return np.sqrt(model.arrivals.var * (model.green + model.red))
+
+
 def _gaussian_overflow(model: FCTL) -> Floats:
     """The mean overflow by (2.16): √2/π·σ·√c·G0(β/√2)."""
-    spread = np.sqrt(model.arrivals.var * (model.green + model.red))
-    return ROOT_TWO / math.pi * spread * integral(0, 0, _beta(model) / ROOT_TWO)
+    return ROOT_TWO / math.pi * _spread(model) * integral(0, 0, _beta(model) / ROOT_TWO)
 
 
 def _refined_overflow(model: FCTL) -> Floats:
     """The mean overflow by (2.12): √2/π·(σ·√c + β·σ²/(2μ))·G0(b) + θ·β/π·G1(β/√2)."""
     law = model.arrivals
     beta = _beta(model)
-    cycle = model.green + model.red
-    scale = np.sqrt(law.var * cycle) + beta * cumulant_ratios(law).second / 2
+    scale = _spread(model) + beta * cumulant_ratios(law).second / 2
     # This is (2.13), whose 1 + βσ/(μ√c) is one over the load by (2.2).
     b = beta * np.sqrt(model.load / 2)
     leading = ROOT_TWO * scale * integral(0, 0, b)
@@ -152,6 +156,47 @@ def mean_overflow(model: FCTL, formula: str) -> Real:
     2.618
     """
     return _approximate(model, _OVERFLOWS[choice("formula", formula, _OVERFLOWS)], math.inf)
+
+
+def overflow_moment(model: FCTL, order: int) -> Real:
+    """The heavy-traffic limit of a moment of the queue at the end of green.
+
+    Parameters
+    ----------
+    model : FCTL
+        Without turning, stalls, red arrivals or a pattern. Its arguments broadcast.
+    order : int
+        From 0 to 100. At a fixed ``β`` the relative error is ``O(1/√cycle)``.
+
+    Returns
+    -------
+    float or array
+        The mean of the overflow to the power `order`. But for order 0 it is infinite from a load
+        of 1.
+
+    Raises
+    ------
+    ValueError
+        If the formula does not cover the model.
+
+    References
+    ----------
+    Boon et al. (2022), Theorem 1, equation (2.5).
+
+    Examples
+    --------
+    >>> import fastfctl as ff
+    >>> round(ff.approx.overflow_moment(ff.FCTL(ff.Poisson(0.3), green=20, red=40), 2), 1)
+    23.2
+    """
+    order = whole("order", order, high=walk_moments.MAX_ORDER)
+
+    def formula(model: FCTL) -> Floats:
+        """(σ·√c)^order times that moment of the walk's maximum."""
+        of_walk = walk_moments.moment(_beta(model), order)
+        return np.where(of_walk == 0.0, 0.0, _spread(model) ** order * of_walk)
+
+    return _approximate(model, formula, math.inf if order else 1.0)
 
 
 def prob_no_overflow(model: FCTL) -> Real:

@@ -1,10 +1,9 @@
 """The measures that need no whole distribution: a float for one model, and an array for many."""
 
-import math
 from typing import Any, Literal, Unpack, overload
 
 from fastfctl._analysis.measures.driver import Call, checked_rtol, evaluate
-from fastfctl._analysis.measures.measure import FAST_POINTS_A_THREAD, SLOW_POINTS_A_THREAD, Measure
+from fastfctl._analysis.measures.moment import Moment, TotalDelay
 from fastfctl._analysis.measures.options import Options
 from fastfctl._analysis.measures.result import ArrayResult, Result, ScalarResult
 from fastfctl._kernels.records import (
@@ -14,10 +13,11 @@ from fastfctl._kernels.records import (
     VAR_OVERFLOW,
 )
 from fastfctl._models.queues import Model, require_model
+from fastfctl._solvers import residual_delay
 from fastfctl._solvers.base import Solver
-from fastfctl._solvers.points import Answers, Points
 from fastfctl._solvers.select import select
 from fastfctl._util.hints import Numbers
+from fastfctl._util.validate import flag
 
 __all__ = ["mean_delay", "mean_overflow", "prob_no_overflow", "var_overflow"]
 
@@ -222,19 +222,31 @@ def prob_no_overflow(
 
 @overload
 def mean_delay(
-    model: Model[Numbers], *, full_output: Literal[False] = ..., **options: Unpack[Options]
+    model: Model[Numbers],
+    *,
+    full_output: Literal[False] = ...,
+    residual: bool = ...,
+    **options: Unpack[Options],
 ) -> Numbers: ...
 @overload
 def mean_delay(  # type: ignore[overload-overlap]
-    model: Model[float], *, full_output: Literal[True], **options: Unpack[Options]
+    model: Model[float],
+    *,
+    full_output: Literal[True],
+    residual: bool = ...,
+    **options: Unpack[Options],
 ) -> ScalarResult: ...
 @overload
 def mean_delay(
-    model: Model[Numbers], *, full_output: Literal[True], **options: Unpack[Options]
+    model: Model[Numbers],
+    *,
+    full_output: Literal[True],
+    residual: bool = ...,
+    **options: Unpack[Options],
 ) -> ArrayResult[Numbers]: ...
 @overload
 def mean_delay(
-    model: Model[Numbers], *, full_output: bool, **options: Unpack[Options]
+    model: Model[Numbers], *, full_output: bool, residual: bool = ..., **options: Unpack[Options]
 ) -> Numbers | Result[Numbers]: ...
 def mean_delay(
     model: Model,
@@ -243,6 +255,7 @@ def mean_delay(
     rtol: float = 1e-12,
     threads: int | None = None,
     full_output: bool = False,
+    residual: bool = False,
 ) -> Any:
     """The mean delay of a vehicle in slots, by Definition 1 of van Leeuwaarden (2006).
 
@@ -264,6 +277,9 @@ def mean_delay(
         NUMBA_NUM_THREADS.
     full_output : bool, default False
         Whether to return a `Result`, which adds the error and the status of each point.
+    residual : bool, default False
+        Whether to add the rest of the slot in which a delayed vehicle arrives, at a uniform time.
+        That is half a slot, and gives the total delay of Section 3.2 of the paper.
 
     Returns
     -------
@@ -285,27 +301,12 @@ def mean_delay(
     >>> import fastfctl as ff
     >>> round(ff.mean_delay(ff.FCTL(ff.Poisson(0.45), green=5, red=5)), 4)
     9.9675
+    >>> round(ff.mean_delay(ff.FCTL(ff.Poisson(0.45), green=5, red=5), residual=True), 4)
+    10.422
     """
+    if residual is not False and flag("residual", residual):
+        return _total_delay(model, method, rtol, threads, full_output)
     return _moment(model, MEAN_DELAY, method, rtol, threads, full_output)
-
-
-class Moment(Measure):
-    """One of the four quantities that every solver gives without a whole distribution."""
-
-    def __init__(self, quantity: int, rtol: float) -> None:
-        self.quantity = quantity
-        self.rtol = rtol
-        self.overloaded = (0.0 if quantity == PROB_NO_OVERFLOW else math.inf,)
-        self.goal = f"rtol={rtol:g}"
-
-    def points_a_thread(self, solver: Solver, model: Model, shape: tuple[int, ...]) -> float:
-        return FAST_POINTS_A_THREAD if solver._has_fast_path(model) else SLOW_POINTS_A_THREAD
-
-    def by_fast_path(self, solver: Solver, points: Points) -> Answers | None:
-        return solver._fast_moment(points, self.quantity, self.rtol)
-
-    def answer(self, solver: Solver, points: Points) -> Answers:
-        return solver._moment(points, self.quantity, self.rtol)
 
 
 def _moment(
@@ -325,3 +326,18 @@ def _moment(
         if value == value:
             return value
     return evaluate(Call(Moment(quantity, rtol), method, threads, full_output), model)
+
+
+def _total_delay(
+    model: Model, method: str | Solver, rtol: float, threads: int | None, full_output: bool
+) -> Any:
+    """`_moment` for the delay with its residual."""
+    require_model(model)
+    rtol = checked_rtol(rtol, threads)
+    if residual_delay.is_plain(model) and not (
+        model._array_shape or model._deferred or full_output
+    ):
+        value = select(model, method)._scalar_moment(model, MEAN_DELAY, rtol)
+        if value == value:
+            return value + float(residual_delay.of_plain_model(model, model._columns()))
+    return evaluate(Call(TotalDelay(rtol), method, threads, full_output), model)

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.cycle import propagation, slots
-from fastfctl._kernels.cycle.form import cycle_kinds
+from fastfctl._kernels.cycle.form import cycle_kinds, never_overflows
 from fastfctl._kernels.cycle.sizes import cycle_sizes
 from fastfctl._kernels.cycle.slots import GreenSlot, Lane
 from fastfctl._kernels.distributions import back, delay
 from fastfctl._kernels.distributions.departures import period_of
+from fastfctl._kernels.laws.counts import largest
 from fastfctl._kernels.laws.geometric_tail import added, mixed, total
 from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.laws.trellis import Trellis
@@ -84,6 +85,13 @@ class IndependentSolution(Solution):
         """The laws of a green slot."""
         return slots.green_slot(self._lane.form, self._lane.variant, NEGLIGIBLE)
 
+    @functools.cached_property
+    def _is_endless(self) -> bool:
+        """Whether the queue has no largest value, though the part of it that is held may have."""
+        form, _, variant = self._lane
+        can_be_held_up = variant.turning and largest(form.arrivals) > variant.passing
+        return bool(can_be_held_up or not never_overflows(form))
+
     def _check_size(self, steps: float) -> float:
         """The cost of a red and `steps` slots of each kind of cycle, unless it is too large."""
         return checked_queue_cost(self.model, self._lane, len(self._start.head), steps)
@@ -130,12 +138,12 @@ class IndependentSolution(Solution):
         return math.floor(period_of(self._lane.cycles) or min(greens) + min(reds))
 
     def _overflow(self) -> Distribution:
-        return Distribution(self._start)
+        return Distribution(self._start, self._is_endless)
 
     def _back_of_queue(self) -> Distribution:
         cost = checked_back_cost(self.model, self._lane, len(self._start.head))
         arguments = (self._start, self._lane.form, NEGLIGIBLE)
-        return Distribution(interruptible.run(back.back_law, cost, *arguments))
+        return Distribution(interruptible.run(back.back_law, cost, *arguments), self._is_endless)
 
     def _queue_after(self, count: int) -> Distribution:
         if self._lane.variant.bulk and count == 1:
@@ -145,7 +153,7 @@ class IndependentSolution(Solution):
         if count == 0:
             arguments = (self._start, self._lane.form, NEGLIGIBLE)
             law = interruptible.run(lambda _: propagation.start_of_green(*arguments), cost)
-            return Distribution(law)
+            return Distribution(law, self._is_endless)
 
         mixture = GeometricTailLaw(np.zeros(1), self._start.decay)
         for row, kind in enumerate(kinds):
@@ -156,7 +164,7 @@ class IndependentSolution(Solution):
             if count > kind.green:
                 law = self._into_red(law, kind.red, float(count - kind.green))
             mixture = mixed(mixture, 1.0, law, kind.weight)
-        return Distribution(mixture)
+        return Distribution(mixture, self._is_endless)
 
     def _queue_at_random(self) -> Distribution:
         lane = self._lane
@@ -178,7 +186,7 @@ class IndependentSolution(Solution):
                 mixture = mixed(mixture, 1.0, law, kind.weight)
             for law in self._before_each_green_slot(row):
                 mixture = mixed(mixture, 1.0, law, kind.weight)
-        return Distribution(mixture)
+        return Distribution(mixture, self._is_endless)
 
     def _wait_of(self, slot: int | None) -> int:
         """The slots from an arrival in `slot` to the end of its green, as `delay_law` takes it."""
@@ -209,7 +217,7 @@ class IndependentSolution(Solution):
 
         # A vehicle that has to queue may stall any number of times.
         stalls_in_queue = lane.form.stall > 0 and bool(lane.cycles[:, CYCLE_RED].any())
-        return Distribution(law, endless=self._start.decay < math.inf or stalls_in_queue)
+        return Distribution(law, endless=self._is_endless or stalls_in_queue)
 
     @functools.cached_property
     def _when_cleared(self) -> _Clearing:
@@ -244,7 +252,10 @@ class IndependentSolution(Solution):
                 "a turning lane has no effective green, since its queue can form again after it "
                 "has cleared: see prob_empty"
             )
-        return Distribution(GeometricTailLaw(self._when_cleared.effective_green, math.inf))
+        used = self._when_cleared.effective_green
+        # A queue that has no largest value can outlast the longest green.
+        longest = len(used) - 1 if self._is_endless else None
+        return Distribution(GeometricTailLaw(used, math.inf), largest=longest)
 
     def _departures(self) -> Trellis:
         green, cycle = _whole_timing(self.model)
