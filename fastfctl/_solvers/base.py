@@ -61,6 +61,10 @@ class Solver(Value):
         """
         raise NotImplementedError
 
+    def _tails(self, points: Points, law: LawOf, rtol: float) -> Floats:
+        """Likewise a row of the law's tails past the points' arguments, and one of their errors."""
+        raise NotImplementedError
+
     # A fast path takes any points, stable or not. What it lists as missed goes the usual way.
 
     def _has_fast_path(self, model: Model) -> bool:
@@ -85,4 +89,8 @@ class Solver(Value):
 
     def _scalar_quantile(self, model: Model, law: LawOf, share: float) -> float:
         """A quantile of one model in the same way, or NaN."""
+        return math.nan
+
+    def _scalar_tail(self, model: Model, law: LawOf, limit: float, rtol: float) -> float:
+        """A tail of one model in the same way, or NaN."""
         return math.nan

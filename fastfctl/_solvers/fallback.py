@@ -32,6 +32,7 @@ class WithFallbacks(Solver):
             _scalar_moment=first._scalar_moment,
             _scalar_slopes=first._scalar_slopes,
             _scalar_quantile=first._scalar_quantile,
+            _scalar_tail=first._scalar_tail,
         )
 
     _first: Solver
@@ -79,6 +80,9 @@ class WithFallbacks(Solver):
 
     def _quantiles(self, points: Points, laws: Sequence[LawOf]) -> Floats:
         return self._first._quantiles(points, laws)
+
+    def _tails(self, points: Points, law: LawOf, rtol: float) -> Floats:
+        return self._first._tails(points, law, rtol)
 
     def _has_fast_path(self, model: Model) -> bool:
         return self._first._has_fast_path(model)

@@ -7,10 +7,15 @@ renewals       The same where cycles differ in length.
 back           The back of the queue.
 transient      The queue cycle by cycle, at any load.
 costs          Rough costs of the delay law and the transient queue.
-quantiles      Quantiles of many points, from whole laws.
+whole_laws     Quantiles and tails of many points, from those laws.
 period/        The delay over a period, quickly, for the usual lane groups.
 lane_groups    The same for any model, and what an empty turning lane holds up.
 
-`quick_quantiles` and `quick_delay` give most quantiles sooner, from tails of a modest accuracy, and
-`one_quantile` calls them for a single model.
+Most quantiles and tails come sooner from the first tails of the overflow, without whole laws:
+
+quick_queues     The tails of the queue at each of the `places`, with `quick_back` for its back.
+quick_delay      The tails of the delay, and its quantiles.
+quick_quantiles  The quantiles of the queue.
+quick_tails      One tail probability, to a relative error.
+one_point        All of these for a single model.
 """

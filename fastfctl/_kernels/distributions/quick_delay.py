@@ -1,4 +1,4 @@
-"""Quantiles of the delay at a fixed cycle without stalls, from the tails of the queue in each slot.
+"""The tails of the delay at a fixed cycle without stalls, from those of the queue in each slot.
 
 As in `quick_quantiles`, a quantile is given only where the error bound leaves no doubt about it.
 
@@ -21,21 +21,27 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
-from fastfctl._kernels.contour.corrected.overflow_tails import DECAY, SIZE, TAIL_ERROR
+from fastfctl._kernels.contour.corrected.overflow_tails import TAIL_ERROR
 from fastfctl._kernels.cycle.form import split_slots
 from fastfctl._kernels.cycle.tail_rows import STRIDE, add_arrivals, mix_in_arrivals, serve
-from fastfctl._kernels.distributions.quick_quantiles import (
+from fastfctl._kernels.distributions.quick_queues import (
     FLOOR_SHARE,
     Overflows,
-    arrivals_at,
-    write_overflow,
+    Signal,
+    Tails,
+    overflow_at,
+    signal_at,
+    write_tails,
 )
 from fastfctl._kernels.laws.counts import pmf_of
-from fastfctl._kernels.records import EPSILON, GREEN, RED, STALL, ZERO, Batch, Floats
+from fastfctl._kernels.records import EPSILON, STALL, ZERO, Batch, Floats
 
 # The most tails in the table of one point: 16 MB. Wider rows could underflow a binomial weight.
 _MOST_CELLS = 2**21
 _WIDEST = 1000
+
+# Up to here a delay, and the slots of the cycles in it, are exact as floats.
+LONGEST_DELAY = 2**50
 
 
 class _Table(NamedTuple):
@@ -43,7 +49,8 @@ class _Table(NamedTuple):
 
     The row of a wait w ≤ `green` holds Σ T_v(k) over v ≤ w. That of a red wait holds
     Σ T_v(k + w - v) over green < v ≤ w. The row after the last wait holds Σ T_0(i) over i ≥ k.
-    Row w starts at ``first + w·stride``, and goes on geometrically past `width`.
+    Row w starts at ``first + w·stride``, and goes on geometrically past `width`. `moved` is how far
+    a cycle has moved the overflow's tails, which in the steady state is their error.
     """
 
     buffer: Floats
@@ -55,6 +62,7 @@ class _Table(NamedTuple):
     long_share: float
     slots: int
     cycle: float
+    moved: float
 
 
 @kernel
@@ -152,7 +160,7 @@ def _from_cycle(table: _Table, cycles: int, lag: int) -> float:
 
 
 @kernel
-def _delayed(table: _Table, delay: int) -> float:
+def delayed(table: _Table, delay: int) -> float:
     """The mean number of a cycle's vehicles whose delay exceeds `delay`, which is not negative."""
     total = 0.0
     cycles = max(int((delay - table.slots) / table.cycle), 0)
@@ -204,26 +212,56 @@ def _fill(table: _Table, slot: Floats, part_slot: Floats, turning: bool) -> floa
 
 
 @kernel
+def table_of(
+    buffer: Floats, overflow: Tails, signal: Signal, turning: bool, width: int, floor: float
+) -> _Table:
+    """The table of one signal, in this buffer or a larger one. Its width is 0 if it is too large.
+
+    Its rows have at least `width` tails. A cycle drops a probability of about `floor`.
+    """
+    green, long_share, red, _ = split_slots(signal.green, signal.red)
+    slots = int(green) + int(red)
+    slot = pmf_of(signal.arrivals, 1.0, floor / slots)
+    part_slot = pmf_of(signal.arrivals, red - int(red), floor / slots)
+
+    width = (width + STRIDE - 1) // STRIDE * STRIDE
+    room = (len(slot) + STRIDE) // STRIDE * STRIDE
+    stride = room + width + STRIDE
+    cells = (slots + 2) * stride
+    if cells > _MOST_CELLS or width > _WIDEST:
+        width = 0
+    elif len(buffer) < cells:
+        buffer = np.empty(2 * cells)
+    layout = buffer, room, stride, width, overflow.decay, int(green), long_share, slots, green + red
+    moved = math.nan
+    if width:
+        start = room + (slots + 1) * stride
+        write_tails(overflow, buffer[start : start + width + 1])
+        moved = _fill(_Table(*layout, moved), slot, part_slot, turning)
+    return _Table(*layout, moved)
+
+
+@kernel
 def _quantile(table: _Table, allowed: float, arrivals: float, error: float) -> float:
     """The least delay that at most `allowed` vehicles a cycle exceed, or NaN if in doubt."""
     low = -1
     low_count = arrivals
     high = table.slots - table.green + 1
-    high_count = _delayed(table, high)
+    high_count = delayed(table, high)
     while high_count > allowed:
-        if high > 2**50:
+        if high > LONGEST_DELAY:
             return math.nan
         low = high
         low_count = high_count
         high = 2 * high
-        high_count = _delayed(table, high)
+        high_count = delayed(table, high)
     step = 0
     while high - low > 1:
         # The count is nearly linear in a short bracket. Every third step halves it all the same.
         step += 1
         share = 0.5 if step % 3 == 0 else (low_count - allowed) / (low_count - high_count)
         middle = min(low + 1 + int(share * (high - low)), high - 1)
-        count = _delayed(table, middle)
+        count = delayed(table, middle)
         if count > allowed:
             low = middle
             low_count = count
@@ -234,42 +272,29 @@ def _quantile(table: _Table, allowed: float, arrivals: float, error: float) -> f
 
 
 @kernel
-def delay_quantiles(batch: Batch, overflows: Overflows, shares: Floats, found: Floats) -> None:
+def delay_quantiles(
+    batch: Batch, overflows: Overflows, _: int, shares: Floats, found: Floats
+) -> None:
     """Fill in the quantiles of any vehicle's delay."""
-    buffer = np.empty(8192)
+    buffer = np.empty(0)
     for point in range(len(shares)):
         error = overflows.facts[TAIL_ERROR, point]
         found[point] = math.nan
         if not (error < 1.0 and 0.0 < shares[point] < 1.0 and batch.columns[STALL, point] == 0.0):
             continue
-        law = arrivals_at(batch, point)
-        green, long_share, red, _ = split_slots(
-            batch.columns[GREEN, point], batch.columns[RED, point]
-        )
-        slots = int(green) + int(red)
-        # Each slot of the cycle drops some probability.
-        floor = FLOOR_SHARE * error / slots
-        slot = pmf_of(law, 1.0, floor)
-        reach = len(pmf_of(law, red, FLOOR_SHARE * error))
-
-        width = (int(overflows.facts[SIZE, point]) + reach + STRIDE) // STRIDE * STRIDE
-        room = (len(slot) + STRIDE) // STRIDE * STRIDE
-        stride = room + width + STRIDE
-        cells = (slots + 2) * stride
-        if cells > _MOST_CELLS or width > _WIDEST:
+        signal = signal_at(batch, point)
+        overflow = overflow_at(overflows, point)
+        floor = FLOOR_SHARE * error
+        width = len(overflow.head) + len(pmf_of(signal.arrivals, signal.red, floor))
+        table = table_of(buffer, overflow, signal, batch.variant.turning, width, floor)
+        buffer = table.buffer
+        if not table.width:
             continue
-        if len(buffer) < cells:
-            buffer = np.empty(2 * cells)
-        decay = overflows.facts[DECAY, point]
-        table = _Table(
-            buffer, room, stride, width, decay, int(green), long_share, slots, green + red
-        )
-        overflow = room + (slots + 1) * stride
-        write_overflow(overflows, point, buffer[overflow : overflow + width + 1])
-        error += _fill(table, slot, pmf_of(law, red - int(red), floor), batch.variant.turning)
 
         # Up to three cycles each add and subtract a tail for each green slot. The running sums
         # round by a few ε of the largest, which is the mean overflow.
-        error = 12.0 * (green + 1.0) * error + 16.0 * EPSILON * (buffer[overflow] + slots)
-        arrivals = law.mean * table.cycle
+        mean_overflow = buffer[table.first + (table.slots + 1) * table.stride]
+        error = 12.0 * (table.green + 1.0) * (error + table.moved)
+        error += 16.0 * EPSILON * (mean_overflow + table.slots)
+        arrivals = signal.arrivals.mean * table.cycle
         found[point] = _quantile(table, (1.0 - shares[point]) * arrivals, arrivals, error)

@@ -14,6 +14,9 @@ from fastfctl._util.validate import whole
 # A chosen limit: looking for equal states in a pattern costs the square of their number.
 _MOST_COMPARED = 2048
 
+# A tail probability has its relative accuracy down to this one. Below, only the absolute one.
+LEAST_TAIL = 1e-30
+
 
 class LawOf(enum.Enum):
     """The laws that measures read. QUEUE is that at the start of green, and DELAY any vehicle's."""

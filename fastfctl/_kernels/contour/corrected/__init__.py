@@ -7,5 +7,6 @@ points, and the sum across a vector of one point's nodes.
 `variants` numbers the versions of the kernel, and `integrand` gives φ and β for each, by way of
 `fixed_cycle` or `random_cycle`. `rule` places the nodes, `integral` turns their sums into a moment
 with its error, and `batch` and `gradient` are the kernels. `overflow_tails` gives the tails behind
-most quantiles. `_kernels.contour` has the notation.
+most quantiles and tail probabilities, on the nodes of `tail_rule` and with the sums of `sequences`.
+`_kernels.contour` has the notation.
 """
