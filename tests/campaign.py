@@ -2,6 +2,8 @@
 
     python tests/campaign.py 100000
 
+Every model has one of its moments compared, and a sample gets one of `campaign_checks` as well.
+
 A *fault* is a crash, a call that takes too long, or two answers further apart than their errors
 allow. An answer that says it missed its tolerance, or a refusal at a size limit, is counted and is
 no fault.
@@ -20,6 +22,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parent / "oracles"))
 
+import numpy as np
+from campaign_checks import CHECKS
 from random_models import any_model
 
 import fastfctl as ff
@@ -36,6 +40,11 @@ GREENS = {
     "solve": (200, 5100, 5100),
     "precise": (0, 30, 100),
 }
+
+# One model in so many gets a check, if its green is at most this long. A prime, so that the checks
+# do not fall together with the long greens above.
+CHECKED_EVERY = 7
+LONGEST_CHECKED_GREEN = 60
 
 
 def longest_green(model):
@@ -78,27 +87,60 @@ def answers_of(model, measure, seed):
     return found
 
 
+def compare_methods(model, seed):
+    """The faults in one moment of a model, and the status of each way to it."""
+    measure = MEASURES[seed // 100 % 4 if seed % 10 == 0 else seed % 4]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ff.AccuracyWarning)
+        found = answers_of(model, measure, seed)
+    faults = []
+    statuses = []
+    value, error, _ = found["auto"]
+    for name, (other, other_error, status) in found.items():
+        statuses.append((name, getattr(status, "name", status)))
+        both_known = other_error < math.inf and error < math.inf
+        if both_known and not abs(other - value) <= error + other_error:
+            faults.append(f"{measure.__name__}: {found}")
+    return faults, statuses
+
+
+def run_check(model, seed):
+    """The faults that this seed's check finds, and how it ended. A warning or a refusal ends it."""
+    if seed % CHECKED_EVERY or longest_green(model) > LONGEST_CHECKED_GREEN:
+        return [], []
+    check = CHECKS[seed // CHECKED_EVERY % len(CHECKS)]
+    faults = []
+    status = "OK"
+    try:
+        for comparison in check(model, np.random.default_rng([3, seed])):
+            if not comparison.holds():
+                faults.append(str(comparison))
+    except ff.AccuracyWarning:
+        status = "INACCURATE"
+    except ValueError as refusal:
+        if "past the size limit" not in str(refusal):
+            raise
+        status = "REFUSED"
+    return faults, [(check.__name__, status)]
+
+
 def try_model(seed):
     """The faults of one model, and counts of its answers and misses, and its seconds."""
     model = any_model(seed)
-    measure = MEASURES[seed // 100 % 4 if seed % 10 == 0 else seed % 4]
-    counts = {}
-    started = time.process_time()
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        warnings.simplefilter("ignore", ff.AccuracyWarning)
-        try:
-            found = answers_of(model, measure, seed)
-        except Exception as crash:
-            return [f"seed {seed}: {measure.__name__}({model!r}) raised {crash!r}"], counts, 0.0
     faults = []
-    value, error, _ = found["auto"]
-    for name, (other, other_error, status) in found.items():
-        counts[name, getattr(status, "name", status)] = 1
-        both_known = other_error < math.inf and error < math.inf
-        if both_known and not abs(other - value) <= error + other_error:
-            faults.append(f"seed {seed}: {measure.__name__}({model!r}): {found}")
-    return faults[:1], counts, time.process_time() - started
+    counts = collections.Counter()
+    started = time.process_time()
+    for trial in (compare_methods, run_check):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            try:
+                found, statuses = trial(model, seed)
+            except Exception as crash:
+                found = [f"{trial.__name__} raised {crash!r}"]
+                statuses = []
+        faults += [f"seed {seed}: {model!r}: {fault}" for fault in found[:1]]
+        counts.update(statuses)
+    return faults, counts, time.process_time() - started
 
 
 def main():
@@ -125,7 +167,7 @@ def main():
             for fault in faults:
                 print(fault, flush=True)
     for (name, status), count in sorted(totals.items()):
-        print(f"{name:8} {status:11} {count:8,}")
+        print(f"{name:16} {status:11} {count:8,}")
     print(f"{failed} faults in {arguments.models:,} models")
     return 1 if failed else 0
 
