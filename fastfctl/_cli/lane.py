@@ -10,13 +10,25 @@ from fastfctl import plot, traffic
 from fastfctl._cli.console import Exit, print_aligned, print_json
 from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
-from fastfctl.traffic._units import SlotUnits, arrival_law
+from fastfctl.traffic._analysis import NAMES
+from fastfctl.traffic._permitted import lane_groups
 
 EXAMPLE = """\
 fastfctl lane --flow 650 --saturation-flow 1800 --green 40 --cycle 100
 fastfctl lane --flow 1400 --saturation-flow 3600 --lanes 2 --green 40 --cycle 90 --plot lane.png"""
 
 _FIGURE_INCHES = (9.0, 6.5)
+
+# The keys before these have their places for good.
+_KEYS_AFTER_STATUS = (
+    "platoon_ratio",
+    "permitted_green",
+    "permitted_saturation_flow",
+    "red_saturation_flow",
+    "storage",
+    "stop_delay",
+    *NAMES[NAMES.index("back_of_queue_p50") :],
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,14 +40,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Analyse the lane group, report, and draw it if asked."""
     given = {name: getattr(arguments, name) for name in (*ARGUMENTS, "turning")}
+    if arguments.plot and lane_groups(given).has_windows.any():
+        raise ValueError(
+            "--plot draws one green with even arrivals: leave it out, or leave out the platoon "
+            "ratio, the permitted green and the turns on red"
+        )
     found = traffic.analyze(**given)
     is_overloaded = bool(found["load"] >= 1)
     if arguments.json:
-        print_json({**given, **found, "status": "over capacity" if is_overloaded else "ok"})
+        keys = {**given, **found, "status": "over capacity" if is_overloaded else "ok"}
+        later = {name: keys.pop(name) for name in _KEYS_AFTER_STATUS}
+        print_json(keys | later)
     else:
         _print_report(arguments, found)
     if arguments.plot:
-        _draw(arguments, is_overloaded)
+        _draw(given, arguments, is_overloaded)
     return Exit.OK
 
 
@@ -52,6 +71,15 @@ def _title(lane: argparse.Namespace) -> str:
         parts.append("turning")
     if lane.dispersion != 1:
         parts.append(f"dispersion {lane.dispersion:g}")
+    if lane.platoon_ratio != 1:
+        parts.append(f"platoon ratio {lane.platoon_ratio:g}")
+    if lane.permitted_green > 0:
+        rate = lane.permitted_saturation_flow
+        parts.append(f"{lane.permitted_green:g} s permitted at {rate:,g} veh/h")
+    if lane.red_saturation_flow > 0:
+        parts.append(f"{lane.red_saturation_flow:,g} veh/h on red")
+    if lane.stop_delay > 0:
+        parts.append(f"{lane.stop_delay:g} s a stop")
     return ", ".join(parts)
 
 
@@ -63,18 +91,24 @@ def _print_report(lane: argparse.Namespace, found: Mapping[str, Any]) -> None:
         value = 100 * found[name] if unit == "%" else found[name]
         if not math.isfinite(value):
             return what, "unbounded" if value > 0 else "none", ""
-        if lane.lanes > 1 and f"{name}_per_lane" in found:
-            remark = f"{found[f'{name}_per_lane']:,.1f} a lane"
+        if lane.lanes > 1 and "queue_p" in name:
+            remark = f"{value / lane.lanes:,.1f} a lane"
         if remark:
             unit = f"{unit}  ({remark})"
         return what, f"{value:,.{digits}f}", unit
 
     period = f"{lane.period / 60:g} min"
     level = f"level of service {found['level_of_service']}"
+    spills = f"  cycles that pass a bay of {lane.storage:g} a lane"
     print(_title(lane), end="\n\n")
     rows = [
         row("Capacity", "capacity", 0, "veh/h"),
         row("Load (flow / capacity)", "load", 3, ""),
+        ("Back of the queue",),
+        row("  50th percentile", "back_of_queue_p50", 0, "veh"),
+        row("  95th percentile", "back_of_queue_p95", 0, "veh"),
+        row(f"  95th, after {period} from no queue", "period_back_of_queue_p95", 0, "veh"),
+        *([] if math.isnan(lane.storage) else [row(spills, "prob_spillback", 1, "%")]),
         ("Delay per vehicle",),
         row("  exact mean, in the long run", "mean_delay_s", 2, "s"),
         row(f"  exact mean, {period} from no queue", "period_delay_s", 2, "s"),
@@ -93,14 +127,15 @@ def _print_report(lane: argparse.Namespace, found: Mapping[str, Any]) -> None:
         print(
             "\nAt or over capacity: the queue grows for as long as this flow lasts. "
             f"Use the delays for {period}."
+            f"\nSize a bay by the back of the queue after {period}, at its 95th percentile."
         )
+    else:
+        print("\nSize a bay by the 95th percentile of the back of the queue.")
 
 
-def _draw(lane: argparse.Namespace, is_overloaded: bool) -> None:
+def _draw(given: Mapping[str, Any], lane: argparse.Namespace, is_overloaded: bool) -> None:
     """Save a figure of the steady state, or of the growing queue where there is none."""
-    units = SlotUnits(lane.saturation_flow)
-    law = arrival_law(units.mean_arrivals(lane.flow), lane.dispersion)
-    model = units.model(law, lane.green, lane.cycle, turning=lane.turning)
+    units, model = lane_groups(given).single_model()
     with saved_figure(lane.plot, _FIGURE_INCHES) as figure:
         figure.suptitle(_title(lane))
         if is_overloaded:

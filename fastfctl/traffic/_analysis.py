@@ -1,18 +1,17 @@
 """Queues and delays of lane groups, a column for each."""
 
 import functools
+import math
 from collections.abc import Iterable
-from typing import TypedDict, overload
+from typing import Any, TypedDict, overload
 
 from numpy.typing import ArrayLike
 
 from fastfctl._kernels.records import Array
-from fastfctl._util.errors import holding_inaccuracies, warn_inaccurate
-from fastfctl._util.threads import thread_count
 from fastfctl._util.validate import Real, choice
 from fastfctl._util.value import is_labelled
-from fastfctl.traffic._columns import LazyColumns
-from fastfctl.traffic._groups import LaneGroups
+from fastfctl.traffic._columns import columns_of
+from fastfctl.traffic._permitted import lane_groups
 
 
 class AllColumns(TypedDict):
@@ -41,6 +40,11 @@ class AllColumns(TypedDict):
     webster_delay_s: Real
     hcm_delay_s: Real
     level_of_service: str | Array
+    back_of_queue_p50: Real
+    back_of_queue_p95: Real
+    back_of_queue_p95_per_lane: Real
+    prob_spillback: Real
+    period_back_of_queue_p95: Real
 
 
 NAMES = tuple(AllColumns.__annotations__)
@@ -59,6 +63,12 @@ def analyze(
     dispersion: ArrayLike = ...,
     turning: ArrayLike = ...,
     period: ArrayLike = ...,
+    platoon_ratio: ArrayLike = ...,
+    permitted_green: ArrayLike | None = ...,
+    permitted_saturation_flow: ArrayLike | None = ...,
+    red_saturation_flow: ArrayLike = ...,
+    storage: ArrayLike | None = ...,
+    stop_delay: ArrayLike = ...,
     columns: None = ...,
     threads: int | None = ...,
 ) -> AllColumns: ...
@@ -73,6 +83,12 @@ def analyze(
     dispersion: ArrayLike = ...,
     turning: ArrayLike = ...,
     period: ArrayLike = ...,
+    platoon_ratio: ArrayLike = ...,
+    permitted_green: ArrayLike | None = ...,
+    permitted_saturation_flow: ArrayLike | None = ...,
+    red_saturation_flow: ArrayLike = ...,
+    storage: ArrayLike | None = ...,
+    stop_delay: ArrayLike = ...,
     columns: Iterable[str],
     threads: int | None = ...,
 ) -> ChosenColumns: ...
@@ -86,6 +102,12 @@ def analyze(
     dispersion: ArrayLike = 1.0,
     turning: ArrayLike = False,
     period: ArrayLike = 900.0,
+    platoon_ratio: ArrayLike = 1.0,
+    permitted_green: ArrayLike | None = None,
+    permitted_saturation_flow: ArrayLike | None = None,
+    red_saturation_flow: ArrayLike = 0.0,
+    storage: ArrayLike | None = None,
+    stop_delay: ArrayLike = 0.0,
     columns: Iterable[str] | None = None,
     threads: int | None = None,
 ) -> AllColumns | ChosenColumns:
@@ -99,15 +121,25 @@ def analyze(
     flow, saturation_flow : float or array
         Vehicles an hour, for the whole group.
     green, cycle : float or array
-        Seconds. The green is the effective one.
+        Seconds. The green is the effective one. It may be 0 if there is a permitted green.
     lanes : int or array
-        Divides the per-lane columns, and changes nothing else.
+        Divides the per-lane columns and multiplies `storage`, and changes nothing else.
     dispersion : float or array
         Variance over mean of the arrivals. Their law is that of `fit`.
     turning : bool or array
         At most one vehicle a slot passes an empty queue.
     period : float or array
-        The seconds that `period_delay_s` and `hcm_delay_s` cover.
+        The seconds that the columns of the peak period and `hcm_delay_s` cover.
+    platoon_ratio : float or array
+        The share of the vehicles that arrives on green, over the share of the cycle that is green.
+    permitted_green, permitted_saturation_flow : float or array, optional
+        A green at a lower rate, which follows the protected one. A green of 0 or NaN is none.
+    red_saturation_flow : float or array
+        The vehicles an hour that turn on red from a standing queue.
+    storage : float or array, optional
+        The vehicles that one lane of the bay holds. NaN is none.
+    stop_delay : float or array
+        The seconds that each stop adds to the exact delays, for acceleration.
     columns : list of str, optional
         The columns wanted. No others are computed.
     threads : int, optional
@@ -117,7 +149,7 @@ def analyze(
     -------
     dict
         Numbers, or arrays of the broadcast shape. From a load of 1 the queues and delays of the
-        steady state are infinite, and `period_delay_s` is not.
+        steady state are infinite, and those of the period are not.
 
         load, capacity
             Flow over capacity, and the capacity in vehicles an hour.
@@ -131,6 +163,13 @@ def analyze(
             The mean delay of all that arrive in `period` seconds, which start with no queue.
         webster_delay_s, hcm_delay_s, level_of_service
             Webster's delay, and the delay and level of the Highway Capacity Manual.
+        back_of_queue_p50, back_of_queue_p95, back_of_queue_p95_per_lane
+            Percentiles of the queue at the start of green plus all who join it before it clears or
+            the green ends. The last one sizes a bay.
+        prob_spillback
+            The share of cycles whose back of queue passes the storage. It is NaN without one.
+        period_back_of_queue_p95
+            The 95th percentile of the back of the queue in the last cycle of the period.
 
     Raises
     ------
@@ -151,19 +190,35 @@ def analyze(
     >>> result["period_delay_s"].round(1)
     array([39. , 91.5])
     """
-    names = _checked_names(columns)
-    arguments = (flow, saturation_flow, green, cycle, lanes, dispersion, turning, period)
-    compute = functools.partial(_columns, names, threads)
-    if names and any(map(is_labelled, arguments)):
+    names = checked_names(columns)
+    arguments = {
+        "flow": flow,
+        "saturation_flow": saturation_flow,
+        "green": green,
+        "cycle": cycle,
+        "lanes": lanes,
+        "dispersion": dispersion,
+        "turning": turning,
+        "period": period,
+        "platoon_ratio": platoon_ratio,
+        "permitted_green": permitted_green,
+        "permitted_saturation_flow": permitted_saturation_flow,
+        "red_saturation_flow": red_saturation_flow,
+        "storage": storage,
+        "stop_delay": stop_delay,
+    }
+    if names and any(map(is_labelled, arguments.values())):
         from fastfctl._util.labelled import over_labels
 
-        values = over_labels(compute, *arguments)
+        given = {name: value for name, value in arguments.items() if value is not None}
+        compute = functools.partial(_columns, names, threads, list(given))
+        values = over_labels(compute, *given.values())
     else:
-        values = [column if column.ndim else column.item() for column in compute(*arguments)]
+        values = map(_unpacked, _columns(names, threads, list(arguments), *arguments.values()))
     return dict(zip(names, values, strict=True))
 
 
-def _checked_names(columns: Iterable[str] | None) -> list[str]:
+def checked_names(columns: Iterable[str] | None) -> list[str]:
     """The names of the wanted columns. One name may come without a list."""
     if columns is None:
         return list(NAMES)
@@ -172,12 +227,18 @@ def _checked_names(columns: Iterable[str] | None) -> list[str]:
     return [choice("columns", name, NAMES) for name in columns]
 
 
-def _columns(names: list[str], threads: int | None, *arguments: ArrayLike) -> tuple[Array, ...]:
-    """The named columns for plain arrays, with at most one warning for them all."""
-    groups = LaneGroups(*arguments)
-    columns = LazyColumns(groups, names, thread_count(threads))
-    with holding_inaccuracies() as messages:
-        values = tuple(getattr(columns, name).reshape(groups.shape) for name in names)
-    if messages:
-        warn_inaccurate(messages[0])
-    return values
+def _columns(
+    names: list[str], threads: int | None, keywords: list[str], *arguments: ArrayLike | None
+) -> tuple[Array, ...]:
+    """The named columns for plain arrays, each of which comes with its keyword."""
+    groups = lane_groups(dict(zip(keywords, arguments, strict=True)))
+    return tuple(column.reshape(groups.shape) for column in columns_of(groups, names, threads))
+
+
+def _unpacked(column: Array) -> Any:
+    """A column, or its one entry if it has no axes."""
+    if column.ndim:
+        return column
+    entry = column.item()
+    # Dicts take an object for equal to itself, so with this one NaN equal results compare equal.
+    return entry if entry == entry else math.nan

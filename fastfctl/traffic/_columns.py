@@ -1,154 +1,120 @@
-"""How each column of `analyze` is computed."""
+"""The columns of `analyze`: closed forms, and what follows from the figures of each queue."""
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from fastfctl._analysis.approx.webster import webster_delay
-from fastfctl._analysis.measures.driver import Call, evaluate, evaluate_all
-from fastfctl._analysis.measures.means import mean_delay, mean_overflow, prob_no_overflow
-from fastfctl._analysis.measures.peak_period import PeriodDelay, PeriodTooLong, ShareStopped
-from fastfctl._analysis.measures.quantiles import Quantiles
 from fastfctl._kernels.records import Array, Floats
-from fastfctl._models.queues import FCTL
-from fastfctl._solvers.solutions.base import LawOf
-from fastfctl._util.validate import require
+from fastfctl._util.errors import holding_inaccuracies, warn_inaccurate
+from fastfctl._util.threads import MAX_CHUNK, Chunk, over_chunks, thread_count
 from fastfctl.traffic import _hcm
+from fastfctl.traffic._any_cycle import any_cycle_figures
+from fastfctl.traffic._figures import DELAYS, FIGURES
 from fastfctl.traffic._groups import LaneGroups
+from fastfctl.traffic._one_green import one_green_figures
 
-# The law and the probability of each percentile, by how the names of its columns start.
-_PERCENTILES = {
-    "queue_p50": (LawOf.QUEUE, 0.5),
-    "queue_p95": (LawOf.QUEUE, 0.95),
-    "delay_p95": (LawOf.DELAY, 0.95),
-}
+# Empirical: a thread's own work in Python costs about as much as this many groups with one green.
+_GROUPS_A_THREAD = 256
+# Empirical: a group with windows costs as much as this many with one green.
+_COST_OF_WINDOWS = 32
+
+_PER_LANE = "_per_lane"
 
 
-class LazyColumns:
-    """The columns of some lane groups, as flat arrays that are computed when they are read.
+def columns_of(groups: LaneGroups, names: list[str], threads: int | None) -> list[Array]:
+    """The named columns as flat arrays, with at most one warning for them all."""
+    wanted = {name.removesuffix(_PER_LANE) for name in names}
+    has_stop_delay = groups.stop_delay.any()
+    if has_stop_delay and wanted.intersection(DELAYS):
+        wanted.add("share_stopped")
 
-    Each column is the attribute of its name. Only those in `wanted` may be read.
+    with holding_inaccuracies() as messages:
+        found = _figures(groups, [name for name in FIGURES if name in wanted], threads)
+    if messages:
+        warn_inaccurate(messages[0])
+    if has_stop_delay:
+        _add_stop_delay(found, groups.stop_delay)
+
+    closed_forms = _ClosedForms(groups)
+
+    def column(name: str) -> Array:
+        if name.endswith(_PER_LANE):
+            return found[name.removesuffix(_PER_LANE)] / groups.lanes
+        return found[name] if name in found else getattr(closed_forms, name)
+
+    return [column(name) for name in names]
+
+
+def _figures(groups: LaneGroups, names: list[str], threads: int | None) -> dict[str, Floats]:
+    """The named figures of all groups.
+
+    Each thread takes every so many rows. Neighbouring rows tend to cost alike, so the threads end
+    together, and each calls every kernel only once.
     """
+    size = len(groups.load)
+    cost = size + _COST_OF_WINDOWS * int(groups.has_windows.sum())
+    workers = max(min(thread_count(threads), cost // _GROUPS_A_THREAD), 1)
+    parts = workers * math.ceil(size / (workers * MAX_CHUNK)) if names else 0
+    found = {name: np.empty(size) for name in names}
 
-    def __init__(self, groups: LaneGroups, wanted: list[str], threads: int) -> None:
+    def fill(chunk: Chunk) -> None:
+        for part in range(chunk.start, chunk.stop):
+            for rows, figures in _solved(groups, np.arange(part, size, parts), names):
+                for name in names:
+                    found[name][rows] = figures[name]
+
+    over_chunks(fill, (parts,), workers, points_a_thread=1)
+    return found
+
+
+def _solved(groups: LaneGroups, rows: Array, names: list[str]) -> Iterator[tuple[Any, Any]]:
+    """Some of the rows at a time, each with their figures by name."""
+    has_windows = groups.has_windows[rows]
+    for alike, model in groups.models(rows[~has_windows]):
+        yield alike, one_green_figures(groups, alike, model, names)
+    for row in rows[has_windows]:
+        yield row, any_cycle_figures(groups, row, names)
+
+
+def _add_stop_delay(found: dict[str, Floats], stop_delay: Floats) -> None:
+    """Add its seconds to the delay of every vehicle that stops."""
+    for name in ("mean_delay_s", "period_delay_s"):
+        if name in found:
+            found[name] += stop_delay * found["share_stopped"]
+    if "delay_p95_s" in found:
+        found["delay_p95_s"] += stop_delay * (found["delay_p95_s"] > 0)
+
+
+class _ClosedForms:
+    """The columns that need no queue to be solved, each as the attribute of its name."""
+
+    def __init__(self, groups: LaneGroups) -> None:
         self.load = groups.load
         self.capacity = groups.capacity
         self._groups = groups
-        self._units = groups.units
-        self._wanted = wanted
-        self._threads = threads
-        self._models = list(groups.models())
-
-    def _gathered(self, compute: Callable[[Array, FCTL], Any], *leading_axes: int) -> Floats:
-        """The values of `compute(rows, model)` for all models, each in its rows."""
-        values = np.empty((*leading_axes, len(self.load)))
-        for rows, model in self._models:
-            values[..., rows] = compute(rows, model)
-        return values
-
-    def _measured(self, measure: Callable[..., Any]) -> Floats:
-        """A public measure of every group."""
-        return self._gathered(lambda _, model: measure(model, threads=self._threads))
-
-    @functools.cached_property
-    def _percentiles(self) -> dict[str, Floats]:
-        """All wanted percentiles in one call, since they share the overflow law."""
-        keys = [key for key in _PERCENTILES if any(name.startswith(key) for name in self._wanted)]
-        laws, probabilities = zip(*(_PERCENTILES[key] for key in keys), strict=True)
-        call = Call(Quantiles(laws), threads=self._threads)
-        values = self._gathered(
-            lambda _, model: evaluate_all(call, model, *probabilities), len(keys)
-        )
-        return dict(zip(keys, values, strict=True))
-
-    @property
-    def mean_overflow(self) -> Floats:
-        """The mean queue at the end of green."""
-        return self._measured(mean_overflow)
-
-    @property
-    def mean_delay_s(self) -> Floats:
-        """The mean delay in the steady state."""
-        return self._units.to_seconds(self._measured(mean_delay))
-
-    @property
-    def queue_p50(self) -> Floats:
-        """The median of the queue at the start of green."""
-        return self._percentiles["queue_p50"]
-
-    @property
-    def queue_p95(self) -> Floats:
-        """The 95th percentile of the queue at the start of green."""
-        return self._percentiles["queue_p95"]
-
-    @property
-    def queue_p50_per_lane(self) -> Floats:
-        """The median queue, spread evenly over the lanes."""
-        return self.queue_p50 / self._groups.lanes
-
-    @property
-    def queue_p95_per_lane(self) -> Floats:
-        """The 95th percentile of the queue, spread evenly over the lanes."""
-        return self.queue_p95 / self._groups.lanes
-
-    @property
-    def delay_p95_s(self) -> Floats:
-        """The 95th percentile of the delay."""
-        return self._units.to_seconds(self._percentiles["delay_p95"])
-
-    @property
-    def prob_overflow(self) -> Floats:
-        """The probability that a green leaves a queue."""
-        return np.maximum(1.0 - self._measured(prob_no_overflow), 0.0)
-
-    @property
-    def share_stopped(self) -> Floats:
-        """The share of vehicles that have any delay."""
-        call = Call(ShareStopped(), threads=self._threads)
-        return self._gathered(lambda _, model: evaluate(call, model))
-
-    @property
-    def period_delay_s(self) -> Floats:
-        """The mean delay of the vehicles of a peak period that starts with no queue."""
-        groups = self._groups
-        call = Call(PeriodDelay(), threads=self._threads)
-
-        def in_slots(rows: Array, model: FCTL) -> Any:
-            cycles = groups.period[rows] / groups.cycle[rows]
-            try:
-                return evaluate(call, model, cycles)
-            except PeriodTooLong as refusal:
-                self._refuse_period(rows[refusal.index])
-                raise
-
-        return self._units.to_seconds(self._gathered(in_slots))
-
-    def _refuse_period(self, row: int) -> None:
-        """Raise the error for a period that is too long, at its place in the user's arguments."""
-        shape = self._groups.shape
-        is_other_row = np.arange(len(self.load)) != row
-        rule = (
-            "be shorter, or the flow lower, "
-            "to keep the queue within the size limit of period_delay_s"
-        )
-        require(is_other_row.reshape(shape), "period", self._groups.period.reshape(shape), rule)
 
     @property
     def webster_delay_s(self) -> Floats:
-        """Webster's delay."""
-        green = self._units.to_slots(self._groups.green)
-        cycle = self._units.to_slots(self._groups.cycle)
-        return self._units.to_seconds(webster_delay(self._groups.mean, green, cycle))
+        """Webster's delay, which knows of one green and even arrivals only."""
+        units = self._groups.units
+        green = units.to_slots(self._groups.green)
+        cycle = units.to_slots(self._groups.cycle)
+        return units.to_seconds(webster_delay(self._groups.mean, green, cycle))
 
     @functools.cached_property
     def hcm_delay_s(self) -> Floats:
         """The delay of the Highway Capacity Manual."""
         groups = self._groups
-        return _hcm.control_delay(
-            self.load, self.capacity, groups.green, groups.cycle, groups.period
-        )
+        uniform = _hcm.uniform_delay(self.load, groups.green, groups.cycle)
+        if groups.windows is not None:
+            rows = np.flatnonzero(groups.has_windows)
+            windows = groups.windows.take(rows)
+            uniform[rows] = _hcm.polygon_delay(self.load[rows], self.capacity[rows], windows)
+        return uniform + _hcm.incremental_delay(self.load, self.capacity, groups.period)
 
     @property
     def level_of_service(self) -> Array:

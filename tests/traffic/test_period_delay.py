@@ -50,19 +50,22 @@ def points_of(mean, green, red, cycles, dispersion=1.0, turning=False):
 
 
 def precise(points):
-    """The delays of the general kernel, at a floor that costs them no digit."""
+    """The delays of the general kernel, at a floor that costs them no digit, and its backs."""
     lanes = (lane_at(points.batch(), point) for point in range(points.size))
     pairs = zip(lanes, points.arguments[0], strict=True)
-    return np.array([delay_from_empty(lane, cycles, 1e-26, NEVER_STOP) for lane, cycles in pairs])
+    delays = [delay_from_empty(lane, cycles, 1e-26, NEVER_STOP) for lane, cycles in pairs]
+    backs = points.arguments[0].copy()
+    lane_groups.period_backs(points.batch(), backs, NEVER_STOP)
+    return np.array([delays, backs])
 
 
 @pytest.mark.parametrize("name", LANES)
 def test_whole_cycles_agree_with_the_transient(name):
     points = drawn(name)
-    found = peak_period._delays_by_cycles(points)
-    is_taken = ~np.isnan(found)
+    found = peak_period._by_cycles(points)
+    is_taken = ~np.isnan(found[0])
     assert is_taken.mean() > (0.1 if name == "red under a slot" else 0.7)
-    assert_allclose(found[is_taken], precise(points)[is_taken], rtol=1e-10)
+    assert_allclose(found[:, is_taken], precise(points)[:, is_taken], rtol=1e-10)
 
 
 @pytest.mark.parametrize("turning", [False, True])
@@ -70,31 +73,31 @@ def test_whole_cycles_agree_with_the_transient(name):
 @pytest.mark.parametrize("name", LANES)
 def test_rows_of_tails_agree_with_the_transient(name, dispersion, turning):
     points = drawn(name, dispersion, turning, size=30)
-    found = peak_period._delays_by_slots(points)
-    is_taken = ~np.isnan(found)
+    found = peak_period._by_slots(points)
+    is_taken = ~np.isnan(found[0])
     assert is_taken.mean() > 0.9
-    assert_allclose(found[is_taken], precise(points)[is_taken], rtol=1e-10)
+    assert_allclose(found[:, is_taken], precise(points)[:, is_taken], rtol=1e-10)
 
 
 @pytest.mark.parametrize("green", [0.4, 7.0, 20.3])
 def test_without_a_red_only_a_turning_lane_queues(green):
     means = [0.0, 1e-9, 0.3, 1.0, 2.5]
     straight = points_of(means, green, 0.0, 6.5)
-    assert not peak_period._delays_by_cycles(straight).any()
-    assert not peak_period._delays_by_slots(straight).any()
+    assert not peak_period._by_cycles(straight).any()
+    assert not peak_period._by_slots(straight).any()
     turning = points_of(means, green, 0.0, 6.5, turning=True)
     expected = precise(turning)
-    assert_allclose(peak_period._delays_by_slots(turning), expected, rtol=1e-10, atol=1e-30)
+    assert_allclose(peak_period._by_slots(turning), expected, rtol=1e-10, atol=1e-30)
 
 
 def test_points_that_outgrow_the_arrays_go_on_to_the_next_kernel():
     # A long queue, a large table of returns, a long green, and very many cycles.
     means = [4.0, 0.9, 0.01, 0.1]
     points = points_of(means, [20, 500, 1500, 5], [30, 55, 40, 5], [50, 3, 2, 1e6])
-    assert np.isnan(peak_period._delays_by_cycles(points)).all()
-    assert np.isnan(peak_period._delays_by_slots(points)).tolist() == [True, False, False, True]
-    found = peak_period.PeriodDelay().answer(None, points).values[0]
-    assert_allclose(found, peak_period._delays_of_any_size(points), rtol=1e-10)
+    assert np.isnan(peak_period._by_cycles(points)).all()
+    assert np.isnan(peak_period._by_slots(points)[0]).tolist() == [True, False, False, True]
+    found = peak_period.PeakPeriod().answer(None, points).values
+    assert_allclose(found, peak_period._of_any_size(points), rtol=1e-10)
 
 
 def test_usual_lanes_need_no_general_kernel(monkeypatch):
@@ -105,7 +108,7 @@ def test_usual_lanes_need_no_general_kernel(monkeypatch):
     assert np.all(np.diff(found["period_delay_s"]) > 0)
 
 
-@pytest.mark.parametrize("method", ["_delays_by_cycles", "_delays_by_slots"])
+@pytest.mark.parametrize("method", ["_by_cycles", "_by_slots"])
 def test_the_quick_kernels_heed_the_stop_flag(method, monkeypatch):
     def run_stopped(kernel, _, *arguments):
         return kernel(*arguments, np.ones(1, np.bool_))

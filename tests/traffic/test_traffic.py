@@ -48,7 +48,8 @@ def test_columns_are_those_of_the_model_in_slots(dispersion, turning):
         * slot,
     }
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-9)
-    assert list(found) == [*expected, "hcm_delay_s", "level_of_service"]
+    released = [*expected, "hcm_delay_s", "level_of_service"]
+    assert list(found)[: len(released)] == released
 
 
 def test_the_manuals_delay_and_levels():
@@ -110,14 +111,14 @@ def test_a_table_equals_its_rows():
     for row in range(0, 150, 11):
         single = analyze(flow[1, row], 1750, green[row], 60, turning=turning[row])
         assert table["level_of_service"][1, row] == single.pop("level_of_service")
-        assert {name: table[name][1, row] for name in single} == pytest.approx(single, rel=1e-11)
+        assert {name: table[name][1, row] for name in single} == pytest.approx(single, rel=1e-11, nan_ok=True)
     assert all(column.shape == (0,) for column in analyze([], 1800, 40, 100).values())
 
 
 def test_labels_are_kept():
     pandas = pytest.importorskip("pandas")
     table = pandas.DataFrame(analyze(pandas.Series({"north": 650, "east": 300}), 1800, 40, 100))
-    assert table.loc["east"].to_dict() == pytest.approx(analyze(300, 1800, 40, 100))
+    assert table.loc["east"].to_dict() == pytest.approx(analyze(300, 1800, 40, 100), nan_ok=True)
 
 
 def test_columns_not_asked_for_are_not_computed():

@@ -9,6 +9,7 @@ from fastfctl._analysis.measures.measure import Measure
 from fastfctl._kernels import formulas
 from fastfctl._kernels.distributions import lane_groups
 from fastfctl._kernels.distributions.period import by_cycles, by_slots
+from fastfctl._kernels.distributions.period.last_cycle import BACK, DELAY
 from fastfctl._kernels.distributions.period.total import MOST_OPERATIONS
 from fastfctl._kernels.records import GREEN, MEAN, PANJER, RED, SHAPE, Floats
 from fastfctl._models.queues import Model
@@ -30,15 +31,18 @@ class PeriodTooLong(ValueError):
         self.index = index
 
 
-class PeriodDelay(Measure):
-    """The mean delay in slots of all who arrive in some cycles, which start with no queue.
+class PeakPeriod(Measure):
+    """Two figures of some cycles that start with no queue.
+
+    They are the mean delay in slots of all who arrive, and the 95th percentile of the back of the
+    queue in the last cycle, which may be one that has only begun.
 
     The model is that of a lane group: a fixed cycle, one law for all slots, and no stalls. Three
     kernels are asked in turn, each for the points that are left. So the slower ones are compiled
     only if a point needs them.
     """
 
-    overloaded = (math.nan,)
+    overloaded = (math.nan, math.nan)
     needs_steady_state = False
 
     def checked(self, *arguments: Any) -> list[tuple[str, Real]]:
@@ -48,40 +52,41 @@ class PeriodDelay(Measure):
         return _POINTS_A_THREAD
 
     def answer(self, solver: Solver, points: Points) -> Answers:
-        delays = _delays_by_cycles(points)
-        for method in (_delays_by_slots, _delays_of_any_size):
-            left = np.flatnonzero(np.isnan(delays))
+        found = _by_cycles(points)
+        for method in (_by_slots, _of_any_size):
+            left = np.flatnonzero(np.isnan(found[DELAY]))
             if len(left):
-                delays[left] = method(points.take(left))
-        return Answers.without_errors(delays[None], NO_POINTS, ())
+                found[:, left] = method(points.take(left))
+        return Answers.without_errors(found, NO_POINTS, ())
 
 
-def _delays_by_cycles(points: Points) -> Floats:
-    """The period delays of Poisson arrivals that do not turn, and NaN at the other points."""
+def _by_cycles(points: Points) -> Floats:
+    """The figures of Poisson arrivals that do not turn, and NaN at the other points."""
     batch = points.batch()
-    delays = np.full(points.size, math.nan)
+    found = np.full((2, points.size), math.nan)
     if batch.kind == PANJER and not batch.variant.turning and not batch.columns[SHAPE].all():
-        arguments = batch.columns, points.arguments[0], delays, by_cycles.new_work()
-        interruptible.run(by_cycles.period_delays, points.size * MOST_OPERATIONS, *arguments)
-    return delays
+        arguments = batch, points.arguments[0], found, by_cycles.new_work()
+        interruptible.run(by_cycles.period_answers, points.size * MOST_OPERATIONS, *arguments)
+    return found
 
 
-def _delays_by_slots(points: Points) -> Floats:
-    """The period delays of any arrivals, and NaN where the queue or the period is very long."""
-    delays = np.full(points.size, math.nan)
-    arguments = points.batch(), points.arguments[0], delays, by_slots.new_buffer()
-    interruptible.run(by_slots.period_delays, points.size * MOST_OPERATIONS, *arguments)
-    return delays
+def _by_slots(points: Points) -> Floats:
+    """The figures of any arrivals, and NaN where the queue or the period is very long."""
+    found = np.full((2, points.size), math.nan)
+    arguments = points.batch(), points.arguments[0], found, by_slots.new_buffer()
+    interruptible.run(by_slots.period_answers, points.size * MOST_OPERATIONS, *arguments)
+    return found
 
 
-def _delays_of_any_size(points: Points) -> Floats:
-    """The period delays by the kernel of `transient`, which refuses what is past the size limit."""
-    delays = points.arguments[0].copy()
-    arguments = points.batch(), delays, limits.MAX_OPERATIONS
+def _of_any_size(points: Points) -> Floats:
+    """The figures by the kernel of `transient`, which refuses what is past the size limit."""
+    found = np.array([points.arguments[0], points.arguments[0]])
+    arguments = points.batch(), found[DELAY], limits.MAX_OPERATIONS
     refused = interruptible.run(lane_groups.period_delays, math.inf, *arguments)
     if refused >= 0:
         raise PeriodTooLong(int(points.indices[refused]))
-    return delays
+    interruptible.run(lane_groups.period_backs, math.inf, points.batch(), found[BACK])
+    return found
 
 
 class ShareStopped(Measure):

@@ -1,6 +1,8 @@
-"""The period delay of many points of any size, and what their empty queues hold up."""
+"""The peak period of many points of any size, and what their empty queues hold up."""
 
 import math
+
+import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.cycle.always_green import mean_held_up
@@ -8,7 +10,9 @@ from fastfctl._kernels.cycle.form import form_at
 from fastfctl._kernels.cycle.sizes import MAX_CELLS
 from fastfctl._kernels.cycle.slots import lane_at
 from fastfctl._kernels.distributions.costs import transient_sizes
-from fastfctl._kernels.distributions.transient import delay_from_empty
+from fastfctl._kernels.distributions.period.last_cycle import back_quantile
+from fastfctl._kernels.distributions.transient import delay_from_empty, overflow_from_empty
+from fastfctl._kernels.laws.pmf import at_least
 from fastfctl._kernels.records import Array, Batch, Floats
 
 # Empirical: dropping probabilities this small leaves a mean delay about ten digits.
@@ -34,6 +38,24 @@ def period_delays(batch: Batch, cycles: Floats, limit: float, stop: Array) -> in
             continue
         cycles[point] = delay_from_empty(lane_at(batch, point), cycles[point], _FLOOR, stop)
     return -1
+
+
+@kernel
+def period_backs(batch: Batch, cycles: Floats, stop: Array) -> None:
+    """Replace each number of cycles by the `back_quantile` of the last, from empty.
+
+    The points are within the limits that `period_delays` checks.
+    """
+    for point in range(len(cycles)):
+        if stop[0]:
+            return
+        before_last = int(math.ceil(cycles[point])) - 1
+        queue = overflow_from_empty(lane_at(batch, point), before_last, _FLOOR, stop)
+        from_offset = at_least(queue.pmf)
+        tails = np.zeros(queue.offset + len(queue.pmf))
+        for k in range(len(tails) - 1):
+            tails[k] = from_offset[max(k + 1 - queue.offset, 0)]
+        cycles[point] = back_quantile(batch, point, tails)
 
 
 @kernel

@@ -156,11 +156,34 @@ def wait_to_leave(queue: ShiftedPmf, lane: Lane, ahead: int, floor: float) -> fl
 
 
 @kernel
+def _stands_still(mean_before: float, mean: float, arrivals: float, floor: float) -> bool:
+    """Whether every later cycle is the same as the last, which took the mean overflow to `mean`.
+
+    From empty the overflow rises in distribution, so its law stands still once its mean does.
+    """
+    return mean - mean_before <= _STILL_FLOORS * floor * max(arrivals, mean)
+
+
+@kernel
+def overflow_from_empty(lane: Lane, cycles: int, floor: float, stop: Array) -> ShiftedPmf:
+    """The overflow after so many cycles from empty."""
+    arrivals = arrivals_in_cycle(lane)
+    queue = ShiftedPmf(constant(ZERO), ZERO)
+    mean = 0.0
+    for _ in range(cycles):
+        queue = one_cycle_on(queue, lane, floor, stop)[0]
+        mean_before = mean
+        mean = queue.offset + mean_of(GeometricTailLaw(queue.pmf, math.inf))
+        if _stands_still(mean_before, mean, arrivals, floor) or stop[0]:
+            break
+    return queue
+
+
+@kernel
 def delay_from_empty(lane: Lane, cycles: float, floor: float, stop: Array) -> float:
     """The mean delay of those who arrive in the first cycles from empty, at least one cycle.
 
-    Between whole numbers of cycles the total delay is linear. From empty the overflow rises in
-    distribution, so once its mean stands still every later cycle is the same.
+    Between whole numbers of cycles the total delay is linear.
     """
     if arrivals_in_cycle(lane) < FEWEST_ARRIVALS:
         lane = with_rare_arrivals(lane, LONE_RATE)
@@ -177,8 +200,7 @@ def delay_from_empty(lane: Lane, cycles: float, floor: float, stop: Array) -> fl
         mean_before = mean
         mean = queue.offset + mean_of(GeometricTailLaw(queue.pmf, math.inf))
 
-        stands_still = mean - mean_before <= _STILL_FLOORS * floor * max(arrivals, mean)
-        if stands_still or stop[0]:
+        if _stands_still(mean_before, mean, arrivals, floor) or stop[0]:
             waited = queued + (cycles - cycle) * in_cycle + wait_to_leave(queue, lane, ZERO, floor)
             break
 

@@ -38,6 +38,7 @@ from fastfctl._kernels.compiler.simd.vectors import (
     where,
 )
 from fastfctl._kernels.cycle.tail_rows import STRIDE
+from fastfctl._kernels.distributions.period.last_cycle import BACK, DELAY, back_quantile
 from fastfctl._kernels.distributions.period.total import (
     MOST_CYCLES,
     STILL,
@@ -47,7 +48,7 @@ from fastfctl._kernels.distributions.period.total import (
     mean_delay,
 )
 from fastfctl._kernels.distributions.transient import LONE_RATE
-from fastfctl._kernels.records import GREEN, MEAN, RED, SHAPE, SINGLE, Array, Floats
+from fastfctl._kernels.records import GREEN, MEAN, RED, SHAPE, SINGLE, Array, Batch, Floats
 
 # The most arrivals in a cycle. The probability of none, e^-600, is still a normal float.
 _MOST_ARRIVALS = 600.0
@@ -86,6 +87,8 @@ class Work(NamedTuple):
         The row that comes next, without its factor x + r.
     times
         Those of `fill_times_to_leave`.
+    kept
+        The tails of the overflow that the last cycle starts from.
     """
 
     peaks: Floats
@@ -97,6 +100,7 @@ class Work(NamedTuple):
     returns: Floats
     next_returns: Floats
     times: Floats
+    kept: Floats
 
 
 @functools.cache
@@ -110,11 +114,11 @@ def _constants() -> tuple[Floats, Floats, Floats]:
 
 
 def new_work() -> Work:
-    """The arrays for one call of `period_delays`."""
-    overflow, start, times = np.empty((3, _LONGEST_QUEUE + 2 * _COUNTS))
+    """The arrays for one call of `period_answers`."""
+    overflow, start, times, kept = np.empty((4, _LONGEST_QUEUE + 2 * _COUNTS))
     arrivals, next_returns = np.empty((2, _COUNTS + 3 * STRIDE))
     returns = np.empty(_MOST_CELLS)
-    return Work(*_constants(), arrivals, overflow, start, returns, next_returns, times)
+    return Work(*_constants(), arrivals, overflow, start, returns, next_returns, times, kept)
 
 
 def _log_from_peak(count: Any, mean: Any) -> Any:
@@ -336,6 +340,14 @@ class _Overflow:
             waited.value += probability * of_queue.value
         return waited.value / self.mass.value
 
+    def keep(self) -> None:
+        """Write the tails P(X > k) to a row of their own, and end them with a zero."""
+        tail = Variable(0.0)
+        with each(0, self.high.value) as from_end:
+            k = self.high.value - 1 - from_end
+            self.work.kept[k] = tail.value / self.mass.value
+            tail.value += where(k >= self.low.value, self.pmf[k], 0.0)
+
 
 @traced()
 def _answer(columns: Any, cycles: Any, delays: Any, work: Work, point: Any) -> None:
@@ -347,6 +359,7 @@ def _answer(columns: Any, cycles: Any, delays: Any, work: Work, point: Any) -> N
     is_small = (arrivals <= _MOST_ARRIVALS) & (timing.green < _LONGEST_GREEN)
     is_taken = is_poisson & is_small & (cycles[point] <= MOST_CYCLES)
     delays[point] = where(is_taken & (timing.red == 0.0), 0.0, math.nan)
+    work.kept[0] = 0.0
 
     # Both kinds of cycle must be equally long.
     has_red_to_give = timing.red + timing.split.long_share >= 1.0
@@ -356,8 +369,10 @@ def _answer(columns: Any, cycles: Any, delays: Any, work: Work, point: Any) -> N
 
 
 @kernel
-def period_delays(columns: Floats, cycles: Floats, delays: Floats, work: Work, stop: Array) -> None:
-    """Fill in the mean delay over each number of cycles, for laws of Panjer's family."""
+def period_answers(batch: Batch, cycles: Floats, found: Floats, work: Work, stop: Array) -> None:
+    """Fill in the rows DELAY and BACK for each number of cycles. They come filled with NaN."""
     for point in range(len(cycles)):
         if not stop[0]:
-            _answer(columns, cycles, delays, work, point)
+            _answer(batch.columns, cycles, found[DELAY], work, point)
+        if not math.isnan(found[DELAY, point]):
+            found[BACK, point] = back_quantile(batch, point, work.kept)

@@ -14,6 +14,7 @@ from fastfctl._kernels.compiler.simd.tracing import WIDTH, Variable, as_long_as,
 from fastfctl._kernels.compiler.simd.vectors import integer, maximum, minimum, spread, total, where
 from fastfctl._kernels.cycle.form import split_slots
 from fastfctl._kernels.cycle.tail_rows import STRIDE, add_arrivals, mix_in_arrivals, serve
+from fastfctl._kernels.distributions.period.last_cycle import BACK, DELAY, back_quantile
 from fastfctl._kernels.distributions.period.total import (
     MOST_CYCLES,
     MOST_OPERATIONS,
@@ -50,8 +51,9 @@ _MOST_DISPERSION = 100.0
 _ROOM = _LONGEST_LAW + 2 * STRIDE
 _ROW = _LONGEST_QUEUE + 2 * _ROOM
 
-# The places in the buffer of the overflow, and of two rows that the slots of a green alternate on.
-_OVERFLOW, _EVEN, _ODD = (_ROOM + row * _ROW for row in range(3))
+# The places in the buffer of the overflow, of two rows that the slots of a green alternate on, and
+# of the overflow that the last cycle starts from.
+_OVERFLOW, _EVEN, _ODD, _KEPT = (_ROOM + row * _ROW for row in range(4))
 
 # A law of arrivals is cut at this share of the queue's floor. Empirical: a dispersed law has many
 # probabilities just past its cut.
@@ -68,8 +70,8 @@ class _Arrivals(NamedTuple):
 
 
 def new_buffer() -> Floats:
-    """The array for one call of `period_delays`."""
-    return np.empty(3 * _ROW)
+    """The array for one call of `period_answers`."""
+    return np.empty(4 * _ROW)
 
 
 class _Overflow:
@@ -175,6 +177,12 @@ class _Overflow:
             waited.value += times[k + 1] * self.buffer[_OVERFLOW + k]
         return waited.value
 
+    def keep(self) -> None:
+        """Write the tails P(X > k) to a row of their own, and end them with a zero."""
+        with each(0, self.width.value, WIDTH) as k:
+            self.buffer[_KEPT + k] = self.buffer.load(_OVERFLOW + k)
+        self.buffer[_KEPT + self.width.value] = 0.0
+
 
 @traced(1)
 def _floor(mean: Any, green: Any, red: Any, cycles: Any) -> Any:
@@ -198,10 +206,10 @@ def _delay(buffer: Any, arrivals: Any, signal: Any, turning: Any, cycles: Any, f
 
 
 @kernel
-def period_delays(
-    batch: Batch, cycles: Floats, delays: Floats, buffer: Floats, stop: Array
+def period_answers(
+    batch: Batch, cycles: Floats, found: Floats, buffer: Floats, stop: Array
 ) -> None:
-    """Fill in the mean delay over each number of cycles. `delays` comes filled with NaN."""
+    """Fill in the rows DELAY and BACK for each number of cycles. They come filled with NaN."""
     columns = batch.columns
     for point in range(len(cycles)):
         green = columns[GREEN, point]
@@ -224,4 +232,6 @@ def period_delays(
             pmf_of(law, long_red, _FLOOR_SHARE * floor),
         )
         turning = batch.variant.turning
-        delays[point] = _delay(buffer, arrivals, (green, red), turning, cycles[point], floor)
+        found[DELAY, point] = _delay(buffer, arrivals, (green, red), turning, cycles[point], floor)
+        if not math.isnan(found[DELAY, point]):
+            found[BACK, point] = back_quantile(batch, point, buffer[_KEPT:])

@@ -58,6 +58,9 @@ class Overflow(Protocol):
     def wait_to_leave(self) -> Any:
         """The mean total of the slots that these vehicles will still wait."""
 
+    def keep(self) -> None:
+        """Write the tails P(X > k) to a row of their own, and end them with a zero."""
+
 
 def floor_of(queue: Any, cycles: Any) -> Any:
     """The probability that a cycle may drop, where the mean queue gets to about `queue` or more."""
@@ -85,7 +88,10 @@ def fill_times_to_leave(times: Any, vehicles: Any, timing: Timing) -> None:
 
 
 def mean_delay(overflow: Overflow, mean: Any, timing: Timing, cycles: Any) -> Any:
-    """The mean delay over so many cycles with `mean` arrivals a slot, or NaN if it is given up."""
+    """The mean delay over so many cycles with `mean` arrivals a slot, or NaN if it is given up.
+
+    The overflow that the last cycle starts from is kept.
+    """
     cycles = maximum(cycles, 1.0)
     slots = timing.green + timing.red
     done = Variable(0.0)
@@ -96,6 +102,8 @@ def mean_delay(overflow: Overflow, mean: Any, timing: Timing, cycles: Any) -> An
         return overflow.operations.value <= MOST_OPERATIONS
 
     with as_long_as(lambda: (done.value < cycles) & is_affordable()):
+        with when(done.value + 1.0 >= cycles):
+            overflow.keep()
         mean_before = overflow.mean.value
         in_cycle = overflow.next_cycle()
         queued.value += in_cycle
@@ -105,6 +113,8 @@ def mean_delay(overflow: Overflow, mean: Any, timing: Timing, cycles: Any) -> An
         rise = overflow.mean.value - mean_before
         left = cycles - done.value
         stands_still = (rise * slots <= STILL * in_cycle) & (left > 0.0)
+        with when(stands_still & is_affordable()):
+            overflow.keep()
 
         # The two whole numbers next to `cycles` share it.
         share = 1.0 - abs(left)
