@@ -1,139 +1,159 @@
 """Signal timing in seconds and vehicles an hour."""
 
-import dataclasses
+import warnings
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfctl._analysis.measures.means import mean_delay
-from fastfctl._kernels.records import MAX_SLOTS, Array, Floats
-from fastfctl._studies.timing.arguments import (
-    TIME_SCALE,
-    checked_bounds,
-    checked_cycle,
-    checked_weights,
-    is_list,
-    one_each,
-)
-from fastfctl._studies.timing.cycle import best_cycle
-from fastfctl._studies.timing.feasibility import nearest_whole_cycle, spare_green
-from fastfctl._studies.timing.greens import exact_greens
-from fastfctl._studies.timing.junction import Junction, OneWarning, require_small
-from fastfctl._studies.timing.movements import Movement
-from fastfctl._studies.timing.rules import greens_by_rule, webster_cycle
+from fastfctl._studies.timing.arguments import is_list
+from fastfctl._studies.timing.junction import OneWarning, require_small
 from fastfctl._util.alignment import require_one_index
-from fastfctl._util.validate import floats, whole
-from fastfctl.traffic._groups import LaneGroups
-from fastfctl.traffic._units import SlotUnits, arrival_law
+from fastfctl._util.validate import choice, floats
+from fastfctl.traffic._timing.delays import Traffic
+from fastfctl.traffic._timing.names import is_missing, label_list, phases_named
+from fastfctl.traffic._timing.phasing import Phasing
+from fastfctl.traffic._timing.planning import OBJECTIVES
+from fastfctl.traffic._timing.plans import OptimalTiming, Timing, optimal_timing
+from fastfctl.traffic._timing.rings import RINGS, arrangement, look_like_nema
+
+# Stored plans find their classes here.
+__all__ = ["OptimalTiming", "Timing", "optimize"]
 
 # The defaults, in seconds. They are customary values in signal timing, and are not derived.
-LOST_TIME_A_PHASE = 4
 MIN_GREEN = 5
 SHORTEST_CYCLE = 30
 LONGEST_CYCLE = 150
+PERIOD = 900.0
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Timing:
-    """A cycle and its greens in whole seconds.
+class _Options(TypedDict, total=False):
+    """The keywords of `optimize` that leave the type of its result alone."""
 
-    Attributes
-    ----------
-    cycle, lost_time : int
-        The cycle, and the part of it in which no phase has effective green.
-    green : dict
-        The effective green of each phase. With the lost time they add up to the cycle.
-    mean_delay_s : float
-        The exact mean delay of any vehicle, each counting by its lane's weight.
-    lanes : dict
-        The columns `green`, `load` and `mean_delay_s`, with a row for each lane group.
-
-    Examples
-    --------
-    >>> import fastfctl as ff
-    >>> timing = ff.traffic.optimize([600, 600], 1800, cycle=60).webster
-    >>> timing.green, timing.lost_time
-    ({1: 26, 2: 26}, 8)
-    """
-
-    cycle: int
-    lost_time: int
-    green: dict[Hashable, int]
-    mean_delay_s: float
-    lanes: dict[str, Array] = dataclasses.field(repr=False)
+    cycle: float | tuple[float, float]
+    lost_time: ArrayLike | None
+    min_green: ArrayLike
+    dispersion: ArrayLike
+    turning: ArrayLike
+    weights: ArrayLike
+    yellow: ArrayLike | None
+    all_red: ArrayLike | None
+    pedestrian_green: ArrayLike | None
+    rings: str | None
+    ring: Iterable[object] | None
+    barrier: Iterable[object] | None
+    sequence: Iterable[object] | None
+    objective: str
+    period: ArrayLike
+    over_capacity: str
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class OptimalTiming(Timing):
-    """The `Timing` with the least mean delay, and Webster's beside it.
-
-    Attributes
-    ----------
-    cycle, lost_time, green, mean_delay_s, lanes
-        As in `Timing`.
-    webster : Timing
-        Webster's plan within the same limits.
-    delay_saved_s : float
-        How much less a vehicle waits than under Webster's plan, on average.
-
-    Examples
-    --------
-    >>> import fastfctl as ff
-    >>> plan = ff.traffic.optimize([700, 300], 1800, cycle=60)
-    >>> plan.mean_delay_s <= plan.webster.mean_delay_s
-    True
-    """
-
-    webster: Timing
-    delay_saved_s: float
-
-
+@overload
 def optimize(
     flow: ArrayLike,
     saturation_flow: ArrayLike,
-    phase: Iterable[Hashable] | None = None,
+    phase: Iterable[object] | None = ...,
+    *,
+    junction: None = ...,
+    **options: Unpack[_Options],
+) -> OptimalTiming: ...
+@overload
+def optimize(
+    flow: ArrayLike,
+    saturation_flow: ArrayLike,
+    phase: Iterable[object] | None = ...,
+    *,
+    junction: Iterable[Hashable],
+    **options: Unpack[_Options],
+) -> dict[Hashable, OptimalTiming]: ...
+def optimize(
+    flow: ArrayLike,
+    saturation_flow: ArrayLike,
+    phase: Iterable[object] | None = None,
     *,
     cycle: float | tuple[float, float] = (SHORTEST_CYCLE, LONGEST_CYCLE),
-    lost_time: float | None = None,
+    lost_time: ArrayLike | None = None,
     min_green: ArrayLike = MIN_GREEN,
     dispersion: ArrayLike = 1.0,
     turning: ArrayLike = False,
     weights: ArrayLike = 1.0,
-) -> OptimalTiming:
-    """The cycle and greens in whole seconds with the least mean delay, beside Webster's plan.
+    yellow: ArrayLike | None = None,
+    all_red: ArrayLike | None = None,
+    pedestrian_green: ArrayLike | None = None,
+    rings: str | None = None,
+    ring: Iterable[object] | None = None,
+    barrier: Iterable[object] | None = None,
+    sequence: Iterable[object] | None = None,
+    objective: str = "delay",
+    period: ArrayLike = PERIOD,
+    over_capacity: str = "raise",
+    junction: Iterable[Hashable] | None = None,
+) -> OptimalTiming | dict[Hashable, OptimalTiming]:
+    """The cycle and greens in whole seconds with the least delay, beside Webster's plan.
+
+    Every list has an entry for each lane group. A phase takes the largest time among the groups
+    that it serves alone.
 
     Parameters
     ----------
     flow : list
-        Vehicles an hour, for each lane group.
+        Vehicles an hour.
     saturation_flow : float or list
         Vehicles an hour of green, for the whole group.
     phase : list, optional
-        The name of the phase that serves each group. By default each has its own, numbered
-        from 1.
+        The name of the phase that serves each group, or several as "1+2" or as a list. By default
+        each group has its own, numbered from 1.
     cycle : int or (float, float)
         A fixed cycle in seconds, or the shortest and the longest to consider.
-    lost_time : int, optional
-        The seconds of a cycle in which no phase has effective green. By default 4 for each phase.
+    lost_time : int or list, optional
+        The seconds without effective green: one number for the whole cycle, or a list with those of
+        each group's phase. By default a phase loses its yellow and all-red, or else 4.
     min_green : float or list
-        Seconds, for all groups or for each. A phase keeps the largest among its groups.
+        The seconds of green that a group must be shown.
     dispersion, turning : scalar or list
         As in `analyze`.
     weights : float or list
         How much a vehicle of each group counts, such as the people in it.
+    yellow, all_red : float or list, optional
+        The seconds that end each group's phase. NaN stands for none.
+    pedestrian_green : float or list, optional
+        The seconds of green that those who cross beside a group need. NaN stands for none.
+    rings : {"nema", "one"}, optional
+        "nema" runs the phases 1 2 | 3 4 beside 5 6 | 7 8. "one" runs all in a row, which is the
+        default too, but without the warning below.
+    ring, barrier : list, optional
+        The ring and the barrier of each group's phase. They overrule `rings`.
+    sequence : list, optional
+        The turn of each group's phase in its ring. By default numbers and single letters run in
+        their order, and other names as they first appear.
+    objective : {"delay", "period-delay", "worst-delay", "worst-period-delay"}
+        The mean delay of all vehicles, or the largest of any group times its weight. Each is that
+        of the steady state, or that of a peak period which starts with no queue.
+    period : float or list
+        The seconds of the peak period.
+    over_capacity : {"raise", "plan"}
+        What to do if no plan keeps every load below 1. "plan" gives the best for the peak period,
+        and says so in its `objective` and `notes`.
+    junction : list, optional
+        The name of each group's junction.
 
     Returns
     -------
     OptimalTiming
         With `cycle`, `green`, `lost_time`, `mean_delay_s`, `lanes`, `webster` and `delay_saved_s`.
+        With `junction` the result is a dict, which has one for each.
 
     Raises
     ------
     ValueError
-        If no plan keeps every minimum green and every load below 1. It gives the cause and, where
-        there is one, the shortest workable cycle.
+        If no plan keeps every minimum green and, in the steady state, every load below 1. It gives
+        the cause and, where there is one, the shortest workable cycle.
+
+    Warns
+    -----
+    UserWarning
+        If the phases look like NEMA's, and no rings are given.
 
     Examples
     --------
@@ -142,117 +162,69 @@ def optimize(
     >>> plan.cycle, plan.green, round(plan.mean_delay_s, 1)
     (50, {'main': 25, 'side': 17}, 15.3)
     """
-    columns = (flow, saturation_flow, phase, min_green, dispersion, turning, weights)
-    require_one_index("lane groups", *columns)
+    of_traffic = {"dispersion": dispersion, "turning": turning, "weights": weights, "period": period}
+    of_rings = {"ring": ring, "barrier": barrier, "sequence": sequence}
+    times = {
+        "lost_time": lost_time,
+        "min_green": min_green,
+        "yellow": yellow,
+        "all_red": all_red,
+        "pedestrian_green": pedestrian_green,
+    }
+    columns = {"saturation_flow": saturation_flow, "phase": phase} | of_traffic | of_rings | times
+    require_one_index("lane groups", flow, junction, *columns.values())
     flows = floats("flow", flow)
     if flows.ndim != 1 or not len(flows):
         raise ValueError(
             f"flow must be a list with a number for each lane group, got shape {flows.shape}"
         )
-    names, phases = _numbered_phases(phase, len(flows))
-    require_small(len(names), len(flows))
-    groups = _checked_groups(flows, saturation_flow, dispersion, turning)
-    lanes = _lanes(groups, phases, weights)
+    choice("objective", objective, OBJECTIVES)
+    choice("over_capacity", over_capacity, ("raise", "plan"))
+    if rings is not None:
+        choice("rings", rings, RINGS)
+    if junction is not None:
+        options = {"rings": rings, "objective": objective, "over_capacity": over_capacity}
+        return _plan_for_each(junction, {"flow": flows, **columns}, {"cycle": cycle, **options})
 
-    min_of_group = one_each("min_green", min_green, len(flows), "lane group", scale=TIME_SCALE)
-    min_of_phase = np.zeros(len(names))
-    np.maximum.at(min_of_phase, phases, min_of_group)
-    if lost_time is None:
-        lost_time = LOST_TIME_A_PHASE * len(names)
-    else:
-        lost_time = whole("lost_time", lost_time, high=MAX_SLOTS, scale=TIME_SCALE)
-    junction = Junction(lanes, lost_time, min_of_phase, "delay", whole=True, unit="s")
-
+    require_small(1, len(flows))
+    labels = range(1, len(flows) + 1) if phase is None else label_list("phase", phase, len(flows))
+    named = phases_named(labels, are_nema=rings == "nema")
+    if phase is not None and rings is None and ring is None and look_like_nema(named):
+        advice = 'give rings="nema" to run them in two rings, or rings="one"'
+        warnings.warn(f"the phases look like NEMA's, and are run in a row: {advice}", stacklevel=2)
+    traffic = Traffic(flows, saturation_flow, **of_traffic)
+    phasing = Phasing(named, arrangement(named, rings, **of_rings), **times)
     with OneWarning():
-        if is_list(cycle):
-            bounds = checked_bounds("cycle", cycle)
-            chosen_cycle, greens = best_cycle(junction, *bounds)
-            cycle_of_webster = nearest_whole_cycle(junction, webster_cycle(junction), *bounds)
-        else:
-            chosen_cycle = float(whole("cycle", checked_cycle("cycle", cycle)))
-            greens = exact_greens(junction, chosen_cycle, spare_green(junction, chosen_cycle))
-            cycle_of_webster = chosen_cycle
-        best = _timing(junction, groups, lanes, names, chosen_cycle, greens)
-        greens_of_webster = greens_by_rule(junction, cycle_of_webster, "webster")
-        webster = _timing(junction, groups, lanes, names, cycle_of_webster, greens_of_webster)
-
-    delay_saved = webster.mean_delay_s - best.mean_delay_s
-    return OptimalTiming(**vars(best), webster=webster, delay_saved_s=delay_saved)
+        return optimal_timing(traffic, phasing, cycle, objective, over_capacity == "plan")
 
 
-def _numbered_phases(phase: Any, count: int) -> tuple[list[Hashable], list[int]]:
-    """The names of the phases in order of appearance, and the number of each group's phase."""
-    if phase is None:
-        return list(range(1, count + 1)), list(range(count))
-    if not is_list(phase):
-        raise TypeError(f"phase must be a list with a name for each lane group, got {phase!r}")
-    labels = phase.tolist() if hasattr(phase, "tolist") else list(phase)
-    if len(labels) != count:
-        raise ValueError(f"phase must have a name for each lane group ({count}), got {len(labels)}")
-    for index, label in enumerate(labels):
-        if not isinstance(label, Hashable) or _is_missing(label):
+def _plan_for_each(
+    junction: Any, columns: dict[str, Any], options: dict[str, Any]
+) -> dict[Hashable, OptimalTiming]:
+    """The plan of each junction. Each of the `columns` may be a list over all their groups."""
+    count = len(columns["flow"])
+    lists = {name: list(column) for name, column in columns.items() if is_list(column)}
+    for name, entries in lists.items():
+        if len(entries) != count:
             raise ValueError(
-                f"phase must name one phase for each lane group, got {label!r} at index {index}"
+                f"{name} must have an entry for each lane group ({count}), got {len(entries)}"
             )
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
-    return list(numbers), [numbers[label] for label in labels]
+    rows_of: dict[Hashable, list[int]] = {}
+    for row, name in enumerate(label_list("junction", junction, count)):
+        if is_missing(name):
+            raise ValueError(f"junction must be a name, got {name!r} at index {row}")
+        rows_of.setdefault(name, []).append(row)
+
+    plans = {}
+    for label, rows in rows_of.items():
+        own = {name: [_plain(entries[row]) for row in rows] for name, entries in lists.items()}
+        try:
+            plans[label] = optimize(**(columns | own), **options)
+        except ValueError as error:
+            raise type(error)(f"junction {label}: {error}") from None
+    return plans
 
 
-def _is_missing(label: Hashable) -> bool:
-    """Whether a label is None, the NA of pandas, or NaN."""
-    return label is None or type(label).__name__ == "NAType" or label != label
-
-
-def _checked_groups(
-    flow: Floats, saturation_flow: ArrayLike, dispersion: ArrayLike, turning: ArrayLike
-) -> LaneGroups:
-    """The lane groups with the checks and units of `analyze`, at a signal that is always green."""
-    count = len(flow)
-    return LaneGroups(
-        flow=one_each("flow", flow, count, "lane group", scale=saturation_flow),
-        saturation_flow=one_each("saturation_flow", saturation_flow, count, "lane group", low=1.0),
-        green=1.0,
-        cycle=1.0,
-        dispersion=one_each("dispersion", dispersion, count, "lane group"),
-        turning=one_each("turning", turning, count, "lane group"),
-    )
-
-
-def _lanes(groups: LaneGroups, phases: list[int], weights: ArrayLike) -> list[Movement]:
-    """The lane groups as a junction takes them."""
-    checked = checked_weights("weights", weights, len(phases), "lane group")
-    lanes = []
-    for row, phase in enumerate(phases):
-        law = arrival_law(groups.mean[row], groups.dispersion[row])
-        slot = float(groups.units.slot[row])
-        lanes.append(Movement(phase, law, checked[row], slot, bool(groups.turning[row])))
-    return lanes
-
-
-def _timing(
-    junction: Junction,
-    groups: LaneGroups,
-    lanes: list[Movement],
-    names: list[Hashable],
-    cycle: float,
-    greens: Floats,
-) -> Timing:
-    """A cycle and the greens of its phases, with the load and the delay of each lane group."""
-    lane_greens = greens[[lane.phase for lane in lanes]]
-    models = []
-    for row, lane in enumerate(lanes):
-        units = SlotUnits(groups.units.saturation_flow[row])
-        models.append(units.model(lane.law, lane_greens[row], cycle, turning=lane.turning))
-    delays = np.array([mean_delay(model) for model in models])
-    columns = {
-        "green": lane_greens.astype(int),
-        "load": np.array([model.load for model in models]),
-        "mean_delay_s": groups.units.to_seconds(delays),
-    }
-    return Timing(
-        cycle=int(cycle),
-        lost_time=int(junction.lost_time),
-        green=dict(zip(names, greens.astype(int).tolist(), strict=True)),
-        mean_delay_s=junction.value(greens, cycle),
-        lanes=columns,
-    )
+def _plain(entry: Any) -> Any:
+    """An entry of a list or an array, in Python's own type."""
+    return entry.item() if isinstance(entry, np.generic) else entry

@@ -16,7 +16,7 @@ MAX_LANES = 1_000
 
 # A green must pass its lane's arrivals by this share of the cycle, some hundreds of last places, so
 # that rounding cannot decide what is stable.
-_MARGIN = 1e-13
+STABLE_MARGIN = 1e-13
 
 
 class Junction:
@@ -74,7 +74,7 @@ class Junction:
         self.terms = objective_terms(with_traffic or movements, objective)
         phase_of_term = [movement.phase for movement, _ in self.terms]
         self.busy = np.bincount(phase_of_term, minlength=phases) > 0
-        self.least_share = self.flow_ratio + _MARGIN * self.busy
+        self.least_share = self.flow_ratio + STABLE_MARGIN * self.busy
         self._groups = groups_of(self.terms)
         self._combine = OBJECTIVES[objective].combine
 
