@@ -1,10 +1,11 @@
 """Load, delay and queues for every row of a table.
 
 The table needs the columns flow and saturation_flow (veh/h), and green and
-cycle (s). It may have lanes, dispersion, turning and period_s, for which the
-options give the defaults. Other columns are carried through. A bad row gets
-its reason in the column error, and makes the exit status 1. A terminal shows
-the main columns, rounded; a pipe, a file or --format csv gets them all.
+cycle (s). It may have a column for each option of a lane group below, which
+gives its default; that of --period is period_s. Other columns are carried
+through. A bad row gets its reason in the column error, and makes the exit
+status 1. A terminal shows the main columns, rounded; a pipe, a file or
+--format csv gets them all.
 """
 
 import argparse
@@ -23,7 +24,7 @@ from fastfctl._io.tables.table import Table
 from fastfctl._io.tables.write import Column, named_format
 from fastfctl._studies.sweep.progress import progress_bar
 from fastfctl._util.errors import holding_inaccuracies
-from fastfctl.traffic._analysis import NAMES
+from fastfctl.traffic._analysis import AFTER_STATUS, NAMES
 
 EXAMPLE = """\
 fastfctl batch examples/lanes.csv
@@ -92,7 +93,8 @@ def _write(arguments: argparse.Namespace, table: Table, results: dict[str, Any])
         batch_report.print_report(table, results, chosen, totals)
     else:
         names = dict.fromkeys(["load", *arguments.measures, "status", "error"])
-        columns = {name: results[name] for name in names}
+        in_order = sorted(names, key=lambda name: name in AFTER_STATUS)
+        columns = {name: results[name] for name in in_order}
         columns |= {f"used_{name}": table.numbers[name] for name in table.adjusted}
         table_options.write_output(arguments, table.beside(columns))
     if arguments.totals is not None:

@@ -34,10 +34,15 @@ _STYLES = {
     "webster_delay_s": _Style(("Webster", "delay", "s"), 1),
     "hcm_delay_s": _Style(("HCM", "delay", "s"), 1),
     "level_of_service": _Style(("level of", "service", "")),
+    "back_of_queue_p50": _Style(("50% back", "of queue", "veh")),
+    "back_of_queue_p95": _Style(("95% back", "of queue", "veh")),
+    "back_of_queue_p95_per_lane": _Style(("95% back", "of queue", "veh/lane"), 1),
+    "prob_spillback": _Style(("spillback", "probability", ""), 3),
+    "period_back_of_queue_p95": _Style(("period's", "95% back", "veh")),
     "flow": _Style(("", "flow", "veh/h")),
     "status": _Style(("", "status", "")),
 }
-_MAIN = ("mean_delay_s", "queue_p95", "period_delay_s", "level_of_service")
+_MAIN = ("mean_delay_s", "back_of_queue_p95", "period_delay_s", "level_of_service")
 _OF_TOTALS = ("flow", "mean_delay_s", "period_delay_s", "hcm_delay_s", "level_of_service")
 
 # The spaces that `print_aligned` puts between two columns.

@@ -10,7 +10,7 @@ from fastfctl import plot, traffic
 from fastfctl._cli.console import Exit, print_aligned, print_json
 from fastfctl._cli.lane_options import ARGUMENTS, add_lane_options
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
-from fastfctl.traffic._analysis import NAMES
+from fastfctl.traffic._analysis import AFTER_STATUS
 from fastfctl.traffic._permitted import lane_groups
 
 EXAMPLE = """\
@@ -27,7 +27,7 @@ _KEYS_AFTER_STATUS = (
     "red_saturation_flow",
     "storage",
     "stop_delay",
-    *NAMES[NAMES.index("back_of_queue_p50") :],
+    *AFTER_STATUS,
 )
 
 

@@ -25,11 +25,23 @@ ARGUMENTS = {
     ),
     "green": Argument(fields.GREEN, "s", "effective green"),
     "cycle": Argument(fields.CYCLE, "s", "cycle length"),
-    "lanes": Argument(fields.LANES, "", "lanes in the group; it only divides the per-lane queues"),
+    "lanes": Argument(fields.LANES, "", "lanes in the group, for the queues and storage a lane"),
     "dispersion": Argument(fields.DISPERSION, "", "variance over mean of the arrivals in a cycle"),
     "period": Argument(fields.PERIOD, "s", "length of the peak period"),
+    "platoon_ratio": Argument(
+        fields.PLATOON_RATIO, "", "the share that arrives on green, over green/cycle"
+    ),
+    "permitted_green": Argument(
+        fields.PERMITTED_GREEN, "s", "a green at a lower rate, after the protected one"
+    ),
+    "permitted_saturation_flow": Argument(
+        fields.PERMITTED_SATURATION_FLOW, "veh/h", "departures in the permitted green"
+    ),
+    "red_saturation_flow": Argument(fields.RED_SATURATION_FLOW, "veh/h", "turns on red"),
+    "storage": Argument(fields.STORAGE, "veh", "the vehicles that one lane of the bay holds"),
+    "stop_delay": Argument(fields.STOP_DELAY, "s", "added for each stop, for the acceleration"),
 }
-OPTIONAL = ("lanes", "dispersion", "period")
+OPTIONAL = tuple(name for name, each in ARGUMENTS.items() if each.field.default is not None)
 
 
 def number(field: Field, text: str) -> float:
@@ -51,13 +63,15 @@ def add_lane_options(
     """Declare an option for each named argument, which `read` parses, and --turning."""
     for name in names:
         field, unit, meaning = ARGUMENTS[name]
+        if field.default is not None and not math.isnan(field.default):
+            meaning += f" (default: {field.default:g})"
         parser.add_argument(
             f"--{name.replace('_', '-')}",
             type=functools.partial(read, field),
             required=field.default is None,
             default=field.default,
             metavar=unit.upper() or "N",
-            help=meaning if field.default is None else f"{meaning} (default: {field.default:g})",
+            help=meaning,
         )
     parser.add_argument(
         "--turning", action="store_true", help="at most one vehicle a slot passes an empty queue"

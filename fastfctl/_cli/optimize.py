@@ -1,65 +1,37 @@
-"""Find the cycle and greens with the least mean delay, in whole seconds, beside Webster's plan.
+"""Find the cycle and greens with the least delay, in whole seconds, beside Webster's plan.
 
-The table describes one intersection, with a row for each lane group: phase, flow and
-saturation_flow (veh/h), and optionally min_green and lost_time (s, of the row's phase),
-dispersion, turning and weight. Without a phase column every row is a phase of its own.
+The table has a row for each lane group: phase, flow and saturation_flow (veh/h). A group may have
+several phases, such as 1+2. Without a phase column every row is a phase of its own. Optional are
+junction, ring, barrier and sequence; min_green, pedestrian_green, yellow, all_red and lost_time (s,
+of the row's phase); and dispersion, turning and weight. Each junction gets its own plan.
 
 With --output or --format, the rows are written with their green, cycle, load and delay beside them.
 """
 
 import argparse
-import math
 from typing import Any
 
-import numpy as np
-
-from fastfctl._cli.console import Exit, notice, print_aligned, print_json
-from fastfctl._cli.table_options import (
-    ROWS_NAMED,
-    add_input_options,
-    add_output_options,
-    read_input,
-    write_output,
-)
-from fastfctl._io.tables.fields import DISPERSION, FLOW, SATURATION_FLOW, SECONDS, TURNING, Field
-from fastfctl._io.tables.read import Table
-from fastfctl._studies.timing.junction import require_small
+from fastfctl._cli import optimize_report, table_options
+from fastfctl._cli.console import Exit, notice, print_json
+from fastfctl._cli.lane_options import number
+from fastfctl._cli.optimize_table import Junction, fields_for, junctions_of
+from fastfctl._io.tables.fields import PERIOD
 from fastfctl._util.validate import scalar
 from fastfctl.traffic._optimize import (
     LONGEST_CYCLE,
-    LOST_TIME_A_PHASE,
     MIN_GREEN,
     SHORTEST_CYCLE,
     OptimalTiming,
-    Timing,
     optimize,
 )
+from fastfctl.traffic._timing.phasing import LOST_TIME_A_PHASE
+from fastfctl.traffic._timing.planning import OBJECTIVES
+from fastfctl.traffic._timing.rings import RINGS, look_like_nema
 
 EXAMPLE = """\
 fastfctl optimize examples/junction.csv
-fastfctl optimize examples/junction.csv --cycle 90 --lost-time 12 -o plan.csv"""
-
-_MIN_GREEN = Field(
-    "min_green", ("minimum green", "min green time", "minimum green time"), SECONDS, usual=(0, 999)
-)
-_LOST_TIME = Field(
-    "lost_time", ("phase lost time",), SECONDS, float(LOST_TIME_A_PHASE), usual=(0, 999)
-)
-_WEIGHT = Field("weight", ("weights", "occupancy"), default=1.0, positive=True, usual=(0, 999))
-
-# The headings of the column of phases, and of a column that names the lane groups.
-_PHASE_HEADINGS = (
-    "phase",
-    "stage",
-    "phase name",
-    "phase no",
-    "phase number",
-    "phase #",
-    "phase id",
-    "signal phase",
-    "phases",
-)
-_LABEL_HEADINGS = ("lane_group", "movement", "lane", "approach", "name")
+fastfctl optimize examples/junction.csv --cycle 90 --lost-time 12 -o plan.csv
+fastfctl optimize examples/dual_ring.csv --rings nema --objective worst-delay"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     def add_time(option: str, meaning: str) -> None:
         parser.add_argument(option, type=float, metavar="SECONDS", help=meaning)
 
-    add_input_options(parser)
+    table_options.add_input_options(parser)
     add_time("--cycle", "keep this cycle, and only share its green")
     add_time("--min-cycle", f"the shortest cycle to consider (default: {SHORTEST_CYCLE})")
     add_time("--max-cycle", f"the longest cycle to consider (default: {LONGEST_CYCLE})")
@@ -77,38 +49,80 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"of a whole cycle (default: from the table, else {LOST_TIME_A_PHASE} for each phase)",
     )
     add_time("--min-green", f"for the rows that give none (default: {MIN_GREEN})")
-    add_output_options(parser)
+    parser.add_argument(
+        "--rings",
+        choices=RINGS,
+        help="nema runs the phases 1 2 | 3 4 beside 5 6 | 7 8 (default: as the table says, or one)",
+    )
+    parser.add_argument(
+        "--objective",
+        choices=OBJECTIVES,
+        default="delay",
+        help="the mean delay or that of the worst group, in the long run or over the peak period "
+        "(default: delay, and over capacity that of the peak period)",
+    )
+    parser.add_argument(
+        "--period",
+        dest="peak_period",
+        type=lambda text: number(PERIOD, text),
+        default=PERIOD.default,
+        metavar="SECONDS",
+        help=f"length of the peak period (default: {PERIOD.default:g})",
+    )
+    table_options.add_output_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Read the table, find the best plan, and write it as a table, as JSON or as a report."""
+    """Read the table, find the best plans, and write them as a table, as JSON or as a report."""
     cycle = _cycle(arguments)
-    table = _read_table(arguments)
-    phases = _phases(table)
-    _require_every_row(table)
+    min_green = MIN_GREEN if arguments.min_green is None else arguments.min_green
+    fields = fields_for(scalar("--min-green", min_green), arguments.peak_period)
+    table = table_options.read_input(arguments, fields)
+    junctions = junctions_of(table, arguments.rings, arguments.lost_time)
+    table_options.report_doubts(table)
 
-    numbers: dict[str, Any] = dict(table.numbers)
-    weights = numbers.pop("weight")
-    lost_by_row = numbers.pop("lost_time")
-    lost_time = arguments.lost_time
-    if lost_time is None:
-        # A phase loses the most that any of its rows gives.
-        lost_by_phase = [lost_by_row[np.array(phases) == name].max() for name in set(phases)]
-        lost_time = math.fsum(lost_by_phase)
-    plan = optimize(phase=phases, cycle=cycle, lost_time=lost_time, weights=weights, **numbers)
+    plans = []
+    for junction in junctions:
+        try:
+            plans.append((junction, _plan(junction, cycle, arguments)))
+        except ValueError as refusal:
+            if len(junctions) == 1:
+                raise
+            notice(f"{junction.name} has no plan: {refusal}")
+    if not plans:
+        raise ValueError("no junction has a plan")
 
+    are_several = len(junctions) > 1
+    for junction, plan in plans:
+        for note in plan.notes:
+            notice(f"{junction.name}: {note}" if are_several else note)
     to_file = arguments.output != "-"
     as_table = to_file or arguments.format is not None
     if as_table:
-        columns = _columns(plan, "") | _columns(plan.webster, "webster_")
-        write_output(arguments, table.beside(columns))
+        table_options.write_output(arguments, optimize_report.columns(table, plans))
     elif arguments.json:
-        comparison = {"webster": _document(plan.webster), "delay_saved_s": plan.delay_saved_s}
-        print_json(_document(plan) | comparison)
+        print_json(optimize_report.document(plans, are_several))
     if not arguments.json and (to_file or not as_table):
-        _print_plans(plan)
-        _print_lane_groups(plan, table, phases)
-    return Exit.OK
+        optimize_report.print_report(plans, are_several)
+    return Exit.OK if len(plans) == len(junctions) else Exit.BAD_ROWS
+
+
+def _plan(junction: Junction, cycle: Any, arguments: argparse.Namespace) -> OptimalTiming:
+    """The best plan of one junction."""
+    if junction.problems:
+        raise ValueError(f"a plan needs every row: {junction.problems}")
+    given = junction.arguments
+    rings = arguments.rings
+    if rings is None and given["ring"] is None:
+        rings = "one"
+        if junction.has_phases and look_like_nema(given["phase"]):
+            whose = f"the phases of {junction.name}" if junction.name else "the phases"
+            notice(
+                f"{whose} look like NEMA's, and are run in a row: "
+                "give --rings nema to run them in two rings, or --rings one"
+            )
+    objective = arguments.objective
+    return optimize(**given, cycle=cycle, rings=rings, objective=objective, over_capacity="plan")
 
 
 def _cycle(arguments: argparse.Namespace) -> float | tuple[float, float]:
@@ -128,97 +142,3 @@ def _cycle(arguments: argparse.Namespace) -> float | tuple[float, float]:
     if low > high:
         raise ValueError(f"--min-cycle ({low:g}) must not exceed --max-cycle ({high:g})")
     return low, high
-
-
-def _read_table(arguments: argparse.Namespace) -> Table:
-    """The table of lane groups, with --min-green in the rows that give none."""
-    default: float = MIN_GREEN
-    if arguments.min_green is not None:
-        default = scalar("--min-green", arguments.min_green)
-    min_green = _MIN_GREEN._replace(default=default)
-    fields = (FLOW, SATURATION_FLOW, min_green, _LOST_TIME, DISPERSION, TURNING, _WEIGHT)
-    table = read_input(arguments, fields)
-    require_small(1, len(table))
-    return table
-
-
-def _phases(table: Table) -> list[str]:
-    """Each row's phase. Names that differ only in case or spacing are one phase."""
-    cells = table.cells(*_PHASE_HEADINGS)
-    if cells is None:
-        notice("the table has no phase column, so every row is a phase of its own")
-        return [str(row + 1) for row in range(len(table))]
-    names = [_text(cell) for cell in cells]
-    table.mark([row for row, name in enumerate(names) if not name], "phase is empty")
-    for row, name in enumerate(names):
-        if name.startswith("#") and (name.endswith(("!", "?")) or name == "#N/A"):
-            table.mark([row], f"phase is the spreadsheet error {name}")
-    first_spelling: dict[str, str] = {}
-    return [first_spelling.setdefault(name.casefold(), name) for name in names]
-
-
-def _text(cell: object) -> str:
-    """A cell as a name, with single spaces, and with a spreadsheet's 1.0 as 1."""
-    if isinstance(cell, float):
-        return f"{cell:g}"
-    return " ".join(str(cell).split())
-
-
-def _require_every_row(table: Table) -> None:
-    """Refuse a table with a bad row, since every row moves every green."""
-    if not len(table):
-        raise ValueError("the table has no rows")
-    problems = []
-    for line, problem in zip(table.lines, table.problems, strict=True):
-        if problem:
-            problems.append(f"line {line}: {problem}")
-    if problems:
-        message = f"a plan needs every row: {'; '.join(problems[:ROWS_NAMED])}"
-        if len(problems) > ROWS_NAMED:
-            message += f" (and {len(problems) - ROWS_NAMED} more)"
-        raise ValueError(message)
-
-
-def _columns(plan: Timing, prefix: str) -> dict[str, Any]:
-    """The columns that a plan adds to the table."""
-    rows = len(plan.lanes["green"])
-    columns = {"cycle": np.full(rows, plan.cycle), **plan.lanes}
-    return {prefix + name: column for name, column in columns.items()}
-
-
-def _document(plan: Timing) -> dict[str, Any]:
-    """A plan as it stands in the JSON output."""
-    return {
-        "cycle": plan.cycle,
-        "lost_time": plan.lost_time,
-        "green": plan.green,
-        "mean_delay_s": plan.mean_delay_s,
-        "lanes": plan.lanes,
-    }
-
-
-def _print_plans(plan: OptimalTiming) -> None:
-    """Print the best plan beside Webster's, and what it saves."""
-    webster = plan.webster
-    rows = [("", "best", "Webster"), ("cycle (s)", str(plan.cycle), str(webster.cycle))]
-    for name, green in plan.green.items():
-        rows.append((f"green of phase {name} (s)", str(green), str(webster.green[name])))
-    rows.append(("lost time (s)", str(plan.lost_time), str(webster.lost_time)))
-    rows.append(("mean delay (s)", f"{plan.mean_delay_s:.2f}", f"{webster.mean_delay_s:.2f}"))
-    print_aligned(rows)
-
-    share = plan.delay_saved_s / webster.mean_delay_s if plan.delay_saved_s else 0.0
-    print(f"\nThe best plan saves {plan.delay_saved_s:.2f} s a vehicle ({share:.1%}).\n")
-
-
-def _print_lane_groups(plan: OptimalTiming, table: Table, phases: list[str]) -> None:
-    """Print the load and the delay of each lane group under both plans."""
-    labels = table.cells(*_LABEL_HEADINGS) or [f"line {line}" for line in table.lines]
-    rows = [["lane group", "phase", "load", "delay (s)", "Webster's load", "delay (s)"]]
-    for row, (label, phase) in enumerate(zip(labels, phases, strict=True)):
-        cells = [_text(label), phase]
-        for timing in (plan, plan.webster):
-            cells.append(f"{timing.lanes['load'][row]:.3f}")
-            cells.append(f"{timing.lanes['mean_delay_s'][row]:.1f}")
-        rows.append(cells)
-    print_aligned(rows, align="<<>")

@@ -49,6 +49,9 @@ class AllColumns(TypedDict):
 
 NAMES = tuple(AllColumns.__annotations__)
 
+# In tables and JSON these follow the status, since all before it have their places for good.
+AFTER_STATUS = NAMES[NAMES.index("back_of_queue_p50") :]
+
 ChosenColumns = dict[str, float | str | Array]
 
 

@@ -85,7 +85,9 @@ class _Queue:
         all_pass = windows.is_green & (flow < windows.saturation_flow)
         self._all_pass = all_pass[steps.window] & ~groups.turning[row]
         service = np.column_stack([1.0 - steps.chance, steps.chance])
-        self.schedule = schedule_of(self._arrivals, service, np.where(self._all_pass, ALL_PASS, TURNS))
+        self.schedule = schedule_of(
+            self._arrivals, service, np.where(self._all_pass, ALL_PASS, TURNS)
+        )
 
     def _run(self, kernel: Callable[..., Returned], *arguments: Any) -> Returned:
         """Call a kernel whose last arguments are the floor and a stop flag."""
@@ -179,7 +181,9 @@ class _Queue:
         tick = steps.slot / _TICKS_A_SLOT
         times = np.rint(steps.middles() / tick).astype(np.int64)
         clock = delay.Clock(times, times, round(steps.duration.sum() / tick))
-        return tick * quantile(self._run(delay.delay_law, self.schedule, self._overflow, clock), 0.95)
+        return tick * quantile(
+            self._run(delay.delay_law, self.schedule, self._overflow, clock), 0.95
+        )
 
     @property
     def share_stopped(self) -> float:

@@ -162,7 +162,12 @@ def optimize(
     >>> plan.cycle, plan.green, round(plan.mean_delay_s, 1)
     (50, {'main': 25, 'side': 17}, 15.3)
     """
-    of_traffic = {"dispersion": dispersion, "turning": turning, "weights": weights, "period": period}
+    of_traffic = {
+        "dispersion": dispersion,
+        "turning": turning,
+        "weights": weights,
+        "period": period,
+    }
     of_rings = {"ring": ring, "barrier": barrier, "sequence": sequence}
     times = {
         "lost_time": lost_time,

@@ -37,7 +37,9 @@ def lane_groups(arguments: Mapping[str, Any]) -> LaneGroups:
         rule = "come with a permitted_saturation_flow"
         require(~is_permitted, "permitted_green", permitted, rule)
     rule = "be positive where there is a permitted_green"
-    require((permitted_flow != 0) | ~is_permitted, "permitted_saturation_flow", permitted_flow, rule)
+    require(
+        (permitted_flow != 0) | ~is_permitted, "permitted_saturation_flow", permitted_flow, rule
+    )
 
     rounding = max(rounding_of(arguments[name]) for name in ("green", "permitted_green", "cycle"))
     green = within_cycle("green", given["green"], given["cycle"], rounding)

@@ -129,7 +129,9 @@ def gradients(model, rng):
     arguments = [] if measure in measures else [int(rng.integers(20))]
     gradient = ff.gradient(measure, model, *arguments)
     middle = measure(model, *arguments, full_output=True)
-    yield Comparison(f"{measure.__name__}{arguments}", gradient.value, middle.value, 2 * middle.error)
+    yield Comparison(
+        f"{measure.__name__}{arguments}", gradient.value, middle.value, 2 * middle.error
+    )
 
     for name, (at, moved) in directions(model).items():
         step = 1e-5 * (1 - model.load) * min(at, 1 - at if name == "d_stall" else math.inf)

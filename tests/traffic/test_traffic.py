@@ -111,7 +111,9 @@ def test_a_table_equals_its_rows():
     for row in range(0, 150, 11):
         single = analyze(flow[1, row], 1750, green[row], 60, turning=turning[row])
         assert table["level_of_service"][1, row] == single.pop("level_of_service")
-        assert {name: table[name][1, row] for name in single} == pytest.approx(single, rel=1e-11, nan_ok=True)
+        assert {name: table[name][1, row] for name in single} == pytest.approx(
+            single, rel=1e-11, nan_ok=True
+        )
     assert all(column.shape == (0,) for column in analyze([], 1800, 40, 100).values())
 
 

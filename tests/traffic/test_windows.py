@@ -201,7 +201,10 @@ def test_labels_of_the_new_arguments_are_kept():
     [
         ({"platoon_ratio": -1}, "platoon_ratio must not be negative"),
         ({"permitted_green": 10}, "permitted_green must come with a permitted_saturation_flow"),
-        (PERMITTED | {"permitted_saturation_flow": 0}, "permitted_saturation_flow must be positive"),
+        (
+            PERMITTED | {"permitted_saturation_flow": 0},
+            "permitted_saturation_flow must be positive",
+        ),
         (PERMITTED | {"permitted_green": 61}, "green plus permitted_green must be at most the cy"),
         ({"green": 0, "platoon_ratio": 2}, "green must be positive"),
         ({"red_saturation_flow": math.inf}, "red_saturation_flow must be finite"),

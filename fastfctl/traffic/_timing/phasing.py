@@ -137,7 +137,9 @@ class Phasing:
                 lost[ring[-1]] += whole_up(total) - total
                 added.append(f"{extra:.3g} s more after phase {self.names[ring[-1]]}")
         if added:
-            self.notes.append(f"to keep greens and cycle whole, there is red for {', '.join(added)}")
+            self.notes.append(
+                f"to keep greens and cycle whole, there is red for {', '.join(added)}"
+            )
         return lost
 
 

@@ -16,7 +16,7 @@ from fastfctl._io.tables.field import Field, listed
 from fastfctl._io.tables.fields import GREEN, SECONDS, SPLITS
 from fastfctl._io.tables.header import PLAN_MARK
 from fastfctl._io.tables.table import Table
-from fastfctl.traffic._optimize import LOST_TIME_A_PHASE
+from fastfctl.traffic._timing.phasing import LOST_TIME_A_PHASE
 
 
 def _seconds(name: str, aliases: str) -> Field:

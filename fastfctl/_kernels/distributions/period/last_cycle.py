@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.distributions.quick_back import to_back_of_queue
-from fastfctl._kernels.distributions.quick_quantiles import arrivals_at
+from fastfctl._kernels.distributions.quick_queues import arrivals_at
 from fastfctl._kernels.records import GREEN, RED, TIE, Batch, Floats
 
 # Rows of the array that the kernels of a period fill, a column a point.

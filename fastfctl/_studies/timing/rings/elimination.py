@@ -59,7 +59,9 @@ def good_order(count: int, scopes: Iterable[Iterable[int]], early: Sequence[set[
     The variables of the first set in `early` are constants and lead. Those of the second follow.
     """
     constants, leading = early
-    neighbours: dict[int, set[int]] = {each: set() for each in range(count) if each not in constants}
+    neighbours: dict[int, set[int]] = {
+        each: set() for each in range(count) if each not in constants
+    }
     for scope in scopes:
         free = set(scope) - constants
         for variable in free:
@@ -174,7 +176,9 @@ class Problem:
         choices = np.vstack([choices[:, columns], values])
         closed = closed[columns, values]
         for term in terms:
-            closed = self._combine(closed, np.maximum(term.floor(choices), term.stand_in.at(choices)))
+            closed = self._combine(
+                closed, np.maximum(term.floor(choices), term.stand_in.at(choices))
+            )
         bounds = self._combine(closed, still_open[columns, values])
 
         is_complete = len(choices) == len(self._sizes)

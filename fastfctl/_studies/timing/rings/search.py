@@ -95,7 +95,10 @@ class Search:
                 own = [*diagram.start[list(phases)], *diagram.end[list(phases)]]
                 self._costly[group] = {span.start, span.end, *map(int, own)}
 
-        scopes = [*({span.start, span.end} for span in self._groups_of_span), *self._costly.values()]
+        scopes = [
+            *({span.start, span.end} for span in self._groups_of_span),
+            *self._costly.values(),
+        ]
         early = [{0, diagram.last}, set().union(*self._costly.values())]
         self._switches = good_order(diagram.switches, scopes, early)
         self._variables = np.argsort(self._switches).tolist()
@@ -106,7 +109,9 @@ class Search:
         """The plan with the least sum of the costs times their factors, if any is finite."""
         return self._best(cycles, Goal(np.add, factors, np.full(len(factors), math.inf)))
 
-    def least_worst(self, cycles: Iterable[float], weights: Floats, factors: Floats) -> Found | None:
+    def least_worst(
+        self, cycles: Iterable[float], weights: Floats, factors: Floats
+    ) -> Found | None:
         """The plan whose largest cost times its weight is least.
 
         That leaves most greens open, so of those plans it is the one with the `least_sum`.

@@ -56,9 +56,7 @@ class CriticalPath:
         Y, the least share of a cycle that the traffic needs.
     """
 
-    def __init__(
-        self, diagram: Diagram, served: dict[int, Served], flow_ratio: Floats
-    ) -> None:
+    def __init__(self, diagram: Diagram, served: dict[int, Served], flow_ratio: Floats) -> None:
         self._diagram = diagram
         unit = np.eye(diagram.switches)
         self._cycle = unit[diagram.last]
