@@ -1,4 +1,4 @@
-"""One cycle of a model, from an end of green to the next, as `transient` takes a queue through it."""
+"""One cycle of a model, from an end of green to the next, as `transient` plays it."""
 
 import functools
 import math
@@ -145,9 +145,12 @@ class PeriodicCycle:
         """The joint law of a queue and the states from which this cycle starts."""
         pattern = self._schedule.arrivals
         slots = self._service.end
-        if isinstance(queue, LinkedPmf) and queue.slots == slots:
-            if _same_states(queue.pattern, pattern):
-                return queue.joint
+        if (
+            isinstance(queue, LinkedPmf)
+            and queue.slots == slots
+            and _same_states(queue.pattern, pattern)
+        ):
+            return queue.joint
         return np.outer(pattern.mass[states_in(pattern, slots)], queue.pmf)
 
     def after(self, queue: Queue, cost: float) -> tuple[Queue, float]:

@@ -24,7 +24,7 @@ def columns(table: Table, plans: Plans) -> list[Column]:
     rows = np.concatenate([junction.rows for junction, _ in plans])
     in_order = np.argsort(rows)
     best = [plan for _, plan in plans]
-    timings = {"": best, "webster_": [plan.webster for plan in best]}
+    timings: dict[str, Sequence[Timing]] = {"": best, "webster_": [plan.webster for plan in best]}
 
     def column(of_junctions: Sequence[Timing], name: str) -> np.ndarray:
         parts = []
@@ -33,7 +33,7 @@ def columns(table: Table, plans: Plans) -> list[Column]:
             parts.append(timing.lanes.get(name, np.full(len(timing.lanes["load"]), lacking)))
         return np.concatenate(parts)[in_order]
 
-    added = {}
+    added: dict[str, Any] = {}
     for prefix, each in timings.items():
         added |= {prefix + name: column(each, name) for name in ("cycle", *_OF_LANES)}
     if any(plan.period_delay_s is not None for plan in best):

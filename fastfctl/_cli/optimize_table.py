@@ -75,7 +75,7 @@ def fields_for(min_green: float, period: float) -> list[Field]:
 
 
 def junctions_of(table: Table, rings: str | None, lost_time: float | None) -> list[Junction]:
-    """The junctions of a table, in the order of their first rows. What is assumed goes to its notes.
+    """The junctions of a table, in the order of their first rows. Assumptions go to its notes.
 
     `rings` is that of `traffic.optimize`, and `lost_time` is for a whole cycle, if it is given.
     """
@@ -103,7 +103,9 @@ def junctions_of(table: Table, rings: str | None, lost_time: float | None) -> li
             arguments["phase"] = phases_named(own, rings == "nema", labels.phase_key)
         own_groups = [groups[row] for row in rows]
         has_phases = phases is not None
-        junctions.append(Junction(name, np.array(rows), own_groups, has_phases, problems, arguments))
+        junctions.append(
+            Junction(name, np.array(rows), own_groups, has_phases, problems, arguments)
+        )
     return junctions
 
 
@@ -138,7 +140,9 @@ def _columns(table: Table, lost_time: float | None) -> dict[str, Any]:
         arguments["lost_time"] = lost_time
         arguments["yellow"] = None
         if table.heading(timing.LOST_TIME.name) or not np.isnan(columns["yellow"]).all():
-            table.notes.append("--lost-time takes the place of the table's lost times and clearances")
+            table.notes.append(
+                "--lost-time takes the place of the table's lost times and clearances"
+            )
     for keyword, headings in _PLACES.items():
         arguments[keyword] = labels.texts(table, *headings)
     return arguments

@@ -73,7 +73,7 @@ def _checked_entry(index: int, given: object) -> int | Law:
     name = f"service at index {index}"
     if isinstance(given, bool | np.bool_):
         return int(given)
-    if isinstance(given, numbers.Real) and 0 < given < 1:
+    if isinstance(given, numbers.Real) and 0 < float(given) < 1:
         raise ValueError(
             f"{name} must be a whole number or a law, got {given!r}: "
             f"a slot in which one vehicle leaves with that probability is ff.Bernoulli({given})"

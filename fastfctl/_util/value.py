@@ -91,8 +91,8 @@ class Value:
         """Whether plain arguments make this an array of laws or of models."""
         return False
 
-    def _at(self, shape: tuple[int, ...], index: int) -> Self:
-        """One entry of an array of laws or models, by its flat index when broadcast to `shape`."""
+    def _at(self, shape: tuple[int, ...], index: int | np.ndarray) -> Self:
+        """Entries of an array of laws or models, by their flat index when broadcast to `shape`."""
         if not self._is_array():
             return self
         arguments = self._given()

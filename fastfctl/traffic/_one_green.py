@@ -29,7 +29,7 @@ _PERCENTILES = {
 def one_green_figures(
     groups: LaneGroups, rows: Array, model: FCTL, names: list[str]
 ) -> dict[str, Floats]:
-    """At least the named figures of some rows, whose model in slots is given. It uses one thread."""
+    """At least the named figures of some rows, whose model in slots is given, on one thread."""
     found = {}
     if "mean_overflow" in names:
         found["mean_overflow"] = mean_overflow(model, threads=1)

@@ -169,7 +169,7 @@ def optimize(
         "period": period,
     }
     of_rings = {"ring": ring, "barrier": barrier, "sequence": sequence}
-    times = {
+    times: dict[str, Any] = {
         "lost_time": lost_time,
         "min_green": min_green,
         "yellow": yellow,
@@ -222,7 +222,9 @@ def _plan_for_each(
 
     plans = {}
     for label, rows in rows_of.items():
-        own = {name: [_plain(entries[row]) for row in rows] for name, entries in lists.items()}
+        own: dict[str, Any] = {
+            name: [_plain(entries[row]) for row in rows] for name, entries in lists.items()
+        }
         try:
             plans[label] = optimize(**(columns | own), **options)
         except ValueError as error:

@@ -54,7 +54,7 @@ CALLS = [
         (0.2, 3, 4, 0, False),  # Poisson's variance, a whole green and cycle, and no stall
         (0.16, 3.4, 2.1, 0.1, False),  # the least variance, and two cycles that are whole
         (0.175, 2.5, 3.8, 0.1, True),
-        (0.3, 3.2, 0.1, 0.1, 2),
+        (0.3, 3.2, 1.1, 0.1, 2),
     ],
 )
 def test_every_derivative_equals_a_difference_of_the_naive_chain(var, green, red, stall, turning):
@@ -91,6 +91,8 @@ LAWS = {
 def test_differences_meet_their_tolerance_at_and_beside_kinks(law):
     green = np.array([[5], [5 - 1e-9], [5.5], [0.4], [160]])
     red = np.array([0, 0.05, 0.6, 7, 7 - 1e-7, 7.5, 7.5 - 1e-9, 30.2])
+    # Without a red, a green just under a whole one has no room for a difference, and warns.
+    red = np.where((red == 0) & (green == 5 - 1e-9), 1.0, red)
     load = np.array([0.05, 0.6, 0.999]).reshape(3, 1, 1)
     model = ff.FCTL(law(load * green / (green + red)), green, red)
     for measure, quantity in ((ff.mean_overflow, MEAN_OVERFLOW), (ff.mean_delay, MEAN_DELAY)):

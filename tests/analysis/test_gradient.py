@@ -27,7 +27,7 @@ VARIANTS = [
 MEASURES = [ff.mean_overflow, ff.mean_delay]
 
 
-def from_the_right(function, step):
+def one_sided(function, step):
     """A one-sided difference of fifth order."""
     return (
         np.dot([-137 / 60, 5, -5, 10 / 3, -5 / 4, 1 / 5], [function(k * step) for k in range(6)])
@@ -37,9 +37,10 @@ def from_the_right(function, step):
 
 def differences(measure, build, mean, green, red):
     return [
-        from_the_right(lambda h: measure(build(mean + h, green, red)), 2e-5),
-        from_the_right(lambda h: measure(build(mean, green + h, red)), 2.0**-11),
-        from_the_right(lambda h: measure(build(mean, green, red + h)), 2.0**-11),
+        # Downwards, since a higher mean would take the nearly Poisson law over the kinks of `fit`.
+        one_sided(lambda h: measure(build(mean + h, green, red)), -2e-5),
+        one_sided(lambda h: measure(build(mean, green + h, red)), 2.0**-11),
+        one_sided(lambda h: measure(build(mean, green, red + h)), 2.0**-11),
     ]
 
 
@@ -97,7 +98,7 @@ def test_models_without_one_green_have_a_derivative_by_the_mean_alone(law, measu
         ),
     ):
         found = ff.gradient(measure, build(0.27))
-        expected = from_the_right(lambda h, build=build: measure(build(0.27 + h)), 2e-5)
+        expected = one_sided(lambda h, build=build: measure(build(0.27 + h)), 2e-5)
         assert found.d_mean == pytest.approx(expected, rel=1e-7, abs=1e-12)
         assert np.isnan(found[2:]).all()
 
@@ -112,7 +113,7 @@ def test_near_load_one_the_mean_grows_as_one_over_the_headroom(law):
 @pytest.mark.parametrize(
     ("mean", "green", "red"), [(0, 5, 7), (0.3, 5, 0), (0.3, 4.5, 0), (0, 0.6, 2)]
 )
-def test_at_the_edges_derivatives_are_from_the_right(measure, mean, green, red):
+def test_at_the_edges_derivatives_are_one_sided(measure, mean, green, red):
     def build(mean, green, red):
         return ff.FCTL(ff.Poisson(mean), green, red)
 
@@ -128,7 +129,7 @@ def test_the_delay_keeps_its_slope_as_the_mean_vanishes(law, variant):
     def build(mean):
         return ff.FCTL(LAWS[law](mean), 20, 30, **variant)
 
-    expected = from_the_right(lambda h: ff.mean_delay(build(1e-30 + h)), 1e-4)
+    expected = one_sided(lambda h: ff.mean_delay(build(1e-30 + h)), 1e-4)
     found = ff.gradient(ff.mean_delay, build(np.array([0, 1e-120, 1e-50, 1e-17, 1e-12, 1e-9])))
     assert found.d_mean == pytest.approx(expected, rel=2e-7)
 
@@ -145,7 +146,7 @@ def test_a_tiny_mean_at_a_fixed_variance_is_not_taken_for_none():
     def build(mean):
         return ff.FCTL(ff.NegativeBinomial(mean, 2e-10), 20, 30, stall=0.1)
 
-    expected = from_the_right(lambda h: ff.mean_delay(build(1e-10 + h)), 1e-13)
+    expected = one_sided(lambda h: ff.mean_delay(build(1e-10 + h)), 1e-13)
     assert ff.gradient(ff.mean_delay, build(1e-10)).d_mean == pytest.approx(expected, rel=1e-6)
 
 

@@ -114,3 +114,20 @@ def test_bad_input_is_named():
         ff.queue_tail(model, "bay")
     with pytest.raises(ValueError, match="back of the queue .* size limit"):
         ff.queue_tail(FCTL(Poisson(0.3), 20_000, 20_000, stall=0.1), 5, at="back")
+
+
+@pytest.mark.parametrize("law", [ff.Bernoulli, lambda p: ff.Empirical([1 - p, p])])
+@pytest.mark.parametrize(("green", "red"), [(3.015, 1), (3, 1), (1, 1), (9.5, 1.2), (6, 2)])
+@pytest.mark.parametrize("load", [0.5, 0.8, 0.94, 0.99])
+def test_single_arrivals_after_a_short_red_keep_their_long_tail(law, green, red, load):
+    model = ff.FCTL(law(load * green / (green + red)), green, red)
+    solution = ff.solve(model, "matrix")
+    shares = 1 - np.geomspace(1e-6, 0.3, 9)
+    limits = np.arange(14)
+    for at, queue in (("start", solution.queue(0)), ("end", solution.overflow)):
+        assert ff.queue_quantile(model, shares, at=at).tolist() == queue.ppf(shares).tolist()
+        tails = ff.queue_tail(model, limits, at=at)
+        assert tails == pytest.approx(queue.sf(limits), rel=1e-8, abs=1e-30)
+    assert ff.delay_quantile(model, shares).tolist() == solution.delay().ppf(shares).tolist()
+    tails = ff.delay_tail(model, limits)
+    assert tails == pytest.approx(solution.delay().sf(limits), rel=1e-8, abs=1e-30)

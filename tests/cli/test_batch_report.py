@@ -34,7 +34,7 @@ def batch(capsys, monkeypatch, tmp_path):
 def test_the_main_columns_are_those_of_the_csv_rounded(batch):
     lines = batch(EXAMPLE)
     rows = list(csv.DictReader(io.StringIO("\n".join(batch(EXAMPLE, terminal=False)))))
-    decimals = {"load": 3, "mean_delay_s": 1, "queue_p95": 0, "period_delay_s": 1}
+    decimals = {"load": 3, "mean_delay_s": 1, "back_of_queue_p95": 0, "period_delay_s": 1}
     for line, row in zip(lines[3 : lines.index("")], rows, strict=True):
         numbers = [f"{float(row[name]):.{count}f}" for name, count in decimals.items()]
         cells = [row["junction"], row["movement"], *numbers, row["level_of_service"], row["status"]]

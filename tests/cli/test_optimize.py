@@ -217,11 +217,7 @@ def test_the_written_table_is_ready_for_analysis(tmp_path, capsys):
         ),
         ("a,500,1800\n#REF!,300,1800", [], "line 3: phase is the spreadsheet error #REF!"),
         ("", [], "no rows"),
-        (
-            "a,1500,1800\nb,20,1800",
-            ["--min-green", "10", "--max-cycle", "60"],
-            "shortest workable cycle is 109 s",
-        ),
+        ("a,500,1800\nb,20,1800", ["--min-green", "40", "--max-cycle", "60"], "minimum greens"),
         ("a,500,1800", ["--cycle", "60", "--max-cycle", "90"], "not both"),
         (
             "a,500,1800",
@@ -271,3 +267,10 @@ def test_compiled_code_may_be_the_first_to_load_jit():
     assert float(printed) == pytest.approx(
         ff.mean_delay(ff.FCTL(ff.Poisson(0.3), 20, 30)), rel=1e-12
     )
+
+
+def test_bounds_without_a_steady_state_give_the_peak_plan_and_the_cause(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text("phase,flow,saturation_flow\na,1500,1800\nb,20,1800\n")
+    options = ["--min-green", "10", "--max-cycle", "60"]
+    assert main(["optimize", str(tmp_path / "in.csv"), *options]) == 0
+    assert re.search("peak period.*shortest workable cycle is 109 s", capsys.readouterr().err)

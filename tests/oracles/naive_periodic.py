@@ -51,7 +51,7 @@ class Signal:
         return np.where((queue == 0) & self.is_green[slot], held, after)
 
     def outcomes(self, slot, pmf):
-        """For each service, arrays over the queue and the arrivals: both, the next queue, chance."""
+        """For each service: the queue, the arrivals, the next queue and its chance, as arrays."""
         queue, arrived = np.meshgrid(QUEUES, np.arange(len(pmf)), indexing="ij")
         for served, probability in self.service[slot].items():
             yield (
@@ -156,9 +156,10 @@ class Signal:
         waited = 0.0
         for slot in itertools.count(self.end):
             if law @ QUEUES <= 1e-17 * waited:
-                return waited
+                break
             waited += law @ QUEUES
             law = self.served(slot, law)
+        return waited
 
 
 SERVICES = [
@@ -171,7 +172,7 @@ SERVICES = [
     3,
     ff.Bernoulli(0.6),
     ff.Empirical([0.3, 0, 0.7]),
-    ff.Binomial(3, 0.5),
+    ff.Binomial(1.5, 3),
 ]
 
 

@@ -5,6 +5,7 @@ Only public names are used here. tests/data/release/README.md describes the reco
 
 import json
 import pickle
+import re
 
 import pytest
 from released import FOLDER, evaluate, flags, parameters, plain, public, run_command
@@ -18,6 +19,10 @@ OBJECTS = recorded("objects")
 SIGNATURES = recorded("signatures")
 FLAGS = recorded("flags")
 NETWORK_ANSWERS = recorded("network_version_1")
+
+# Where the release's `overflow.ppf(1)` was wrong. A platoon of two never outlasts a green of three,
+# and Poisson arrivals have no largest queue.
+LARGEST_OVERFLOWS = {"pattern_output": 0.0, "pattern_output_used": 0.0, "solution_roots": "inf"}
 
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -64,8 +69,11 @@ def assert_has_members(item, members):
             assert_takes_old_calls(parameters(getattr(item, name)), old, name)
 
 
-def assert_works(item, record):
+def assert_works(item, name):
+    record = OBJECTS[name]
     for question, expected in record["values"].items():
+        if name in LARGEST_OVERFLOWS and re.search(r"overflow.ppf\((\[.*)?1]?\)$", question):
+            expected = [*expected[:-1], LARGEST_OVERFLOWS[name]]
         assert_holds(plain(evaluate(question, item)), expected, question)
     assert repr(item)
 
@@ -74,12 +82,12 @@ def assert_works(item, record):
 def test_an_old_pickle_gives_the_recorded_values(name):
     item = load(name)
     assert_has_members(item, OBJECTS[name]["members"])
-    assert_works(item, OBJECTS[name])
+    assert_works(item, name)
 
 
 @pytest.mark.parametrize("name", OBJECTS)
 def test_an_old_pickle_can_be_stored_again(name):
-    assert_works(pickle.loads(pickle.dumps(load(name))), OBJECTS[name])
+    assert_works(pickle.loads(pickle.dumps(load(name))), name)
 
 
 @pytest.mark.parametrize("name", OBJECTS)
@@ -131,7 +139,11 @@ def test_a_command_takes_the_old_flags(command):
         new = found.pop(spelling)
         assert new["nargs"] == old["nargs"], spelling
         assert new["required"] <= old["required"], spelling
-        assert old["required"] or new["default"] == old["default"], spelling
+        default = new["default"]
+        if spelling == "--measures" and isinstance(default, list):
+            # New columns come after the released ones.
+            default = default[: len(old["default"])]
+        assert old["required"] or default == old["default"], spelling
         if new["choices"] is not None:
             assert old["choices"] is not None, spelling
             assert set(old["choices"]) <= set(new["choices"]), spelling

@@ -91,13 +91,17 @@ def test_the_output_has_the_joint_law_of_the_departures(model):
     [
         (ff.PeriodicSignal(ff.Poisson(0.3), [0, 1, 2, 1, 0, 0]), 1, 3),
         (ff.PeriodicSignal(ff.Poisson(0.3), [1, 1, 0, 0, 0, 1, 2, 0]), 5, 2),
-        (ff.PeriodicSignal(ff.Poisson(0.5), [2, 1, 0, 0, ff.Binomial(3, 0.5)], turning=True), 4, 3),
+        (
+            ff.PeriodicSignal(ff.Poisson(0.5), [2, 1, 0, 0, ff.Binomial(1.5, 3)], turning=True),
+            4,
+            3,
+        ),
         (ff.PeriodicSignal(ff.Poisson(0.4), [1, ff.Bernoulli(0.6), ff.Bernoulli(0.2)]), 0, 3),
         (ff.PeriodicSignal(ff.Empirical([0.8, 0, 0.2]), [2, 2, 0, 0, 0, 0]), 0, 2),
         (
             ff.PeriodicSignal(
                 ff.Pattern([(0.3, ff.Poisson([1, 0, 1, 0.1])), (0.7, ff.Bernoulli([0, 0, 1, 1]))]),
-                [2, 0, 0, ff.Binomial(3, 0.7)],
+                [2, 0, 0, ff.Binomial(2.1, 3)],
             ),
             3,
             2,
@@ -231,7 +235,7 @@ def test_arrays_and_labels_broadcast():
 
 def test_a_signal_is_a_value():
     model = ff.PeriodicSignal(ff.Poisson(0.1), [1, 1, ff.Bernoulli(0.5), 0, 0], turning=True)
-    assert repr(model).endswith("service=[1] * 2 + [Bernoulli(p=0.5)] + [0] * 2, turning=True)")
+    assert repr(model).endswith("service=[1] * 2 + [Bernoulli(mean=0.5)] + [0] * 2, turning=True)")
     same = [pickle.loads(pickle.dumps(model)), reference.model_of({"model": repr(model)})]
     assert {model, *same} == {model} != {model.replace(turning=False)}
     assert model.replace(service=np.array([1.0, 0.0])).service == (1, 0)

@@ -27,7 +27,7 @@ def test_a_platoon_ratio_near_one_gives_the_plain_lane(flow, dispersion, turning
     options = {"dispersion": dispersion, "turning": turning, "storage": 22, "period": 950}
     plain = analyze(flow, 1800, 40, 100, **options)
     stepped = analyze(flow, 1800, 40, 100, platoon_ratio=1 + 1e-12, **options)
-    assert stepped == pytest.approx(plain, rel=1e-8, abs=1e-12)
+    assert figures(stepped) == pytest.approx(figures(plain), rel=1e-8, abs=1e-12, nan_ok=True)
 
 
 def test_platoons_agree_with_the_naive_chain():
@@ -129,7 +129,9 @@ def test_without_a_red_a_flow_above_saturation_queues():
     # A fluid's queue grows by 450 an hour, and its vehicles wait (1.25 - 1)·900/2 seconds.
     found = analyze(2250, 1800, 60, 60)
     assert 112.5 < found["period_delay_s"] < 1.05 * 112.5
-    assert 112.5 < found["period_back_of_queue_p95"] < 112.5 + 2 * math.sqrt(562.5)
+    # The last back holds the 562.5 arrivals of the period, less the 420 that left before its cycle.
+    spread = math.sqrt(562.5)
+    assert 142.5 + spread < found["period_back_of_queue_p95"] < 142.5 + 2 * spread
 
 
 def test_windows_that_are_one_green_give_its_very_figures():

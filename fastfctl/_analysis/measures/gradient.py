@@ -157,7 +157,7 @@ def gradient(
     >>> model = ff.FCTL(ff.Poisson(0.3), green=20, red=30)
     >>> slopes = ff.gradient(ff.mean_delay, model)
     >>> round(slopes.value, 4), round(slopes.d_green, 4), round(slopes.d_stall, 2)
-    (14.2568, -0.4891, 26.64)
+    (14.2568, -0.4891, 18.97)
     >>> round(ff.gradient(ff.queue_tail, model, 20, at="back").d_green, 4)
     -0.0032
     """

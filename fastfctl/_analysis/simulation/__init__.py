@@ -134,7 +134,7 @@ def _simulate_model(
     if not shape:
         return points[0]
     fields = (len(Simulation._fields), len(Estimate._fields))
-    found = np.moveaxis(np.reshape(points, (*shape, *fields)), (-2, -1), (0, 1))
+    found = np.moveaxis(np.array(points).reshape(*shape, *fields), (-2, -1), (0, 1))
     means = Simulation(*(Estimate(value, error) for value, error in found))
     return with_slots(means, _stacked([point.mean_queue_by_slot for point in points], shape))
 

@@ -54,7 +54,7 @@ def period_backs(batch: Batch, cycles: Floats, stop: Array) -> None:
         from_offset = at_least(queue.pmf)
         tails = np.zeros(queue.offset + len(queue.pmf))
         for k in range(len(tails) - 1):
-            tails[k] = from_offset[max(k + 1 - queue.offset, 0)]
+            tails[k] = 1.0 if k < queue.offset else from_offset[k + 1 - queue.offset]
         cycles[point] = back_quantile(batch, point, tails)
 
 

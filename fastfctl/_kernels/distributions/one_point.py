@@ -64,14 +64,13 @@ def quantile_kernel(variant: int, place: int) -> Callable[..., float]:
     It gives NaN where the tails leave a doubt.
     """
     overflow_of = _overflow_kernel(variant)
-    if place == DELAY:
-        fill = quick_delay.delay_quantiles
-    elif place == START:
+    fill: Callable[..., None] = quick_delay.delay_quantiles
+    if place == START:
         fill = quick_quantiles.queue_kernel(start_kernel(parts_of(variant).law == POISSON))
-    else:
+    elif place != DELAY:
         fill = quick_quantiles.queue_kernel()
     # A literal would make Numba compile the callees anew.
-    place_number = np.int64(place)
+    place_number: Any = np.int64(place)
 
     def one_quantile(
         numbers: tuple[float, ...],

@@ -98,7 +98,9 @@ def start_kernel(is_poisson: bool) -> Callable[[int, Tails, Signal, float, float
     """`queue_tails` for the start of green alone. `is_poisson` saves seconds of a first run."""
     red_pmf = _poisson_pmf if is_poisson else pmf_of
 
-    def start_tails(_: int, overflow: Tails, signal: Signal, reach: float, floor: float) -> Tails:
+    def start_tails(
+        place: int, overflow: Tails, signal: Signal, reach: float, floor: float
+    ) -> Tails:
         _, long_share, short_red, long_red = split_slots(signal.green, signal.red)
         in_red = red_pmf(signal.arrivals, short_red, floor)
 

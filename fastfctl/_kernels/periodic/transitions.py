@@ -176,7 +176,7 @@ def _product(schedule: Schedule, first: int, end: int, floor: float, stop: Array
         factors.append(rows_at(schedule, step, arrivals_at(schedule, layer[step + 1], floor)))
 
     while len(factors) > 1 and not stop[0]:
-        products = []
+        products = factors[:0]
         for pair in range(len(factors) // 2):
             left = factors[2 * pair]
             right = factors[2 * pair + 1]

@@ -128,7 +128,7 @@ def _without_far_tail(law: Law) -> Floats:
     if is_in_reach:
         pmf = pmf_of(law._count(), 1.0, _FLOOR * min(law.mean, 1.0))
         square_from = np.cumsum((pmf * np.arange(len(pmf)) ** 2)[::-1])[::-1]
-        size = max(np.count_nonzero(square_from > _LOST_SHARE * law.var), 1)
+        size = max(int(np.count_nonzero(square_from > _LOST_SHARE * law.var)), 1)
         if size <= MAX_TABLE:
             return _tilted_to_mean(pmf[:size], law)
     raise ValueError(

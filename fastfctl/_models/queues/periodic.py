@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self, SupportsFloat, TypeAlias, overload
 
-from fastfctl._kernels.records import Floats
+from fastfctl._kernels.records import Array, Floats
 from fastfctl._models.convert import LawLike, as_law
 from fastfctl._models.laws import Law
 from fastfctl._models.queues.base import Correlated, MeanOnly, Model
@@ -125,7 +125,7 @@ class PeriodicSignal(Model[Numbers]):
             arrivals=arrivals, _extra_law=MeanOnly(total), _array_shape=common_shape(total=total)
         )
 
-    def _at(self, shape: tuple[int, ...], index: int) -> Self:
+    def _at(self, shape: tuple[int, ...], index: int | Array) -> Self:
         """One entry of an array of models. It shares the service, which is slow to check."""
         if not self._is_array():
             return self

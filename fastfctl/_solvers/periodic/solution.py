@@ -102,7 +102,7 @@ class PeriodicSolution(Solution):
     def _effective_green(self) -> Distribution:
         """The number of green slots that start with a queue. After a long queue that is all."""
         steady = self._steady
-        green = np.count_nonzero(steady.service.busy_from)
+        green = int(np.count_nonzero(steady.service.busy_from))
         self._check_rows("the effective green", green + 1)
         # The rows of the joint array count these slots so far.
         joint = steady.chain.short[None, None].copy()

@@ -57,7 +57,7 @@ def partial_sums(
         # The function need not be defined where the law has no probability.
         values = values[probabilities > 0]
         probabilities = probabilities[probabilities > 0]
-        terms = probabilities * function(values) if len(values) else probabilities
+        terms = probabilities * np.asarray(function(values)) if len(values) else probabilities
 
         total += terms.sum().item()
         mass += probabilities.sum().item()

@@ -71,7 +71,7 @@ class Planner:
         self._in_a_row = _junction(traffic, phasing) if phasing.is_plain else None
 
     def best(self, objective: str) -> Switching:
-        """The plan with the least of one of the `OBJECTIVES`. Raises a `ValueError` if none fits."""
+        """The plan with the least of one of the `OBJECTIVES`. If none fits, a `ValueError`."""
         junction = self._in_a_row
         if junction and objective == "delay":
             if not self._is_fixed:
@@ -83,7 +83,7 @@ class Planner:
         of_period, is_worst = OBJECTIVES[objective]
         delays = PeriodDelays(traffic) if of_period else SteadyDelays(traffic)
         search = Search(self._diagram, self._served, delays)
-        # A group that does not count has no delay, and any positive factor leaves its limits intact.
+        # A group that does not count has no delay, and any positive factor keeps its limits.
         shares = np.where(traffic.counts, traffic.shares, 1.0)
         if is_worst:
             found = search.least_worst(self._cycles(), traffic.weights, shares)
@@ -121,7 +121,7 @@ class Planner:
         return np.arange(math.ceil(self._low), math.floor(self._high) + 1.0).tolist()
 
     def _refusal(self, at_any_load: bool) -> ValueError:
-        """The error for bounds that hold no plan. It is an `UnstableError` if traffic is the cause."""
+        """The error for bounds that hold no plan: an `UnstableError` if traffic is the cause."""
         if self._is_fixed:
             headline = f"a cycle of {self._low:g} s is not workable"
         else:

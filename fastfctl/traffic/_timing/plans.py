@@ -15,11 +15,6 @@ from fastfctl.traffic._timing.phasing import Phasing
 from fastfctl.traffic._timing.planning import OBJECTIVES, OVER_CAPACITY, Planner, Switching
 
 
-def _added(default: Any) -> Any:
-    """A field that is given by keyword, and left out of the repr."""
-    return dataclasses.field(default=default, kw_only=True, repr=False)
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Timing:
     """A cycle and its greens in whole seconds.
@@ -59,10 +54,10 @@ class Timing:
     mean_delay_s: float
     lanes: dict[str, Array] = dataclasses.field(repr=False)
     # Stored plans may lack the attributes from here on, and then have these defaults.
-    start: dict[Hashable, float] | None = _added(None)
-    split: dict[Hashable, float] | None = _added(None)
-    period_delay_s: float | None = _added(None)
-    worst_delay_s: float | None = _added(None)
+    start: dict[Hashable, float] | None = dataclasses.field(default=None, kw_only=True, repr=False)
+    split: dict[Hashable, float] | None = dataclasses.field(default=None, kw_only=True, repr=False)
+    period_delay_s: float | None = dataclasses.field(default=None, kw_only=True, repr=False)
+    worst_delay_s: float | None = dataclasses.field(default=None, kw_only=True, repr=False)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -92,8 +87,8 @@ class OptimalTiming(Timing):
 
     webster: Timing
     delay_saved_s: float
-    objective: str = _added("delay")
-    notes: tuple[str, ...] = _added(())
+    objective: str = dataclasses.field(default="delay", kw_only=True, repr=False)
+    notes: tuple[str, ...] = dataclasses.field(default=(), kw_only=True, repr=False)
 
 
 def optimal_timing(
@@ -106,7 +101,6 @@ def optimal_timing(
         switching = planner.best(objective)
     except UnstableError as refusal:
         if not may_fall_back:
-            refusal.add_note('over_capacity="plan" gives the best plan for the peak period')
             raise
         objective = OVER_CAPACITY[objective]
         switching = planner.best(objective)

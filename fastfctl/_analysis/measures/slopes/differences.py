@@ -100,7 +100,7 @@ def along(line: Line, base: Base, least_size: Floats) -> Estimate:
         best.slope[better] = found.slope[is_better]
         best.error[better] = found.error[is_better]
         best_shares[better] = shares[is_better]
-        is_sound[better] = is_accurate.all(axis=0)[is_better]
+        is_sound[better] = is_accurate[:, is_better].all(axis=0)
 
         # Once there are some digits, a shorter span that does worse has met the noise.
         has_digits = best_shares[places] < _NO_DIGITS

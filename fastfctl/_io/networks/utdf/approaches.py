@@ -112,7 +112,7 @@ def read_approach(cells: Cells, movements: list[str]) -> Approach:
     volumes = {movement: _adjusted_volume(cells, movement) for movement in movements}
     groups = [movement for movement in movements if cells.number("Lanes", movement)]
     riders: dict[str, list[str]] = {group: [] for group in groups}
-    strays = []
+    strays: list[str] = []
     for movement in movements:
         if movement not in groups:
             host = _host(cells, movement, groups)

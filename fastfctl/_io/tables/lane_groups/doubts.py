@@ -109,9 +109,9 @@ def _flows(table: Table, rows: np.ndarray) -> Iterator[str]:
     if minutes and meaning and not meaning.unit:
         table.noticed.add(source)
         yield (
-            f"column {table.columns[source].name!r} goes in steps of {minutes} minutes, but {heading!r} is read as "
-            f"vehicles an hour: if it holds counts, call it '{heading} (veh/{minutes} min)', and "
-            f"else '{heading} (veh/h)'"
+            f"column {table.columns[source].name!r} goes in steps of {minutes} minutes, "
+            f"but {heading!r} is read as vehicles an hour: if it holds counts, "
+            f"call it '{heading} (veh/{minutes} min)', and else '{heading} (veh/h)'"
         )
     odd = rows[(flow > _MOST_FLOW * table.numbers["saturation_flow"])[rows]]
     if len(odd):

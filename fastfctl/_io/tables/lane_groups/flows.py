@@ -71,7 +71,9 @@ def _apply_peak_hour_factor(table: Table) -> None:
         row for row in np.flatnonzero(has_flow & np.isnan(factor)) if not table.problems[row]
     ]
     if lacking:
-        table.notes.append(f"{table.places(lacking)}: {heading!r} is empty, and is taken as 1")
+        table.notes.append(
+            f"{table.places(np.array(lacking))}: {heading!r} is empty, and is taken as 1"
+        )
     if np.any(has_flow & is_possible & (factor < 1)):
         volume = table.heading("flow")
         note = f"flow is {volume!r} over {heading!r}, the rate of the busiest 15 minutes"

@@ -1,6 +1,5 @@
 """The columns that name things: junctions, approaches, movements, phases and times of day."""
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -164,4 +163,7 @@ def _sections(table: Table) -> list[str]:
             headings[row] = filled[0]
     if not (headings and headings[0]):
         return [""] * len(table)
-    return list(itertools.accumulate(headings, lambda above, heading: heading or above))
+    filled = list(headings)
+    for row in range(1, len(filled)):
+        filled[row] = filled[row] or filled[row - 1]
+    return filled

@@ -180,7 +180,10 @@ def _columns(
 
 def _spanning(values: list[Any], in_use: list[bool]) -> list[Any]:
     """An upper row of names, in which "Northbound" reaches over the empty cells to its right."""
-    reaching = itertools.accumulate(values, lambda left, cell: left if is_blank([cell]) else cell)
+    reaching = list(values)
+    for place in range(1, len(reaching)):
+        if is_blank([reaching[place]]):
+            reaching[place] = reaching[place - 1]
     return [cell if used else "" for cell, used in zip(reaching, in_use, strict=True)]
 
 

@@ -83,7 +83,7 @@ WORK_SHAPE = len(_Work._fields), WIDTH * (MOST_TAILS + 4)
 
 def _work_in(memory: Any, width: int) -> _Work:
     """The rows of a scratch array, for vectors of this width."""
-    kinds = 3 * [Reals] + 5 * [Complexes]
+    kinds: list[Any] = 3 * [Reals] + 5 * [Complexes]
     return _Work(*(kind(memory[row], width) for row, kind in enumerate(kinds)))
 
 
@@ -196,8 +196,8 @@ def _fill_tails(rule: TailRule, work: _Work, found: Reals) -> tuple[Any, Any]:
     pole = rule.pole
     degree = where(rule.is_faint, 0.0, cycle.short_green + where(cycle.long_share > 0.0, 1, 0))
     # Without aims, the tails end where Chernoff's bound is under the planned error.
-    reach = where(aim.is_relative, aim.reach, rule.tail_depth / rule.axis.s + 1.0)
-    reach = minimum(reach, rule.count)
+    wanted_reach = where(aim.is_relative, aim.reach, rule.tail_depth / rule.axis.s + 1.0)
+    reach = minimum(wanted_reach, rule.count)
     longest = integer(rule.most(reach))
     pairs = integer(0.25 * rule.most(rule.count) + 0.5)
     _evaluate_nodes(rule, work, pairs)
@@ -213,22 +213,27 @@ def _fill_tails(rule: TailRule, work: _Work, found: Reals) -> tuple[Any, Any]:
     residue = last_negative / (1.0 + inner_alias)
     normaliser = 1.0 / (1.0 + residue)
     inverse_radius = 1.0 / rule.axis.z.value
-    misfit += abs(first_negative - last_negative) * normaliser * inverse_radius * inverse_radius
+    misfit += abs((first_negative - last_negative) * normaliser) * inverse_radius * inverse_radius
 
     # Take out the poles' aliasing, and find where the tails have become geometric.
     geometric = Variable(constant * normaliser)
     size = Variable(1.0, found.width)
+    last_gap = Variable(0.0, found.width)
     with each(0, longest) as k:
         tail = (work.tails[k + _NEGATIVE_POWERS] - inner_alias * residue) * normaliser
         tail -= pole.alias * geometric.value
         found[k] = where(rule.is_summed, tail, found[k])
-        is_off = (abs(tail - geometric.value) > rule.planned) & (k + 1 <= reach)
+        last_gap.value = where(k + 1 <= reach, abs(tail - geometric.value), last_gap.value)
+        is_off = (last_gap.value > rule.planned) & (k + 1 <= reach)
         size.value = where(is_off, k + 2.0, size.value)
         geometric.value *= 1.0 / pole_radius
 
     # Each power of β rounds once, and so does each term of ln φ.
     rounding = EPSILON * (cycle.green + rule.axis.log_rounding + 8.0) * rule.scale
     error = _MISFIT_FACTOR * misfit + _PLAN_FACTOR * (rule.planned + rounding)
+    # A short red needs so few nodes that they can end before the tails are geometric.
+    growth = elementary.exp(where(aim.is_relative, reach * rule.axis.s, 0.0)).value
+    error += where(wanted_reach > reach, last_gap.value * growth, 0.0)
     return floor(where(aim.is_relative, reach, minimum(size.value, reach))), error
 
 

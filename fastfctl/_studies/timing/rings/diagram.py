@@ -22,7 +22,7 @@ Barriers = Sequence[Sequence[Sequence[int]]]
 
 
 class Span(NamedTuple):
-    """A green from one switch until `lost` seconds before another, in the next cycle if it wraps."""
+    """A green from one switch until `lost` seconds before another, maybe in the next cycle."""
 
     start: int
     end: int

@@ -29,7 +29,7 @@ class Factor(NamedTuple):
     scope: tuple[int, ...]
     table: Floats
 
-    def at(self, choices: Sequence[Array]) -> Floats:
+    def at(self, choices: Sequence[Array] | Array) -> Floats:
         """The costs where each variable has the values in its entry of `choices`."""
         return np.asarray(self.table[tuple(choices[variable] for variable in self.scope)])
 
