@@ -26,7 +26,8 @@ class Trips(NamedTuple):
     crossing: np.ndarray
 
 
-def _call(program, folder, *options):
+def call(program, folder, *options):
+    """Run one of SUMO's programs in a folder."""
     import sumo
 
     path = Path(sumo.SUMO_HOME, "bin", program)
@@ -45,7 +46,7 @@ def _write_network(folder, lanes, green, cycle):
         f"""<edges><edge id="in" from="start" to="signal" {road}/>
         <edge id="out" from="signal" to="end" {road}/></edges>"""
     )
-    _call("netconvert", folder, "-n", "nodes.xml", "-e", "edges.xml", "-o", "net.xml")
+    call("netconvert", folder, "-n", "nodes.xml", "-e", "edges.xml", "-o", "net.xml")
 
     durations = {"G": green, "y": YELLOW, "r": cycle - green - YELLOW}
     if green == cycle:
@@ -74,7 +75,7 @@ def trips(flow, lanes, green, cycle, hours, seed, patience=-1):
         outputs = "--tripinfo-output", "trips.xml", "--vehroute-output", "routes.xml"
         options = "--vehroute-output.exit-times", "--no-step-log", "--time-to-teleport", -1
         limits = "--seed", seed, "--end", end, "--max-depart-delay", patience
-        _call("sumo", folder, *inputs, *outputs, *options, *limits)
+        call("sumo", folder, *inputs, *outputs, *options, *limits)
         crossings = {
             vehicle.get("id"): vehicle.find("route").get("exitTimes").split()[0]
             for vehicle in ElementTree.parse(folder / "routes.xml").iter("vehicle")

@@ -133,7 +133,7 @@ def test_a_public_name_has_a_full_docstring(path):
 
 
 def test_the_walk_reaches_members_and_returned_classes():
-    expected = {"ff.traffic.analyze", "Empirical.from_counts", "Law.var", "Distribution.mean"}
+    expected = {"ff.traffic.analyze", "Empirical.from_counts", "Law.var", "PointwiseMethods.ppf"}
     returned = {"Gradient", "Plan", "Transient", "Simulation", "Estimate", "NetworkSolution"}
     assert expected | returned <= PUBLIC.keys()
 

@@ -57,7 +57,19 @@ def exact_plan(cycle):
     return ff.allocate_green(FOUR_LANES, cycle, LOST_TIME)
 
 
+def rings_row():
+    flows = [140, 950, 70, 420, 90, 820, 130, 310]
+    saturation_flows = [1770, 3540] * 4
+    eight = best_seconds(
+        lambda: ff.traffic.optimize(flows, saturation_flows, range(1, 9), rings="nema")
+    )
+    four = best_seconds(lambda: ff.traffic.optimize(flows, saturation_flows, list("abcdabcd")))
+    what = "Eight phases in two rings: cost over the same groups in four phases"
+    return what, f"{eight / four:.1f} times ({1000 * eight:.0f} ms)"
+
+
 def rows():
+    yield rings_row()
     """All five cycles of the paper's example, timed together."""
     cycles = 30, 50, 100, 200, 500
     for cycle in cycles:

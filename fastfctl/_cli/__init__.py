@@ -24,7 +24,8 @@ _COMMANDS = {
     "batch": "the same for every row of a table",
     "sweep": "the same over all combinations of some ranges",
     "optimize": "the cycle and greens with the least delay, beside Webster's plan",
-    "network": "queues and delays in a network of signals",
+    "network": "queues and delays in a street network, from its own, Synchro's or SUMO's files",
+    "retime": "new cycles, splits and offsets for such a network",
     "compare": "the contour, roots and matrix methods side by side",
     "compile": "compile the kernels ahead of their first use",
 }

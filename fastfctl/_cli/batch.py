@@ -17,11 +17,10 @@ from fastfctl import traffic
 from fastfctl._cli import batch_report, batch_totals, table_options
 from fastfctl._cli.console import notice
 from fastfctl._cli.lane_options import ARGUMENTS, OPTIONAL, add_lane_options, add_measures_option
-from fastfctl._io.files import is_same_output
 from fastfctl._io.tables.field import Field
 from fastfctl._io.tables.fields import TURNING
 from fastfctl._io.tables.table import Table
-from fastfctl._io.tables.write import Column, named_format
+from fastfctl._io.tables.write import Column
 from fastfctl._studies.sweep.progress import progress_bar
 from fastfctl._util.errors import holding_inaccuracies
 from fastfctl.traffic._analysis import AFTER_STATUS, NAMES
@@ -56,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Answer each row of the table, and return the exit status."""
     if arguments.totals is not None:
-        table_options.chosen_format(_totals_output(arguments))
+        table_options.chosen_format(table_options.totals_output(arguments))
     fields = _fields(arguments)
     table = table_options.read_input(arguments, list(fields.values()))
     given = {name: table.numbers[field.name] for name, field in fields.items()}
@@ -100,18 +99,7 @@ def _write(arguments: argparse.Namespace, table: Table, results: dict[str, Any])
     if arguments.totals is not None:
         totals = batch_totals.totals(table, results)
         block = [Column(name, cells) for name, cells in totals.items()]
-        table_options.write_output(_totals_output(arguments), block)
-
-
-def _totals_output(arguments: argparse.Namespace) -> argparse.Namespace:
-    """The options for writing the totals: as for the rows, unless their name has another format."""
-    if is_same_output(arguments.totals, arguments.output):
-        raise ValueError("the rows and --totals would go to the same place: give each its own")
-    named = named_format(arguments.totals)
-    changes = {"output": arguments.totals}
-    if named and (named, arguments.format) != ("csv", "csv-eu"):
-        changes |= {"format": named, "json": False}
-    return argparse.Namespace(**vars(arguments) | changes)
+        table_options.write_output(table_options.totals_output(arguments), block)
 
 
 def _fields(arguments: argparse.Namespace) -> dict[str, Field]:

@@ -8,13 +8,11 @@ import numpy as np
 
 from fastfctl._io.tables.lane_groups import labels
 from fastfctl._io.tables.table import Table
-from fastfctl.traffic._totals import flow_weighted
+from fastfctl.traffic._totals import flow_weighted, gravest_statuses
 
 DELAYS = ("mean_delay_s", "period_delay_s", "hcm_delay_s")
 # The approach of a row that covers its whole junction.
 ALL = "all"
-# The statuses from the least grave on. A total has the gravest of its lane groups.
-_STATUSES = ("ok", "over capacity", "inaccurate", "error")
 
 
 def is_named(table: Table) -> bool:
@@ -45,12 +43,10 @@ def totals(table: Table, results: Mapping[str, Any]) -> dict[str, Any]:
     flow = np.where(is_error, math.nan, table.numbers["flow"][counted])
     columns = flow_weighted(keys, flow, {name: results[name][counted] for name in DELAYS})
 
-    gravest = dict.fromkeys(columns.pop("key"), _STATUSES[0])
-    for key, status in zip(keys, statuses, strict=True):
-        gravest[key] = max(gravest[key], status, key=_STATUSES.index)
+    distinct = columns.pop("key")
     return {
-        "junction": [junction for junction, _ in gravest],
-        "approach": [approach or ALL for _, approach in gravest],
+        "junction": [junction for junction, _ in distinct],
+        "approach": [approach or ALL for _, approach in distinct],
         **columns,
-        "status": list(gravest.values()),
+        "status": gravest_statuses(keys, statuses),
     }

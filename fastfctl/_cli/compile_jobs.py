@@ -36,6 +36,7 @@ def common() -> list[Job]:
         Job("lane groups", _lane_groups),
         Job("distributions", _distributions, (signals,)),
         Job("networks", _networks),
+        Job("street networks", _streets),
         Job("roots and matrix methods", _other_methods, ([*signals, light],)),
         Job("gradients", _gradients, (signals,)),
         Job("means", _means, (signals,)),
@@ -184,6 +185,17 @@ def _networks() -> None:
     last.queue(0).ppf(0.95)
     last.delay().mean()
     ff.optimize_offsets(_network(2))
+
+
+def _streets() -> None:
+    """Analyse and retime two signals, of which the first has a permitted green."""
+    traffic = ff.traffic
+    greens = [traffic.Green(0, 20, 1800), traffic.Green(20, 15, 500)]
+    first = traffic.LaneGroup("first", 60, greens, flow=400, storage=10)
+    second = traffic.LaneGroup("second", 60, [traffic.Green(0, 30, 1800)], storage=10)
+    streets = traffic.Streets([first, second], [traffic.Link("first", "second", 20)])
+    traffic.analyze_network(streets, rtol=0.5, progress=False)
+    traffic.retime(streets, rtol=0.5, progress=False)
 
 
 def _jit() -> None:

@@ -1,268 +1,141 @@
-"""Queues and delays in a network of signals with a common cycle, described in a TOML file.
+"""Queues and delays in a street network: a network file, a Synchro export or a SUMO scenario.
 
-Each signal is solved alone, with the departures upstream as its arrivals. That is an
-approximation, often too low in heavy traffic: --simulate sets a simulation beside it.
-docs/networks.md describes the file.
+Lane groups that only traffic from outside feeds are exact. The others are
+simulated, and their delays come with a standard error. A group that cannot be
+read is a marked row, and makes the exit status 1. docs/streets.md describes
+the files and the columns.
 """
 
 import argparse
-import math
-import sys
-from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
 
-import fastfctl as ff
-from fastfctl import plot
-from fastfctl._analysis.networks.decomposition import NetworkSolution
-from fastfctl._analysis.networks.network import Network
-from fastfctl._analysis.simulation import Simulation
-from fastfctl._cli.console import Exit, notice, print_aligned, print_json
+from fastfctl._cli import network_decomposition, network_report, table_options
+from fastfctl._cli.console import Exit, notice, print_json
+from fastfctl._cli.network_options import (
+    add_network_options,
+    give_notes,
+    read_input,
+    simulation_options,
+)
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
-from fastfctl._io.networks.toml import MAX_BYTES, Description, read_network
-from fastfctl._solvers.solutions.base import Solution
-from fastfctl.traffic._units import SlotUnits
+from fastfctl._io.report.write import write_report
+from fastfctl._io.tables.write import Column
+from fastfctl._util.errors import holding_inaccuracies
+from fastfctl.traffic._retiming.api import retime
+from fastfctl.traffic._streets.analysis import NetworkAnalysis, analyze_network
 
 EXAMPLE = """\
 fastfctl network examples/corridor.toml
-fastfctl network examples/corridor.toml --optimize --simulate"""
+fastfctl network examples/avenue_utdf.csv -o groups.csv --report avenue.html"""
 
-# From this load downstream, the decomposition's mean queue is over 5% too low in the corridor of
-# Boon and van Leeuwaarden (2016). docs/networks.md has the table.
-_TRUSTED_LOAD = 0.7
-# Keeps a load that is on that limit but for rounding from passing it.
-_LOAD_TOLERANCE = 1e-9
-# A chosen level, below which a pruning error gets no note.
-_NOTABLE_PRUNING = 1e-4
-# A chosen default, which trades time against the standard errors.
-_CYCLES = 100_000
-
-# What is reported of one signal, by its key in the JSON output.
-Row = dict[str, Any]
-
-
-class _Column(NamedTuple):
-    """A column of the report: the key of its values in a row, and how it is printed."""
-
-    key: str
-    heading: str
-    unit: str
-    format: str
-
-
-_COLUMNS = (
-    _Column("name", "signal", "", ""),
-    _Column("start_s", "start", "s", ".4g"),
-    _Column("green_s", "green", "s", ".4g"),
-    _Column("flow", "flow", "veh/h", ".0f"),
-    _Column("load", "load", "", ".3f"),
-    _Column("mean_overflow", "overflow", "veh", ".2f"),
-    _Column("queue_p95", "95% queue", "veh", ".0f"),
-    _Column("mean_queue", "mean queue", "veh", ".2f"),
-    _Column("mean_delay_s", "delay", "s", ".1f"),
-)
+# The options that the decomposition has no use for.
+_OF_DEFAULT_METHOD = ("period", "rtol", "report", "totals", "format")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options of the command."""
-    parser.add_argument("file", metavar="FILE", help="the network, or - for standard input")
+    add_network_options(parser)
     parser.add_argument(
-        "--simulate", action="store_true", help="also simulate it; a network with a loop needs this"
+        "--mean-greens",
+        action="store_true",
+        help="give Synchro's actuated controllers their mean greens, and not their splits",
     )
     parser.add_argument(
-        "--cycles", type=int, metavar="N", help=f"the cycles to simulate (default {_CYCLES})"
+        "--optimize", action="store_true", help="first choose the offsets that give the least delay"
     )
-    parser.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="the seed of the simulation (default 0)"
-    )
-    parser.add_argument(
-        "--optimize", action="store_true", help="first choose the starts that give the least delay"
-    )
-    parser.add_argument(
-        "--encoding", metavar="NAME", help="the file's encoding, if it is not UTF-8 or UTF-16"
-    )
+    table_options.add_output_options(parser)
+    parser.add_argument("--totals", metavar="FILE", help="also write a table of the junctions")
     add_plot_option(parser, "each signal's queues")
+
+    paper = parser.add_argument_group("the model in whole slots, for a plain network file")
+    paper.add_argument(
+        "--decomposition",
+        action="store_true",
+        help="solve each signal alone, as Boon and van Leeuwaarden (2016) do",
+    )
+    paper.add_argument(
+        "--simulate", action="store_true", help="set a simulation beside the decomposition"
+    )
+    paper.add_argument(
+        "--cycles",
+        type=int,
+        metavar="N",
+        help=f"the cycles of that simulation (default {network_decomposition.CYCLES})",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Read the network, then optimise, solve and simulate it as asked, and report."""
-    described = _read(arguments.file, arguments.encoding)
-    network = described.network
-    simulating = arguments.simulate or arguments.cycles is not None
-    needs_solving = arguments.optimize or arguments.plot or not simulating
-    loop = network._ordering().loop
-    if loop and needs_solving:
-        raise ValueError(
-            f"the links {loop} form a loop: "
-            "such a network can only be simulated, with --simulate alone"
-        )
-    _check_loads(described)
+    """Read the network, answer it, and return the exit status."""
+    outputs = arguments.output, arguments.totals, arguments.report, arguments.plot
+    streets = read_input(arguments, outputs, mean_greens=arguments.mean_greens)
+    if arguments.decomposition or arguments.simulate or arguments.cycles is not None:
+        _refuse_unused(arguments)
+        return network_decomposition.run(streets, arguments)
 
+    as_table = arguments.output != "-" or arguments.format is not None
+    if as_table:
+        table_options.chosen_format(arguments)
+    if arguments.totals is not None:
+        table_options.chosen_format(table_options.totals_output(arguments))
+
+    options = simulation_options(arguments)
+    notes: tuple[str, ...] = ()
     if arguments.optimize:
-        network = ff.optimize_offsets(network, together=described.junctions)
-    solved = None if loop else network.solve()
-    simulated = None
-    if simulating:
-        cycles = _CYCLES if arguments.cycles is None else arguments.cycles
-        simulated = ff.simulate(network, cycles, arguments.seed)
-    rows = _rows(network, described.units, solved, simulated)
+        plan = retime(streets, hold=["cycles", "splits"], **options)
+        if plan.is_interrupted:
+            raise KeyboardInterrupt
+        notes = plan.notes[len(streets.notes) :]
+        streets = plan.streets
+        options["period"] = plan.period
+    # The notes say what missed its tolerance.
+    with holding_inaccuracies():
+        analysis = analyze_network(streets, **options)
 
-    notes = list(described.notes)
-    if loop:
-        notes.append(f"the links {loop} form a loop, so the network is only simulated")
+    notes = (*analysis.notes, *notes)
+    if as_table:
+        table_options.write_output(arguments, _block(analysis.groups))
+    elif arguments.json:
+        print_json(network_report.document(analysis, notes))
     else:
-        notes += _accuracy_notes(network, rows)
+        network_report.print_report(analysis)
+    _write_extras(analysis, arguments)
+    give_notes(notes)
+    return _report_problems(analysis)
 
-    if arguments.plot and solved is not None:
+
+def _refuse_unused(arguments: argparse.Namespace) -> None:
+    """Refuse an option that the decomposition would ignore."""
+    given = [name for name in _OF_DEFAULT_METHOD if getattr(arguments, name) is not None]
+    for name in [*given, *["output"] * (arguments.output != "-")]:
+        raise ValueError(f"--{name} does not go with --decomposition, --simulate or --cycles")
+
+
+def _block(columns: dict) -> list[Column]:
+    """Columns as the writers of tables take them."""
+    return [Column(name, cells) for name, cells in columns.items()]
+
+
+def _write_extras(analysis: NetworkAnalysis, arguments: argparse.Namespace) -> None:
+    """Write the totals, the page and the picture, if they are asked for."""
+    if arguments.totals is not None:
+        output = table_options.totals_output(arguments)
+        table_options.write_output(output, _block(analysis.junctions))
+    if arguments.report is not None:
+        write_report(analysis, arguments.report)
+    if arguments.plot:
+        from fastfctl._io.plots.corridor import queue_bars
+
+        groups = analysis.groups
+        bars = {"mean queue": groups["mean_queue"], "mean, end of green": groups["mean_overflow"]}
         with saved_figure(arguments.plot) as figure:
-            plot.corridor(solved, ax=figure.subplots())
-    if arguments.json:
-        print_json(_document(described, rows, notes))
-    else:
-        _print_report(described, rows)
-    # The notes go to standard error, and belong after the report.
-    sys.stdout.flush()
-    for note in notes:
-        notice(note)
-    return Exit.OK
+            queue_bars(groups["name"], bars, 0.95, groups["queue_p95"], figure.subplots())
 
 
-def _read(path: str, encoding: str | None) -> Description:
-    """Read a file or standard input, to one byte past the limit so that an excess shows."""
-    if path == "-":
-        return read_network(sys.stdin.buffer.read(MAX_BYTES + 1), encoding)
-    with open(path, "rb") as file:
-        return read_network(file.read(MAX_BYTES + 1), encoding)
-
-
-def _check_loads(described: Description) -> None:
-    """Name an overloaded signal in the units of the file."""
-    network = described.network
-    for name, load in network.loads.items():
-        if load >= 1:
-            capacity = described.units.capacity(network.signals[name].green, network.cycle)
-            rounded = " once its times are rounded to whole slots" if described.roundings else ""
-            raise ff.UnstableError(
-                f"signal {name!r} is overloaded: it gets {load * capacity:.0f} veh/h "
-                f"and can serve {capacity:.0f}{rounded}, a load of {load:.3g}"
-            )
-
-
-def _rows(
-    network: Network,
-    units: SlotUnits,
-    solved: NetworkSolution | None,
-    simulated: Mapping[Hashable, Simulation] | None,
-) -> list[Row]:
-    """A row for each signal, in seconds and vehicles an hour."""
-    rows = []
-    for name, load in network.loads.items():
-        signal = network.signals[name]
-        row = {
-            "name": name,
-            "start_s": units.to_seconds(signal.start),
-            "green_s": units.to_seconds(signal.green),
-            "flow": units.flow(load * signal.green / network.cycle),
-            "load": load,
-        }
-        if solved is not None:
-            row |= _solved_measures(solved[name], units)
-            row["pruning_error"] = solved.pruning_error[name]
-        if simulated is not None:
-            row["simulated"] = _simulated_measures(simulated[name], units)
-        rows.append(row)
-    return rows
-
-
-def _solved_measures(solution: Solution, units: SlotUnits) -> Row:
-    """What the decomposition says of one signal."""
-    return {
-        "mean_overflow": solution.overflow.mean(),
-        "queue_p95": int(solution.queue(0).ppf(0.95)),
-        "mean_queue": solution.queue().mean(),
-        "mean_delay_s": units.to_seconds(solution.delay().mean()),
-    }
-
-
-def _simulated_measures(simulation: Simulation, units: SlotUnits) -> Row:
-    """What the simulation says of one signal, each measure with its standard error."""
-    delay = simulation.mean_delay
-    return {
-        "mean_overflow": simulation.mean_overflow._asdict(),
-        "mean_queue": simulation.mean_queue._asdict(),
-        "mean_delay_s": {
-            "value": units.to_seconds(delay.value),
-            "error": units.to_seconds(delay.error),
-        },
-    }
-
-
-def _accuracy_notes(network: Network, rows: list[Row]) -> list[str]:
-    """Notes on where the decomposition may be off: high loads downstream, and pruning."""
-    notes = []
-    links_into = network._links_into()
-    downstream = [row for row in rows if links_into[row["name"]]]
-    heavy = [row for row in downstream if row["load"] > _TRUSTED_LOAD + _LOAD_TOLERANCE]
-    if heavy:
-        listed = ", ".join(f"{row['name']!r} ({row['load']:.2f})" for row in heavy)
-        advice = "trust the simulation" if "simulated" in rows[0] else "check with --simulate"
-        notes.append(
-            f"the load passes {_TRUSTED_LOAD} downstream at {listed}. "
-            "The decomposition is an approximation that tends to underestimate queues there, "
-            f"in one test corridor by 40% at a load of 0.9: {advice}"
-        )
-    worst = max(rows, key=lambda row: row["pruning_error"])
-    if worst["pruning_error"] > _NOTABLE_PRUNING:
-        notes.append(
-            "arrival patterns were pruned, which keeps each slot's law and moved that of a whole "
-            f"cycle by at most {worst['pruning_error']:.2g} in total variation "
-            f"(at {worst['name']!r})"
-        )
-    return notes
-
-
-def _document(described: Description, rows: list[Row], notes: list[str]) -> dict[str, Any]:
-    """The JSON output."""
-    roundings = [
-        {"what": rounding.what, "given_s": rounding.given, "used_s": rounding.used}
-        for rounding in described.roundings
-    ]
-    return {
-        "slot_s": described.units.slot,
-        "cycle_s": described.units.to_seconds(described.network.cycle),
-        "signals": rows,
-        "roundings": roundings,
-        "notes": notes,
-    }
-
-
-def _print_report(described: Description, rows: list[Row]) -> None:
-    """Print the cycle, the table of signals, and the times that were rounded."""
-    cycle = described.units.to_seconds(described.network.cycle)
-    print(f"Cycle {cycle:.4g} s, in slots of {described.units.slot:.4g} s.\n")
-
-    columns = []
-    for column in _COLUMNS:
-        if column.key in rows[0]:
-            cells = [format(row[column.key], column.format) for row in rows]
-            columns.append([column.heading, column.unit, *cells])
-    if "simulated" in rows[0]:
-        columns.append(["simulated queue", "veh", *_simulated_cells(rows, "mean_queue", digits=2)])
-        columns.append(["simulated delay", "s", *_simulated_cells(rows, "mean_delay_s", digits=1)])
-    print_aligned(list(zip(*columns, strict=True)))
-
-    if described.roundings:
-        print("\nRounded to whole slots:")
-        for rounding in described.roundings:
-            print(f"  {rounding.what}: {rounding.given:.6g} s to {rounding.used:.6g} s")
-
-
-def _simulated_cells(rows: list[Row], key: str, digits: int) -> list[str]:
-    """A simulated measure of each signal with its standard error, or a dash where it has none."""
-    cells = []
-    for row in rows:
-        estimate = row["simulated"][key]
-        if math.isnan(estimate["value"]):
-            cells.append("-")
-        else:
-            cells.append(f"{estimate['value']:.{digits}f} +- {estimate['error']:.{digits + 1}f}")
-    return cells
+def _report_problems(analysis: NetworkAnalysis) -> Exit:
+    """Name the first few groups without an answer, and give the exit status."""
+    names = analysis.groups["name"]
+    bad = [row for row in zip(names, analysis.groups["error"], strict=True) if row[1]]
+    for name, error in bad[: table_options.ROWS_NAMED]:
+        notice(f"{name}: {error}")
+    if bad:
+        notice(f"{len(bad):,} of {len(names):,} lane groups could not be answered")
+    return Exit.BAD_ROWS if bad else Exit.OK

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastfctl._cli.console import Exit, notice
-from fastfctl._io.files import check_output
+from fastfctl._io.files import check_output, is_same_output
 from fastfctl._io.tables import write
 from fastfctl._io.tables.field import Field
 from fastfctl._io.tables.lane_groups.doubts import doubts
@@ -70,6 +70,17 @@ def chosen_format(arguments: argparse.Namespace) -> str:
     if name in write.BINARY_FORMATS and arguments.output == "-" and sys.stdout.isatty():
         raise ValueError(f"{name} is not for a terminal: give --output")
     return name
+
+
+def totals_output(arguments: argparse.Namespace) -> argparse.Namespace:
+    """The options for writing the totals: as for the rows, unless their name has another format."""
+    if is_same_output(arguments.totals, arguments.output):
+        raise ValueError("the rows and --totals would go to the same place: give each its own")
+    named = write.named_format(arguments.totals)
+    changes = {"output": arguments.totals}
+    if named and (named, arguments.format) != ("csv", "csv-eu"):
+        changes |= {"format": named, "json": False}
+    return argparse.Namespace(**vars(arguments) | changes)
 
 
 def is_for_reading(arguments: argparse.Namespace) -> bool:

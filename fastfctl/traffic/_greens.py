@@ -43,15 +43,18 @@ class Green(NamedTuple):
     on_red: bool = False
 
 
-class _Window(NamedTuple):
-    """One entry of `Windows`, for even arrivals."""
+class Window(NamedTuple):
+    """A stretch of one group's cycle with one saturation flow. Times are in seconds."""
 
     duration: float
     saturation_flow: float
     is_green: bool
+    start: float
 
 
-_NO_WINDOW = _Window(0.0, 0.0, False)
+Ring = list[Window]
+
+_NO_WINDOW = Window(0.0, 0.0, False, 0.0)
 
 
 def analyze_greens(
@@ -75,8 +78,10 @@ def analyze_greens(
     names = checked_names(columns)
     flow = np.broadcast_to(np.asarray(flows, float), len(greens))
     cycle = np.broadcast_to(np.asarray(cycles, float), len(greens))
-    rings = [_ring(*group) for group in zip(cycle.tolist(), greens, strict=True)]
-    windows = _windows(_from_longest_queue(rings, flow))
+    rings = [ring_of(*group) for group in zip(cycle.tolist(), greens, strict=True)]
+    if not all(any(window.saturation_flow > 0 for window in ring) for ring in rings):
+        raise ValueError("a lane group needs a green with a positive saturation flow")
+    windows = _windows(from_longest_queue(rings, flow))
     saturation_flow, green = windows.as_one_green()
     groups = LaneGroups(
         flow,
@@ -93,34 +98,38 @@ def analyze_greens(
     return dict(zip(names, columns_of(groups, names, threads), strict=True))
 
 
-def _ring(cycle: float, greens: Sequence[Green]) -> list[_Window]:
-    """The windows of one group in their order, from any of them. Neighbours differ."""
+def ring_of(cycle: float, greens: Sequence[Green], red_saturation_flow: float = 0.0) -> Ring:
+    """The windows of one group in their order, from any of them. Neighbours differ.
+
+    `red_saturation_flow` holds outside all the greens.
+    """
     ends = [(green.start, green.start + green.length) for green in greens]
     switches = sorted({0.0, cycle, *(time % cycle for time in itertools.chain(*ends))})
-    ring: list[_Window] = []
+    ring: Ring = []
     for start, end in itertools.pairwise(switches):
         if end - start <= _SAME_TIME * cycle:
             continue
         middle = 0.5 * (start + end)
         shown = [green for green in greens if (middle - green.start) % cycle < green.length]
-        saturation_flow = max((green.saturation_flow for green in shown), default=0.0)
+        saturation_flow = max(
+            (green.saturation_flow for green in shown), default=red_saturation_flow
+        )
         is_green = any(green.saturation_flow > 0 and not green.on_red for green in shown)
-        _extend(ring, _Window(end - start, saturation_flow, is_green))
+        _extend(ring, Window(end - start, saturation_flow, is_green, start))
     if len(ring) > 1:
         _extend(ring, ring.pop(0))
-    if not any(window.saturation_flow > 0 for window in ring):
-        raise ValueError("a lane group needs a green with a positive saturation flow")
     return ring
 
 
-def _extend(ring: list[_Window], window: _Window) -> None:
+def _extend(ring: Ring, window: Window) -> None:
     """Add a window, or lengthen the last one if they serve alike."""
-    if ring and ring[-1]._replace(duration=window.duration) == window:
-        window = window._replace(duration=ring.pop().duration + window.duration)
+    if ring and ring[-1]._replace(duration=window.duration, start=window.start) == window:
+        last = ring.pop()
+        window = last._replace(duration=last.duration + window.duration)
     ring.append(window)
 
 
-def _from_longest_queue(rings: list[list[_Window]], flow: Floats) -> list[list[_Window]]:
+def from_longest_queue(rings: list[Ring], flow: Floats) -> list[Ring]:
     """Each ring turned so that it starts with the green that meets the longest fluid queue."""
     windows = _windows(rings)
     capacity = (windows.duration * windows.saturation_flow).sum(1) / windows.duration.sum(1)
@@ -138,10 +147,10 @@ def _from_longest_queue(rings: list[list[_Window]], flow: Floats) -> list[list[_
     return turned
 
 
-def _windows(rings: list[list[_Window]]) -> Windows:
+def _windows(rings: list[Ring]) -> Windows:
     """The rings as the rows of one table. Short ones are padded before their last window."""
     width = max(map(len, rings), default=1)
     rows = [[*ring[:-1], *[_NO_WINDOW] * (width - len(ring)), ring[-1]] for ring in rings]
-    table = np.array(rows, float).reshape(len(rings), width, len(_Window._fields))
-    duration, saturation_flow, is_green = np.moveaxis(table, 2, 0)
+    table = np.array(rows, float).reshape(len(rings), width, len(Window._fields))
+    duration, saturation_flow, is_green, _ = np.moveaxis(table, 2, 0)
     return Windows(duration, saturation_flow, np.ones(duration.shape), is_green == 1)

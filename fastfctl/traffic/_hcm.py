@@ -7,7 +7,7 @@ from fastfctl.traffic._units import SECONDS_AN_HOUR
 from fastfctl.traffic._windows import Windows, fluid_queue
 
 # The manual's longest delays, in seconds, for levels A to E at a signal.
-_LEVEL_ENDS = (10.0, 20.0, 35.0, 55.0, 80.0)
+LEVEL_ENDS = (10.0, 20.0, 35.0, 55.0, 80.0)
 _LEVELS = np.array([*"ABCDEF", ""])
 _LEVEL_F = 5
 _NO_LEVEL = 6
@@ -53,5 +53,5 @@ def incremental_delay(load: Floats, capacity: Floats, period: Floats) -> Floats:
 
 def level_of_service(delay: Floats, load: Floats) -> Array:
     """The letters A to F, and an empty text for NaN. Any load above 1 is F."""
-    level = np.where(load > 1, _LEVEL_F, np.searchsorted(_LEVEL_ENDS, delay))
+    level = np.where(load > 1, _LEVEL_F, np.searchsorted(LEVEL_ENDS, delay))
     return _LEVELS[np.where(np.isnan(delay), _NO_LEVEL, level)]

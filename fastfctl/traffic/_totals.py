@@ -9,6 +9,9 @@ import numpy as np
 from fastfctl._kernels.records import Floats
 from fastfctl.traffic import _hcm
 
+# From the least grave on.
+_STATUSES = ("ok", "over capacity", "inaccurate", "error")
+
 
 def flow_weighted(
     keys: Iterable[Hashable], flow: Floats, delays: Mapping[str, Floats]
@@ -41,3 +44,11 @@ def flow_weighted(
         delay = np.asarray(columns["hcm_delay_s"])
         columns["level_of_service"] = _hcm.level_of_service(delay, np.zeros(len(delay)))
     return columns
+
+
+def gravest_statuses(keys: Iterable[Hashable], statuses: Iterable[str]) -> list[str]:
+    """For each distinct key, in the order of `flow_weighted`, the gravest status of its groups."""
+    gravest: dict[Hashable, str] = {}
+    for key, status in zip(keys, statuses, strict=True):
+        gravest[key] = max(gravest.get(key, status), status, key=_STATUSES.index)
+    return list(gravest.values())

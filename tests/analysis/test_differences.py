@@ -94,6 +94,8 @@ def test_differences_meet_their_tolerance_at_and_beside_kinks(law):
     # Without a red, a green just under a whole one has no room for a difference, and warns.
     red = np.where((red == 0) & (green == 5 - 1e-9), 1.0, red)
     load = np.array([0.05, 0.6, 0.999]).reshape(3, 1, 1)
+    # Nor has a red near zero so close to capacity.
+    red = np.where((load > 0.99) & (red < 0.1), red + 1, red)
     model = ff.FCTL(law(load * green / (green + red)), green, red)
     for measure, quantity in ((ff.mean_overflow, MEAN_OVERFLOW), (ff.mean_delay, MEAN_DELAY)):
         value, *expected = ff.gradient(measure, model)
@@ -101,7 +103,8 @@ def test_differences_meet_their_tolerance_at_and_beside_kinks(law):
         _, *found = evaluate_all(Call(slopes), model)
         for ours, exact, argument in zip(found, expected, (1, green, red), strict=True):
             size = abs(exact) + np.where(value == 0, 1e-5, value) / np.maximum(argument, 1)
-            assert np.all(abs(ours - exact) <= 1e-7 * size + 1e-290)
+            # Each of the two may be off by 1e-7.
+            assert np.all(abs(ours - exact) <= 2e-7 * size + 1e-290)
 
 
 @pytest.mark.parametrize(

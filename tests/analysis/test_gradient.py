@@ -38,7 +38,7 @@ def one_sided(function, step):
 def differences(measure, build, mean, green, red):
     return [
         # Downwards, since a higher mean would take the nearly Poisson law over the kinks of `fit`.
-        one_sided(lambda h: measure(build(mean + h, green, red)), -2e-5),
+        one_sided(lambda h: measure(build(mean + h, green, red)), -2e-5 if mean else 2e-5),
         one_sided(lambda h: measure(build(mean, green + h, red)), 2.0**-11),
         one_sided(lambda h: measure(build(mean, green, red + h)), 2.0**-11),
     ]

@@ -85,7 +85,7 @@ def test_the_threads_change_nothing(model):
 
 
 def test_the_generator_is_numpys_sfc64():
-    state = draws.new_generator(np.random.default_rng(1))
+    (state,) = draws.new_generators(np.random.default_rng(1), 1)
     theirs = np.random.SFC64()
     theirs.state = {**theirs.state, "state": {"state": state.view(np.uint64)[:, 3].copy()}}
     model = SimulatedQueue(

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import fastfctl as ff
 from fastfctl._cli import main
-from fastfctl._io.networks.toml import read_network
+from fastfctl._io.networks.toml.read import read_toml
+from fastfctl.traffic._streets.slots import in_slots
 
 CORRIDOR = (Path(__file__).parents[2] / "examples" / "corridor.toml").read_text()
 PAIR = """\
@@ -67,22 +68,24 @@ def test_the_example_reports_its_rounding_and_its_heavy_signal(command):
     assert re.search(r"passes 0.7 downstream at 'Market east' \(0.79\).*approximation", err)
 
 
-def test_optimizing_moves_whole_junctions_and_saves_delay(command):
+@pytest.mark.parametrize("method", ["--decomposition", "--seed=1"])
+def test_optimizing_moves_whole_junctions_and_saves_delay(command, method):
     given, best = (
-        json.loads(command(CORRIDOR, "--json", *more)[1])["signals"]
+        json.loads(command(CORRIDOR, "--json", method, *more)[1])["signals"]
         for more in ([], ["--optimize"])
     )
     assert (best[3]["start_s"] - best[2]["start_s"]) % 60 == 38
     assert sum(row["mean_queue"] for row in best) < 0.9 * sum(row["mean_queue"] for row in given)
 
 
-def test_the_plot_is_saved(command, tmp_path):
-    assert command(PAIR, "--plot", str(tmp_path / "queues.svg"))[0] == 0
+@pytest.mark.parametrize("method", ["--decomposition", "--seed=1"])
+def test_the_plot_is_saved(command, tmp_path, method):
+    assert command(PAIR, method, "--plot", str(tmp_path / "queues.svg"))[0] == 0
     assert "Brücke" in (tmp_path / "queues.svg").read_text(encoding="utf-8")
 
 
-def test_a_loop_is_only_simulated(command):
-    status, _, err = command(PAIR + BACK)
+def test_the_decomposition_refuses_a_loop(command):
+    status, _, err = command(PAIR + BACK, "--decomposition")
     assert status == 2
     assert "--simulate" in err
     status, out, _ = command(PAIR + BACK, "--cycles", "1000", "--json")
@@ -109,11 +112,11 @@ def test_files_as_editors_save_them(command, content):
     ("old", "new", "words"),
     [
         ("version = 1\n", "", "version = 1, and the file has none"),
-        ("version = 1", "version = 2\nlanes = 3", "has version = 2"),
+        ("version = 1", "version = 3\nlanes = 3", "has version = 3"),
         ("cycle = 40", "cycle = 40,5", "not valid TOML.*'cycle = 40,5'"),
         ("cycle = 40", "cycle = " + "[" * 5000, "nested"),
-        ("cycle = 40", "cycle = 1e9", "cycle of the file must be from 0 to 20000"),
-        ("cycle = 40", "cycle = 40\n#" + "x" * 10**6, "limit of 1,000,000 bytes"),
+        ("cycle = 40", "cycle = 1e9", "cycle of the file must be from 1 to 20000"),
+        ("flow = 270", "lanes = 2", "signal number 1 has the key lanes, which needs version = 2"),
         (
             "flow = 270",
             "flwo = 270",
@@ -141,7 +144,7 @@ def test_files_as_editors_save_them(command, content):
     ids=lambda text: text[:24],
 )
 def test_faults_are_named_in_one_line(command, old, new, words):
-    status, out, err = command(PAIR.replace(old, new, 1))
+    status, out, err = command(PAIR.replace(old, new, 1), "--decomposition")
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert re.search(words, err)
 
@@ -187,7 +190,7 @@ def damaged_files(draw):
 @given(st.one_of(damaged_files(), st.binary(max_size=40)))
 def test_any_file_gets_an_answer_or_a_clear_error(content):
     try:
-        net = read_network(content).network
+        net = in_slots(read_toml(content.decode(errors="replace"))).network
         solved = net.solve() if net.cycle <= 60 else {}
     except ValueError as error:
         message = str(error)
@@ -197,7 +200,7 @@ def test_any_file_gets_an_answer_or_a_clear_error(content):
                 net.loads[name] * net.signals[name].green
             )
         return
-    assert re.search(r"the file|signal|link|the cycle|line \d", message)
+    assert re.search(r"the file|signal|link|the cycle|line \d|of '", message)
     assert len(message) < 400
 
 

@@ -274,3 +274,60 @@ def test_bounds_without_a_steady_state_give_the_peak_plan_and_the_cause(tmp_path
     options = ["--min-green", "10", "--max-cycle", "60"]
     assert main(["optimize", str(tmp_path / "in.csv"), *options]) == 0
     assert re.search("peak period.*shortest workable cycle is 109 s", capsys.readouterr().err)
+
+
+NEMA = "Phase,Volume,Sat Flow\n" + "".join(
+    f"{phase},{flow},1800\n" for phase, flow in enumerate([70, 300, 50, 160, 90, 280, 60, 150], 1)
+)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "expected", "words"),
+    [
+        (NEMA, [], {"lost_time": 32}, "look like NEMA's.*--rings nema"),
+        (NEMA, ["--rings", "nema"], {"lost_time": 16}, "^$"),
+        (
+            "phase,flow,sat flow\n1,99,1800\n1+2,500,1800\n2,300,1800\n3,200,1800",
+            [],
+            {"lost_time": 12},
+            "^$",
+        ),
+        ("phase,flow,sat flow\n2,500,1800\n2.0,450,1800\n4,300,1800", [], {"lost_time": 8}, "^$"),
+        (
+            "flow,sat flow,Yellow,All Red\n700,1800,4.5,2.5\n600,1800,4.5,2.5",
+            [],
+            {"lost_time": 14, "cycle": 92},
+            "Yellow",
+        ),
+        (
+            "flow,sat flow,Ped Min Green\n500,1800,25\n150,1800,25",
+            [],
+            {"green": {"1": 42, "2": 25}},
+            "pedestrians",
+        ),
+        (
+            "name,flow,sat flow\nN,400,1800\nE,300,1800\nTotal,700,3600",
+            [],
+            {"cycle": 30},
+            "as a total",
+        ),
+        ("flow,sat flow,Occupancy\n700,1800,8\n500,1800,45", [], {}, "used as weights"),
+        ("flow,sat flow\n950,1800\n800,1800", [], {"objective": "period-delay"}, "over capacity"),
+    ],
+    ids=range(9),
+)
+def test_tables_as_engineers_keep_them(tmp_path, capsys, table, options, expected, words):
+    (tmp_path / "in.csv").write_text(table)
+    assert main(["optimize", str(tmp_path / "in.csv"), "--json", *options]) == 0
+    output, errors = capsys.readouterr()
+    assert json.loads(output).items() >= expected.items()
+    assert re.search(words, re.sub(".*compiling.*\n", "", errors))
+
+
+def test_each_junction_of_a_table_gets_its_own_plan(tmp_path, capsys):
+    rows = ["Oak,1,700", "Oak,2,200", "Elm,1,200", "Elm,2,700"]
+    table = "Intersection,Phase,Volume,Sat Flow\n" + "".join(f"{row},1800\n" for row in rows)
+    (tmp_path / "in.csv").write_text(table)
+    assert main(["optimize", str(tmp_path / "in.csv"), "--json"]) == 0
+    plans = json.loads(capsys.readouterr().out)["junctions"]
+    assert [list(plan["green"].values()) for plan in plans] == [[24, 8], [8, 24]]

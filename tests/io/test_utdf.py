@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastfctl._io.networks.utdf.read import read_utdf
-from fastfctl._io.networks.utdf.sections import is_utdf
+from fastfctl._io.utdf_text import is_utdf
 
 AVENUE = (Path(__file__).parents[2] / "examples" / "avenue_utdf.csv").read_text()
 SECTIONS = {part[1 : part.index("]")]: part for part in re.split(r"(?m)^(?=\[)", AVENUE)[1:]}
@@ -36,7 +36,7 @@ def groups_of(text, **options):
 
 def service(group):
     """The start, length and saturation flow of each green, without overlaps or turns on red."""
-    return [green[:3] for green in group._service() if not green.on_red]
+    return [green[:3] for green in group._service if not green.on_red]
 
 
 def total_flows(streets):

@@ -20,9 +20,9 @@ SIGNATURES = recorded("signatures")
 FLAGS = recorded("flags")
 NETWORK_ANSWERS = recorded("network_version_1")
 
-# Where the release's `overflow.ppf(1)` was wrong. A platoon of two never outlasts a green of three,
+# Where the release's `ppf(1)` was wrong. A platoon of two never outlasts a green of three,
 # and Poisson arrivals have no largest queue.
-LARGEST_OVERFLOWS = {"pattern_output": 0.0, "pattern_output_used": 0.0, "solution_roots": "inf"}
+LARGEST_VALUES = {"pattern_output": 0.0, "pattern_output_used": 0.0, "solution_roots": "inf"}
 
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -72,8 +72,9 @@ def assert_has_members(item, members):
 def assert_works(item, name):
     record = OBJECTS[name]
     for question, expected in record["values"].items():
-        if name in LARGEST_OVERFLOWS and re.search(r"overflow.ppf\((\[.*)?1]?\)$", question):
-            expected = [*expected[:-1], LARGEST_OVERFLOWS[name]]
+        asks_largest = re.search(r"(?<!green).ppf\((\[.*)?1]?\)$", question)
+        if name in LARGEST_VALUES and asks_largest:
+            expected = [*expected[:-1], LARGEST_VALUES[name]]
         assert_holds(plain(evaluate(question, item)), expected, question)
     assert repr(item)
 
@@ -153,6 +154,20 @@ def test_a_command_takes_the_old_flags(command):
 @pytest.mark.parametrize("options", NETWORK_ANSWERS)
 def test_a_network_file_of_version_1_gives_the_recorded_answers(options):
     path = str(FOLDER / "network_version_1.toml")
-    status, output = run_command("network", path, "--json", *options.split())
+    status, output = run_command("network", path, "--json", "--decomposition", *options.split())
     assert status == 0
     assert_holds(json.loads(output), NETWORK_ANSWERS[options], "the answer")
+
+
+@pytest.mark.parametrize("options", NETWORK_ANSWERS)
+def test_the_default_answer_of_a_network_keeps_the_recorded_keys_in_their_order(options):
+    path = str(FOLDER / "network_version_1.toml")
+    status, output = run_command("network", path, "--json", *options.split())
+    found = json.loads(output)
+    recorded = NETWORK_ANSWERS[options]
+    assert status == 0
+    assert list(found)[: len(recorded)] == list(recorded)
+    for row, old in zip(found["signals"], recorded["signals"], strict=True):
+        assert list(row)[: len(old)] == list(old)
+        assert [type(row[key]) for key in old] == [type(value) for value in old.values()]
+        assert (row["name"], row["flow"]) == (old["name"], pytest.approx(old["flow"]))

@@ -17,13 +17,13 @@ def group(name="a", **keywords):
         ([(-10, 20, 1800)], 100, [(10, 40, 100, True), (50, 20, 1800)]),
         ([(0, 40, 500), (10, 10, 1800)], 0, [(0, 10, 500), (10, 10, 1800), (20, 20, 500)]),
         ([(0.1, 0.2, 900), (0.3, 9.7, 900)], 0, [(0.1, 9.9, 900)]),
-        ([(7, 60, 1800)], 100, [(7, 60, 1800)]),
+        ([(7, 60, 1800)], 100, [(0, 60, 1800)]),
         ([], 300, [(0, 60, 300, True)]),
     ],
 )
 def test_greens_are_cut_apart_and_joined(greens, on_red, service):
     built = LaneGroup("a", 60, [Green(*green) for green in greens], red_saturation_flow=on_red)
-    assert built._service() == [Green(*green) for green in service]
+    assert built._service == [pytest.approx(Green(*green)) for green in service]
     assert built.capacity == pytest.approx(sum(part[1] * part[2] for part in service) / 60)
 
 

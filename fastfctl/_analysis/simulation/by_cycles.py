@@ -11,7 +11,7 @@ from fastfctl._kernels.cycle.form import cycle_kinds
 from fastfctl._kernels.laws.counts import pmf_of
 from fastfctl._kernels.records import Floats
 from fastfctl._kernels.simulation.cycles import STATE, SimulatedQueue, play_cycles
-from fastfctl._kernels.simulation.draws import new_generator, tables_of
+from fastfctl._kernels.simulation.draws import new_generators, tables_of
 from fastfctl._kernels.simulation.replicas import new_rows
 from fastfctl._models.laws import Law
 from fastfctl._models.queues import Model
@@ -54,7 +54,7 @@ def simulate_by_cycles(
     steps = _CYCLE_OVERHEAD + (0.0 if queue.bulk else float(weights @ (greens + reds)))
     walk = _walk_of(model, weights, greens, reds)
     plan = planned(cycles, walk.cycles_to_settle(), steps)
-    generators = [new_generator(random) for _ in range(plan.blocks)]
+    generators = new_generators(random, plan.blocks)
     states = new_rows(plan.blocks, len(STATE))
 
     def play_block(block: int) -> None:

@@ -10,7 +10,7 @@ from fastfctl._analysis.simulation.roads import SlotLink, SlotSignal, roads_of
 from fastfctl._analysis.simulation.settling import Walk, time_to_fill
 from fastfctl._kernels.laws.trellis import Trellis
 from fastfctl._kernels.records import Floats
-from fastfctl._kernels.simulation.draws import new_generator
+from fastfctl._kernels.simulation.draws import new_generators
 from fastfctl._kernels.simulation.replicas import new_rows
 from fastfctl._kernels.simulation.slots import NONE, STATE, Block, Roads, play_slots
 from fastfctl._models.laws import Law
@@ -76,7 +76,7 @@ def _simulated(
     settling = np.max(walk.cycles_to_settle())
     plan = planned(cycles, settling, steps, rows=steps + ring_rows)
     warm_up = plan.warm_up + int(np.ceil(filling))
-    generators = [new_generator(random) for _ in range(plan.blocks)]
+    generators = new_generators(random, plan.blocks)
     states = new_rows(plan.blocks, len(signals), len(STATE))
     states[:, :, STATE.index("trellis_state")].view(np.int64)[...] = NONE
     queued = new_rows(plan.blocks, steps)

@@ -18,7 +18,7 @@ from fastfctl._kernels.records import Floats
 _TIME_SCALES = 8.0
 
 # With exponential ages, all but a thousandth of the vehicles are younger than so many mean ages.
-_MEAN_AGES = 7.0
+MEAN_AGES = 7.0
 
 
 class Walk(NamedTuple):
@@ -45,13 +45,17 @@ class Walk(NamedTuple):
         return np.where(is_settled, 0.0, share * self.variance / self.fall)
 
 
-def time_to_fill(sources: Any, targets: Any, shares: Floats, times: Floats) -> float:
+def time_to_fill(
+    sources: Any, targets: Any, shares: Floats, times: Floats, mean_ages: float = MEAN_AGES
+) -> float:
     """How long the links of an empty network take to carry all their traffic.
 
     Each link brings the share `shares` of the arrivals at its target, which take `times` from
     arriving at its source. A vehicle's age is its time in the network, and so the mean ages solve
 
         age[target] = Σ share · (age[source] + time)
+
+    The answer is `mean_ages` times the largest of them.
     """
     if not len(shares):
         return 0.0
@@ -62,4 +66,4 @@ def time_to_fill(sources: Any, targets: Any, shares: Floats, times: Floats) -> f
     # Without a loop, no vehicle is older than all links together.
     has_loop = connected_components(upstream, connection="strong")[0] < size
     longest = np.inf if has_loop or upstream.diagonal().any() else times.sum()
-    return float(min(_MEAN_AGES * ages.max() + times.max(), longest))
+    return float(min(mean_ages * ages.max() + times.max(), longest))

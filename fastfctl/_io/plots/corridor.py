@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,21 +61,27 @@ def corridor(
         raise TypeError(f"solutions must be {wanted}, got a {type(by_name).__name__}")
     q = scalar("q", q, high=1.0)
     signals = [solved(solution) for solution in by_name.values()]
-    means_at_start = [signal.queue(0).mean() for signal in signals]
-    means_at_end = [signal.overflow.mean() for signal in signals]
-    quantiles = np.array([signal.queue(0).ppf(q) for signal in signals])
+    bars = {
+        "mean, start of green": [signal.queue(0).mean() for signal in signals],
+        "mean, end of green": [signal.overflow.mean() for signal in signals],
+    }
+    return queue_bars(list(by_name), bars, q, [signal.queue(0).ppf(q) for signal in signals], ax)
 
-    places = np.arange(len(signals))
-    left = places - _BAR_WIDTH / 2
-    right = places + _BAR_WIDTH / 2
+
+def queue_bars(
+    names: Sequence[Any], bars: Mapping[str, Any], q: float, quantiles: Any, ax: Axes | None
+) -> Axes:
+    """Draw two bars for each signal, and a quantile over the first. Infinity is left out."""
+    places = np.arange(len(names))
+    sides = places - _BAR_WIDTH / 2, places + _BAR_WIDTH / 2
     ax = labelled_axes(ax, "Signal", "Queue (vehicles)")
-    ax.bar(left, means_at_start, _BAR_WIDTH, label="mean, start of green")
-    ax.bar(right, means_at_end, _BAR_WIDTH, label="mean, end of green")
-    ax.plot(left, quantiles, "kv", label=f"{100 * q:g}%, start of green")
+    for side, (label, heights) in zip(sides, bars.items(), strict=True):
+        ax.bar(side, np.where(np.isfinite(heights), heights, np.nan), _BAR_WIDTH, label=label)
+    ax.plot(sides[0], quantiles, "kv", label=f"{100 * q:g}%, start of green")
 
-    step = 1 + len(signals) // _MOST_NAMES
-    names = [literal(name) for name in by_name][::step]
-    rotation = 90 if sum(map(len, names)) > _MOST_CHARACTERS else 0
-    ax.set_xticks(places[::step], names, rotation=rotation)
+    step = 1 + len(names) // _MOST_NAMES
+    shown = [literal(name) for name in names][::step]
+    rotation = 90 if sum(map(len, shown)) > _MOST_CHARACTERS else 0
+    ax.set_xticks(places[::step], shown, rotation=rotation)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
     return ax

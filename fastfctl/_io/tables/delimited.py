@@ -126,6 +126,15 @@ def decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     return _as_windows_1252(data), [f"{guess}; if names look wrong, give its --encoding"]
 
 
+def lossless_codec(data: bytes, encoding: str | None) -> str:
+    """A codec that shows the ASCII of a text, and with "surrogateescape" loses no byte."""
+    name = codecs.lookup(encoding or _marked_encoding(data) or "utf-8").name
+    if name in ("utf-16", "utf-32"):
+        is_big_endian = data.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
+        return f"{name}-{'be' if is_big_endian else 'le'}"
+    return name if name.startswith(("utf-16", "utf-32")) else "utf-8"
+
+
 def _as_windows_1252(data: bytes) -> str:
     """Decode as Windows-1252: all bytes, or only the stray ones if the rest is mostly UTF-8."""
     escaped = data.decode(errors="surrogateescape")

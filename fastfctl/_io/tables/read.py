@@ -4,11 +4,12 @@ import sys
 from collections.abc import Sequence
 
 from fastfctl._io.tables import limits
-from fastfctl._io.tables.delimited import read_delimited
+from fastfctl._io.tables.delimited import lossless_codec, read_delimited
 from fastfctl._io.tables.field import Field
 from fastfctl._io.tables.header import HeaderSearch
 from fastfctl._io.tables.table import Table
 from fastfctl._io.tables.workbook import read_workbook
+from fastfctl._io.utdf_text import is_utdf
 
 # The first bytes of formats that are not read. An xlsx workbook is a zip archive.
 _ZIP = b"PK\x03\x04"
@@ -18,6 +19,8 @@ _FOREIGN = {
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
 }
+# So many bytes show whether a file has the sections of a UTDF export.
+_HEAD = 10_000
 
 
 def read_table(
@@ -41,6 +44,8 @@ def read_table(
         for start, what in _FOREIGN.items():
             if data.startswith(start):
                 raise ValueError(f"this is {what}: save it as plain CSV or xlsx")
+        if is_utdf(data[:_HEAD].decode(lossless_codec(data, None), "replace")):
+            raise ValueError("this is a Synchro UTDF export: give it to fastfctl network")
         if data.startswith(_ZIP):
             found = read_workbook(data, search, sheet)
         else:

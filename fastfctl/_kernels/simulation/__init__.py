@@ -7,4 +7,5 @@ replicas    The vector of replicas, and the arrays that hold its state.
 draws       Random numbers, and counts drawn from tables.
 cycles      One queue whose cycles differ from one another.
 slots       Signals with a common cycle of whole slots, alone or in a network.
+streets     A street network, whose lights switch at any time.
 """

@@ -29,7 +29,12 @@ from fastfctl._kernels.simulation.replicas import REPLICAS, gathered, new_rows
 # Doty-Humphrey's generator SFC64, which NumPy has too, needs no multiplication. Its state is four
 # words. So many run side by side that one step gives a digit for each replica.
 _WORDS = 4
-GENERATORS = REPLICAS // 4
+_SIDE_BY_SIDE = REPLICAS // 4
+
+# The constants of SplitMix64 (Steele, Lea and Flood, 2014), as signed integers. It serves single
+# vehicles: its n-th output follows from a key and n alone.
+STEP_OF_KEY = 0x9E3779B97F4A7C15 - 2**64
+_SCRAMBLES = ((30, 0xBF58476D1CE4E5B9 - 2**64), (27, 0x94D049BB133111EB - 2**64), (31, 1))
 
 # Digits are held as signed numbers, which is how processors compare them.
 _DIGITS = ir.VectorType(ir.IntType(16), REPLICAS)
@@ -60,9 +65,9 @@ def tables_of(pmfs: Sequence[Floats]) -> Tables:
     return Tables(bounds, cdf, (digits + _LOWEST_DIGIT).astype(np.int16), scans)
 
 
-def new_generator(random: np.random.Generator) -> Floats:
-    """The state of the generators of a block, in the bits of floats."""
-    state = new_rows(1, dtype=np.uint64).reshape(_WORDS, GENERATORS)
+def new_generators(random: np.random.Generator, count: int) -> Floats:
+    """The states of some generators for all replicas, in the bits of floats."""
+    state = new_rows(count, dtype=np.uint64).reshape(count, _WORDS, _SIDE_BY_SIDE)
     state[:] = random.integers(2**64, size=state.shape, dtype=np.uint64)
     return state.view(np.float64)
 
@@ -72,9 +77,21 @@ def shifted_right(bits: Any, places: int) -> Any:
     return (bits >> places) & ((1 << (64 - places)) - 1)
 
 
+def scrambled(key: Any) -> Any:
+    """The 64 random bits of a key. The next key is `STEP_OF_KEY` further."""
+    for places, factor in _SCRAMBLES:
+        key = (key ^ shifted_right(key, places)) * factor
+    return key
+
+
+def uniform_in(bits: Any, first: int, count: int) -> Any:
+    """A number between 0 and 1 from `count` of some random bits, from the bit `first` up."""
+    return (((bits >> first) & (2**count - 1)) + 0.5) * 2.0**-count
+
+
 def random_bits(generator: Memory) -> Any:
     """The next 64 bits of each generator."""
-    a, b, c, counter = (bits_of(generator[word].load(0, GENERATORS)) for word in range(_WORDS))
+    a, b, c, counter = (bits_of(generator[word].load(0, _SIDE_BY_SIDE)) for word in range(_WORDS))
     output = a + b + counter
     rotated = (c << 24) | shifted_right(c, 40)
     following = (b ^ shifted_right(b, 11), c + (c << 3), rotated + output, counter + 1)

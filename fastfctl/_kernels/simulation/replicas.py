@@ -3,14 +3,24 @@
 All here but `new_rows` belongs to traced formulas. Counts are floats, which hold them exactly.
 """
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 
-from fastfctl._kernels.compiler.simd.tracing import Memory
-from fastfctl._kernels.compiler.simd.vectors import Vector, across, builder, maximum, spread
+from fastfctl._kernels.compiler.simd.tracing import Memory, Variable, as_long_as
+from fastfctl._kernels.compiler.simd.vectors import (
+    BOOLEAN,
+    INTEGER,
+    Vector,
+    across,
+    builder,
+    maximum,
+    spread,
+)
 from fastfctl._kernels.records import Array
 
 # The replicas of a *block*, which step together. Empirical: fewer pay more for each branch, and
@@ -57,6 +67,20 @@ def gathered(table: Memory, places: Any) -> Any:
         place = Vector(builder().extract_element(places.value, element))
         entries = builder().insert_element(entries, table[place].value, element)
     return Vector(entries)
+
+
+def flags_of(booleans: Any) -> Any:
+    """An integer with a bit for each replica, which is set where its boolean is true."""
+    return Vector(builder().zext(builder().bitcast(booleans.value, ir.IntType(REPLICAS)), INTEGER))
+
+
+@contextlib.contextmanager
+def each_replica(flags: Any) -> Iterator[Any]:
+    """A loop over the replicas whose bit is set."""
+    left = Variable(flags)
+    with as_long_as(lambda: left.value != 0):
+        yield Vector(builder().cttz(left.value.value, BOOLEAN(1)))
+        left.value &= left.value - 1
 
 
 class Rows:

@@ -12,7 +12,12 @@ _PATIENCE = 1.0
 
 @contextlib.contextmanager
 def progress_bar(
-    wanted: bool | None, total: int, done: int = 0
+    wanted: bool | None,
+    total: int,
+    done: int = 0,
+    *,
+    unit: str = "points",
+    label: str | None = None,
 ) -> Iterator[Callable[[int], object]]:
     """Yield a function that advances a bar by some points.
 
@@ -28,7 +33,8 @@ def progress_bar(
         yield lambda points: None
         return
     delay = 0 if wanted else _PATIENCE
-    with tqdm(total=total, initial=done, unit=" points", unit_scale=True, delay=delay) as bar:
+    style = {"desc": label, "unit": f" {unit}", "unit_scale": True}
+    with tqdm(total=total, initial=done, delay=delay, **style) as bar:
         yield bar.update
 
 

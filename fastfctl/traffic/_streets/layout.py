@@ -1,23 +1,27 @@
 """A street network as plain data: lane groups, and the links between their stop lines."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 from fastfctl._util.validate import flag, scalar, whole
-from fastfctl.traffic._greens import Green
+from fastfctl.traffic._greens import Green, Ring, ring_of
 
 # Chosen limits, each far past any real street. Times are in seconds, flows in vehicles an hour.
 MIN_CYCLE = 1.0
-MAX_CYCLE = 10_000.0
-MAX_TRAVEL = 10_000.0
+MAX_CYCLE = 20_000.0
+MAX_TRAVEL = 200_000.0
 MAX_FLOW = 1_000_000.0
 MAX_SATURATION_FLOW = 100_000.0
 MAX_DISPERSION = 50.0
 
 # Shares that add up to within this of 1 take all vehicles. Chosen far above float64's rounding.
 SHARE_TOLERANCE = 1e-9
+
+# A storage that misses a whole number of vehicles by this share holds them.
+_ROUNDING = 1e-12
 
 
 def _set(frozen: object, **checked: Any) -> None:
@@ -50,6 +54,8 @@ class LaneGroup:
         Turns on red: the saturation flow outside all greens, where every vehicle waits its turn.
     storage : float, optional
         The vehicles that one lane holds. Without it the queue has unlimited room.
+    link_storage : float, optional
+        Where `storage` is only a bay: the vehicles a lane back to the groups that feed this one.
     junction : str, optional
         Groups of one junction are totalled together.
     position : pair of float, optional
@@ -77,6 +83,7 @@ class LaneGroup:
     turning: bool = False
     red_saturation_flow: float = 0.0
     storage: float | None = None
+    link_storage: float | None = None
     junction: str | None = None
     position: tuple[float, float] | None = None
     note: str = ""
@@ -97,15 +104,16 @@ class LaneGroup:
                 f"red_saturation_flow {of}", self.red_saturation_flow, high=MAX_SATURATION_FLOW
             ),
         )
-        if self.storage is not None:
-            _set(self, storage=scalar(f"storage {of}", self.storage))
+        for name in ("storage", "link_storage"):
+            if getattr(self, name) is not None:
+                _set(self, **{name: scalar(f"{name} {of}", getattr(self, name))})
         if self.position is not None:
             east, north = (scalar(f"position {of}", part, low=-1e300) for part in self.position)
             _set(self, position=(east, north))
         if not self.problem:
             _set(self, cycle=scalar(f"cycle {of}", self.cycle, MIN_CYCLE, MAX_CYCLE))
             _set(self, greens=tuple(self._checked(green) for green in self.greens))
-            if not self._service():
+            if not self._service:
                 raise ValueError(f"{self.name!r} needs a green with a saturation flow above 0")
 
     def _checked(self, green: Green) -> Green:
@@ -121,41 +129,39 @@ class LaneGroup:
             flag(f"on_red {of}", green.on_red),
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields alone, without what was worked out from them."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @functools.cached_property
+    def _ring(self) -> Ring:
+        """The windows of the cycle, in their order."""
+        return ring_of(self.cycle, self.greens, self.red_saturation_flow)
+
+    @property
     def _service(self) -> list[Green]:
         """The greens with the turns on red, cut so that none overlap, in order of their starts."""
-        cycle = self.cycle
-        starts = [green.start for green in self.greens]
-        ends = [(green.start + green.length) % cycle for green in self.greens]
-        # Times that differ by rounding alone are one switch.
-        times = sorted({round(time, 9) % cycle for time in (*starts, *ends)} or {0.0})
+        return sorted(
+            Green(window.start, window.duration, window.saturation_flow, not window.is_green)
+            for window in self._ring
+            if window.saturation_flow > 0
+        )
 
-        ends = [*times[1:], times[0] + cycle]
-        rules = [self._rule_at((start + end) / 2) for start, end in zip(times, ends, strict=True)]
-        switches = [place for place, rule in enumerate(rules) if rule != rules[place - 1]] or [0]
+    def _room(self, storage: float | None) -> float:
+        """The whole vehicles that all lanes hold with this storage, and infinity without one."""
+        return math.inf if storage is None else math.floor(storage * self.lanes * (1 + _ROUNDING))
 
-        starts = [times[place] for place in switches]
-        ends = [*starts[1:], starts[0] + cycle]
-        pieces = [
-            Green(start, round(end - start, 9), *rules[place])
-            for start, end, place in zip(starts, ends, switches, strict=True)
-        ]
-        return [piece for piece in pieces if piece.saturation_flow > 0]
-
-    def _rule_at(self, time: float) -> tuple[float, bool]:
-        """The saturation flow at a time, and whether it is that of turns on red."""
-        rules = [
-            (green.saturation_flow, green.on_red)
-            for green in self.greens
-            if (time - green.start) % self.cycle < green.length
-        ]
-        return max(rules, default=(self.red_saturation_flow, True))
+    @property
+    def _room_on_link(self) -> float:
+        """The vehicles that fill the road back to the groups that feed this one."""
+        return max(self._room(self.storage if self.link_storage is None else self.link_storage), 1)
 
     @property
     def capacity(self) -> float:
         """The vehicles an hour that the group can serve. It is NaN for a group with a problem."""
         if self.problem:
             return math.nan
-        return sum(green.length * green.saturation_flow for green in self._service()) / self.cycle
+        return sum(window.duration * window.saturation_flow for window in self._ring) / self.cycle
 
 
 @dataclasses.dataclass(frozen=True)
@@ -230,6 +236,8 @@ class Streets:
     links: Sequence[Link] = ()
     _: dataclasses.KW_ONLY
     notes: Sequence[str] = ()
+    # The `Origin` of a network that was read from a file. A changed copy has none.
+    _origin: Any = dataclasses.field(default=None, init=False, compare=False)
 
     def __post_init__(self) -> None:
         _set(self, groups=tuple(self.groups), links=tuple(self.links), notes=tuple(self.notes))
@@ -255,5 +263,27 @@ class Streets:
                     f"add up to {taken[link.source]:.10g}, above 1"
                 )
 
+    @property
+    def _slot(self) -> float:
+        """The seconds of a slot if the network is a model in whole slots, and else 0."""
+        return self._origin.slot if self._origin else 0.0
+
+    def _from(self, origin: Any) -> Self:
+        """This new network, which now knows the file that it came from."""
+        _set(self, _origin=origin)
+        return self
+
     def __repr__(self) -> str:
         return f"<Streets of {len(self.groups)} lane groups and {len(self.links)} links>"
+
+
+def checked_streets(streets: object) -> Streets:
+    """The argument of a public function, which must be a network with a group."""
+    if not isinstance(streets, Streets):
+        raise TypeError(
+            f"streets must be a Streets, got a {type(streets).__name__}: "
+            "ff.traffic.read_network reads one from a file"
+        )
+    if not streets.groups:
+        raise ValueError("the network has no lane groups")
+    return streets

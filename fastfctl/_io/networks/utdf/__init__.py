@@ -7,4 +7,6 @@ greens        A lane group's effective greens.
 roads         The roads between the nodes.
 links         The links between lane groups, balanced against the counts.
 read          All of it, as `Streets`.
+rules         What a new plan must keep of each controller.
+write         The same file with a new plan.
 """

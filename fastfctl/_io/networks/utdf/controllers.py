@@ -7,17 +7,11 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from fastfctl._io.networks.utdf.sections import BadNode, Cells, Export
+from fastfctl.traffic._retiming.controllers import Span
 
 # The values of "Control Type". Under the two in between, a controller keeps no cycle or offset.
 _PRETIMED = 0
 _COORDINATED = 3
-
-
-class Span(NamedTuple):
-    """A phase's time on the network's clock, in seconds, with its yellow and all-red."""
-
-    start: float
-    length: float
 
 
 class Controller(NamedTuple):
@@ -26,7 +20,8 @@ class Controller(NamedTuple):
     Attributes
     ----------
     phases
-        The time of each phase, by its number. A phase that is skipped has none.
+        The time of each phase with its yellow and all-red, by its number. One that is skipped has
+        none.
     programmed
         The same for the programmed splits, where `phases` has the mean greens.
     is_actuated
@@ -68,11 +63,7 @@ def read_controller(export: Export, name: str, mean_greens: bool) -> Controller:
     if cycle == 0:
         raise BadNode("Cycle Length is 0")
 
-    columns = {
-        int(column[1:]): column
-        for column in cells.columns("Start")
-        if re.fullmatch(r"D\d{1,3}", column, re.ASCII)
-    }
+    columns = phase_columns(cells)
     phases = {number: _span(cells, column, cycle) for number, column in columns.items()}
     kind = plan.number("Control Type") or _PRETIMED
     is_actuated = kind != _PRETIMED
@@ -84,6 +75,20 @@ def read_controller(export: Export, name: str, mean_greens: bool) -> Controller:
     if mean_greens and is_actuated and has_means and columns:
         return _with_mean_greens(controller, cells, columns, _reference_phase(plan, phases))
     return controller
+
+
+def phase_columns(cells: Cells) -> dict[int, str]:
+    """The column of each phase that runs, by its number."""
+    return {
+        int(column[1:]): column
+        for column in cells.columns("Start")
+        if re.fullmatch(r"D\d{1,3}", column, re.ASCII)
+    }
+
+
+def clearance_of(cells: Cells, column: str) -> float:
+    """The yellow and the all-red of a phase."""
+    return (cells.number("Yellow", column) or 0.0) + (cells.number("AllRed", column) or 0.0)
 
 
 def _span(cells: Cells, column: str, cycle: float) -> Span:
@@ -145,5 +150,4 @@ def _with_mean_greens(
 def _mean_split(cells: Cells, column: str) -> float:
     """A phase's mean green with its clearances, and 0 if it is skipped."""
     green = cells.required("ActGreen", column, low=-math.inf)
-    clearance = (cells.number("Yellow", column) or 0.0) + (cells.number("AllRed", column) or 0.0)
-    return green + clearance if green > 0 else 0.0
+    return green + clearance_of(cells, column) if green > 0 else 0.0

@@ -7,9 +7,10 @@ Within it, protected time runs at "SatFlow" and the rest at "SatFlowPerm".
 import math
 
 from fastfctl._io.networks.utdf.approaches import LEFT_TURNS, turn_of
-from fastfctl._io.networks.utdf.controllers import Controller, Span
+from fastfctl._io.networks.utdf.controllers import Controller
 from fastfctl._io.networks.utdf.sections import BadNode, Cells
 from fastfctl.traffic._greens import Green
+from fastfctl.traffic._retiming.controllers import Span
 
 # The phase of a movement that the signal never stops.
 _FREE = -1

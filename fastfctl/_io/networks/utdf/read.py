@@ -17,6 +17,7 @@ from fastfctl._io.networks.utdf.greens import greens_of
 from fastfctl._io.networks.utdf.links import Place
 from fastfctl._io.networks.utdf.roads import Units, roads_to_nodes
 from fastfctl._io.networks.utdf.sections import ALL, BadNode, Cells, Export, read_sections
+from fastfctl._io.networks.utdf.write import Stored, UtdfOrigin
 from fastfctl.traffic._streets.layout import MAX_FLOW, LaneGroup, Streets
 
 # The TYPE of a signal in [Nodes].
@@ -28,8 +29,11 @@ _SETBACK = 15.0
 _OFFER = "--mean-greens takes their mean greens instead"
 
 
-def read_utdf(text: str, *, mean_greens: bool = False) -> Streets:
-    """The network in the text of an export, with the splits or the mean greens of its plans."""
+def read_utdf(text: str, *, mean_greens: bool = False, stored: Stored | None = None) -> Streets:
+    """The network in the text of an export, with the splits or the mean greens of its plans.
+
+    `stored` is the file that the text came from, by default in UTF-8.
+    """
     export = read_sections(text)
     for section in ("Lanes", "Timeplans", "Phases"):
         if not getattr(export, section.lower()):
@@ -39,7 +43,10 @@ def read_utdf(text: str, *, mean_greens: bool = False) -> Streets:
             "the file has no saturation flows, as when Vistro writes it: fill in the records "
             "SatFlow and SatFlowPerm, or export it again from Synchro"
         )
-    return _Reader(export, mean_greens).streets()
+    reader = _Reader(export, mean_greens)
+    streets = reader.streets()
+    stored = stored or Stored(text.encode(errors="replace"), "utf-8")
+    return streets._from(UtdfOrigin(stored, reader.groups_by_controller(), mean_greens))
 
 
 class _Reader:
@@ -80,6 +87,14 @@ class _Reader:
         connections = links.connect(self._map, set(self._groups), clocks)
         groups = [self._linked(place, connections) for place in self._groups]
         return Streets(groups, connections.links, notes=self._notes())
+
+    def groups_by_controller(self) -> dict[str, list[int]]:
+        """The places of the groups that each controller runs."""
+        found: dict[str, list[int]] = {}
+        for number, (place, group) in enumerate(self._groups.items()):
+            if not group.problem:
+                found.setdefault(self._controller_names[place.node], []).append(number)
+        return found
 
     def _add_approach(self, place: Place, cells: Cells, movements: list[str]) -> None:
         """Keep the flows of one approach, and at a signal its groups."""
@@ -167,7 +182,7 @@ class _Reader:
             return dataclasses.replace(group, flow=flow)
         on_road = length / self._units.vehicle
         storage = on_road if group.storage is None else self._mean_storage(place, on_road)
-        return dataclasses.replace(group, flow=flow, storage=storage)
+        return dataclasses.replace(group, flow=flow, storage=storage, link_storage=on_road)
 
     def _mean_storage(self, place: Place, on_road: float) -> float:
         """The vehicles a lane, in a group of which only some lanes may be a bay."""

@@ -11,11 +11,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-_SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
+from fastfctl._io.utdf_text import SECTIONS, delimiter_of, plain
 
-# A section's line. Spreadsheets pad it with their delimiter, and may quote it.
-_SECTION_LINE = re.compile(rf'^[ "]*\[({"|".join(_SECTIONS)})\][ "]*[,;\t" ]*$', re.I | re.M)
-_HEADER_LINE = re.compile(r'^[ "]*(?:RECORDNAME|INTID)[ "]*([,;\t])', re.I | re.M)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 # No quantity of a street comes near this, and products of such numbers stay finite.
@@ -98,12 +95,6 @@ class Export(NamedTuple):
     phases: dict[str, Cells]
 
 
-def is_utdf(text: str) -> bool:
-    """Whether a text, or the start of one, has a section of UTDF and a header of its kind."""
-    text = _plain(text)
-    return bool(_SECTION_LINE.search(text) and _HEADER_LINE.search(text))
-
-
 def node_name(text: str) -> str:
     """A node's id without a star, leading zeros, or the decimals that a spreadsheet adds."""
     whole = re.fullmatch(r"[* ]*0*(\d+)([.,]0*)?", text)
@@ -112,13 +103,11 @@ def node_name(text: str) -> str:
 
 def read_sections(text: str) -> Export:
     """The cells of a file's text."""
-    text = _plain(text)
-    found = _HEADER_LINE.search(text)
-    delimiter = found[1] if found else ","
+    delimiter = delimiter_of(text)
     sections: dict[str, dict[str, Cells]] = {
-        name: defaultdict(lambda: Cells(has_decimal_commas=delimiter != ",")) for name in _SECTIONS
+        name: defaultdict(lambda: Cells(has_decimal_commas=delimiter != ",")) for name in SECTIONS
     }
-    for section, header, row in _rows(text, delimiter):
+    for _, section, header, row in rows_of(text):
         cells = {column: cell for column, cell in zip(header, row, strict=False) if cell}
         record = cells.pop("RECORDNAME", ALL)
         node = node_name(cells.pop("INTID", ALL))
@@ -128,16 +117,12 @@ def read_sections(text: str) -> Export:
     return Export(network, *map(dict, sections.values()))
 
 
-def _plain(text: str) -> str:
-    """The text with plain line ends, and without byte-order marks or DOS's end of file."""
-    return re.sub("\r\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a\0")
-
-
-def _rows(text: str, delimiter: str) -> Iterator[tuple[str, list[str], list[str]]]:
-    """Each row below a header, with its section and that header."""
+def rows_of(text: str) -> Iterator[tuple[int, str, list[str], list[str]]]:
+    """Each row below a header, with the number of its line, its section and that header."""
+    delimiter = delimiter_of(text)
     section = ""
     header: list[str] = []
-    for number, line in enumerate(io.StringIO(text), start=1):
+    for number, line in enumerate(io.StringIO(plain(text)), start=1):
         # Line by line, so that a stray quote in a street's name cannot swallow the rows below it.
         try:
             row = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
@@ -149,5 +134,5 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[str, list[str], list[str]
             header = []
         elif first.upper() in ("RECORDNAME", "INTID"):
             header = [cell.upper() for cell in row]
-        elif first and header and section in _SECTIONS:
-            yield section, header, row
+        elif first and header and section in SECTIONS:
+            yield number, section, header, row

@@ -1,0 +1,55 @@
+"""How SUMO's drivers discharge a queue and travel, with its default car-following model.
+
+The numbers are fitted to SUMO 1.28 on made-up roads. Those of the queue come from saturated greens
+of two lengths, at 30 to 70 km/h, straight and turning, for two lengths of car.
+"""
+
+from fastfctl._io.networks.sumo.demand import Kind
+
+# A queue leaves at a headway of tau + _HESITATION + _SLOWNESS·spacing/speed, within 3%.
+_HESITATION = 0.15
+_SLOWNESS = 1.47
+
+# In m/s. A turn with a lower limit than this is so short that it slows a queue no further.
+SLOWEST_TURN = 7.7
+
+# The seconds of a yellow that vehicles still use.
+YELLOW_USED = 1.0
+
+# With 3 s of yellow a green loses 0.29 s for each m/s of the speed. All but the 2 s of that yellow
+# fall at its start.
+_LOSS_BY_SPEED = 0.29
+_UNUSED_YELLOW = 2.0
+
+# The turning vehicles that wait within the junction and leave when their green ends.
+SNEAKERS = 1.0
+
+# A lane that others share uses this much of the gaps, since it must start up after each turner.
+_GAP_USE_IF_SHARED = 0.6
+
+# Platoons take so many times the time at the speed limit, since slow drivers lead them: where
+# nobody can overtake, and elsewhere. They spread by a share of that. All three are fitted to the
+# delay by offset, on straight roads with signals 200, 400 and 700 m apart.
+_PACE_ON_ONE_LANE = 1.29
+_PACE = 1.22
+SPREAD_SHARE = 0.2
+
+
+def headway(kind: Kind, speed: float) -> float:
+    """The seconds between vehicles that leave a queue, under a limit in m/s."""
+    return kind.reaction + _HESITATION + _SLOWNESS * kind.spacing / speed
+
+
+def start_up(speed: float) -> float:
+    """The seconds that the start of a green loses, to the nearest half."""
+    return max(round(2 * (_LOSS_BY_SPEED * speed - _UNUSED_YELLOW)) / 2, 0.0)
+
+
+def gap_use(waiting: float) -> float:
+    """The share of the gaps that turners use, in a lane of whose vehicles they are this share."""
+    return _GAP_USE_IF_SHARED + (1 - _GAP_USE_IF_SHARED) * waiting
+
+
+def pace(lanes: int) -> float:
+    """A platoon's time on a road of so many lanes, over the time at the speed limit."""
+    return _PACE if lanes > 1 else _PACE_ON_ONE_LANE
