@@ -2,16 +2,17 @@
 
 import fastfctl as ff
 from benchmarks.baselines import standard_workload
+from benchmarks.settings import _Quick, on_request, some
 from benchmarks.workloads import EMPTY_CACHE
 
-MEASURES = ["mean_overflow", "var_overflow", "prob_no_overflow", "mean_delay"]
+MEASURES = some(["mean_delay"], ["mean_overflow", "var_overflow", "prob_no_overflow"])
 
 _FIRST_CALL = (
     "import fastfctl as ff; ff.mean_overflow(ff.FCTL(ff.Poisson(0.3), 20, 30), method={!r})"
 )
 
 
-class SingleCall:
+class SingleCall(_Quick):
     params = MEASURES
     param_names = ["measure"]
 
@@ -27,20 +28,27 @@ class SingleCall:
         self.measure(ff.FCTL(ff.Poisson(0.3), 20, 30))
 
 
-class MillionPoints:
+class MillionPoints(_Quick):
     params = [MEASURES, [1, 2]]
     param_names = ["measure", "threads"]
 
-    def setup(self, measure, threads):
+    def setup_cache(self):
+        """Compile in a process of its own, so that no peak of memory holds the compiler."""
+        for measure in MEASURES:
+            self.setup(None, measure, 1)
+            self.time_sweep(None, measure, 1)
+        return "compiled"
+
+    def setup(self, _, measure, threads):
         mean, green, red = standard_workload(1_000_000)
         self.measure = getattr(ff, measure)
         self.model = ff.FCTL(ff.Poisson(mean), green, red)
         self.measure(ff.FCTL(ff.Poisson(mean[:100]), green[:100], red[:100]))
 
-    def time_sweep(self, measure, threads):
+    def time_sweep(self, _, measure, threads):
         self.measure(self.model, threads=threads)
 
-    def peakmem_sweep(self, measure, threads):
+    def peakmem_sweep(self, _, measure, threads):
         self.measure(self.model, threads=threads)
 
 
@@ -48,10 +56,9 @@ def timeraw_import():
     return "import fastfctl"
 
 
-class FirstCall:
-    params = ["auto", "roots", "matrix"]
+class FirstCall(_Quick):
+    params = some(["auto"], ["roots", "matrix"])
     param_names = ["method"]
-    rounds = 1
     repeat = 3
 
     def setup(self, method):
@@ -64,3 +71,4 @@ class FirstCall:
         return f"{EMPTY_CACHE}; {_FIRST_CALL.format(method)}"
 
     timeraw_compiling.repeat = 1
+    timeraw_compiling = on_request(timeraw_compiling)

@@ -1,7 +1,8 @@
 """Whole distributions, quantiles, the transient and tables of lane groups."""
 
 import fastfctl as ff
-from benchmarks.baselines import dense_bulk_pmf, standard_workload
+from benchmarks.baselines import dense_bulk_pmf
+from benchmarks.settings import _Quick, on_request
 from benchmarks.tables.distributions import BULK_CASES, bulk_pmf, long_green_delay
 from benchmarks.workloads import lane_groups
 
@@ -14,7 +15,7 @@ VARIANTS = {
 }
 
 
-class OverflowPmf:
+class OverflowPmf(_Quick):
     params = [0, 1]
     param_names = ("case",)
 
@@ -28,7 +29,8 @@ class OverflowPmf:
         dense_bulk_pmf(*BULK_CASES[case])
 
 
-class Laws:
+@on_request
+class Laws(_Quick):
     params = list(VARIANTS)
     param_names = ("model",)
 
@@ -47,31 +49,25 @@ class Laws:
         return ff.transient(self.model, 20).mean_delay
 
 
-class LongGreen:
-    def setup(self):
+@on_request
+class LongGreen(_Quick):
+    def setup_cache(self):
+        """Compile in a process of its own, so that no peak of memory holds the compiler."""
+        long_green_delay(5000)
+        return "compiled"
+
+    def setup(self, _):
         long_green_delay(5)
 
-    def time_delay(self):
+    def time_delay(self, _):
         long_green_delay(5000)
 
-    def peakmem_delay(self):
+    def peakmem_delay(self, _):
         long_green_delay(5000)
 
 
-class Quantiles:
-    params = ["queue_quantile", "delay_quantile"]
-    param_names = ("measure",)
-
-    def setup(self, measure):
-        mean, green, red = standard_workload(2000)
-        self.model = ff.FCTL(ff.Poisson(mean), green, red)
-        self.time_sweep(measure)
-
-    def time_sweep(self, measure):
-        getattr(ff, measure)(self.model, 0.95, threads=1)
-
-
-class Analyze:
+@on_request
+class Analyze(_Quick):
     params = ["mean_delay_s", "queue_p95", "delay_p95_s", "period_delay_s", None]
     param_names = ("column",)
 

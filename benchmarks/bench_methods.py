@@ -1,5 +1,7 @@
 """Time, peak memory and correct digits of each method, against green, load and law."""
 
+import contextlib
+import itertools
 import math
 import warnings
 
@@ -8,9 +10,18 @@ import numpy as np
 import fastfctl as ff
 from benchmarks import baselines, peers
 from benchmarks.precise import precise_measures
-from fastfctl._studies.comparison.trials import DEFAULTS, method_of
+from benchmarks.settings import _Quick, on_request, some
 
-METHODS = [*DEFAULTS, "roots:continuation", "roots:system", "matrix:newton"]
+DEFAULTS = ["contour", "roots", "matrix"]
+METHODS = some(DEFAULTS, ["roots:continuation", "roots:system", "matrix:newton"])
+VARIANTS = {
+    "roots:continuation": ff.Roots("continuation"),
+    "roots:system": ff.Roots(formula="system"),
+    "roots:unrefined": ff.Roots(refine=False),
+    "roots:continuation:unrefined": ff.Roots("continuation", refine=False),
+    "roots:lambert:unrefined": ff.Roots("lambert", refine=False),
+    "matrix:newton": ff.Matrix("newton"),
+}
 
 LAWS = {
     "Poisson": ff.Poisson,
@@ -26,79 +37,94 @@ def signal(green=20, load=0.9, law="Poisson"):
     return ff.FCTL(LAWS[law](0.4 * load), green, 1.5 * green)
 
 
-class _Axis:
+class _Axis(_Quick):
     """One call on one model. The second parameter is an argument of `signal`."""
 
-    def setup(self, method, value):
+    def compiled(self):
+        """Compile in a process of its own, so that no peak of memory holds the compiler."""
+        for case in itertools.product(*self.params):
+            with contextlib.suppress(NotImplementedError):
+                self.setup(None, *case)
+        return "compiled"
+
+    def setup(self, _, method, value):
         warnings.simplefilter("ignore", ff.AccuracyWarning)
         self.model = signal(**{self.param_names[1]: value})
-        self.method = method_of(method)
+        self.method = VARIANTS.get(method, method)
         try:
             self.result = ff.mean_overflow(self.model, method=self.method, full_output=True)
         except ValueError as refusal:
             raise NotImplementedError(refusal) from None  # ASV's way to skip
 
-    def time_mean(self, method, value):
+    def time_mean(self, _, method, value):
         ff.mean_overflow(self.model, method=self.method)
 
-    def time_overflow_law(self, method, value):
+    @on_request
+    def time_overflow_law(self, _, method, value):
         ff.solve(self.model, method=self.method).overflow.sf(10)
 
-    def peakmem_mean(self, method, value):
+    def peakmem_mean(self, _, method, value):
         ff.mean_overflow(self.model, method=self.method)
 
-    def track_digits(self, method, value):
+    def track_digits(self, _, method, value):
         exact = precise_measures(self.model)["mean_overflow"]
         error = abs(self.result.value / exact - 1)
         return -math.log10(max(error, 1e-16)) if error < 1 else 0.0
 
     track_digits.unit = "digits"
 
-    def track_nodes(self, method, value):
+    def track_nodes(self, _, method, value):
         return self.result.nodes
 
     track_nodes.unit = "nodes, zeros or iterations"
+    track_nodes = on_request(track_nodes)
 
 
 class Green(_Axis):
-    params = [METHODS, [2, 5, 20, 50, 200, 500, 2000]]
+    params = [METHODS, sorted(some([3, 20, 200], [50, 500, 2000]))]
     param_names = ["method", "green"]
 
+    def setup_cache(self):
+        return self.compiled()
 
+
+@on_request
 class Load(_Axis):
     params = [METHODS, [0.1, 0.5, 0.9, 0.999, 0.999999]]
     param_names = ["method", "load"]
 
+    def setup_cache(self):
+        return self.compiled()
 
+
+@on_request
 class Law(_Axis):
     params = [METHODS, list(LAWS)]
     param_names = ["method", "law"]
 
+    def setup_cache(self):
+        return self.compiled()
 
-class Workload:
+
+@on_request
+class Workload(_Quick):
     """A sweep over 1,000 signals of the standard workload on one thread."""
 
-    params = [
-        *DEFAULTS,
-        "roots:unrefined",
-        "roots:continuation:unrefined",
-        "roots:lambert:unrefined",
-        "matrix:newton",
-    ]
+    params = [*DEFAULTS, *VARIANTS]
     param_names = ["method"]
 
     def setup(self, method):
         warnings.simplefilter("ignore", ff.AccuracyWarning)
         mean, green, red = baselines.standard_workload(1000)
         self.model = ff.FCTL(ff.Poisson(mean), green, red)
-        self.method = method_of(method)
+        self.method = VARIANTS.get(method, method)
         self.time_1000_means(method)
 
     def time_1000_means(self, method):
         ff.mean_overflow(self.model, method=self.method, threads=1)
 
 
-class Baselines:
+class Baselines(_Quick):
     """What NumPy and SciPy alone do with the same signals."""
 
     def setup(self):
@@ -120,7 +146,8 @@ class Baselines:
         baselines.dense_bulk_pmf(4.9, 5, 555)
 
 
-class Peers:
+@on_request
+class Peers(_Quick):
     """Skipped where the extra `peers` is not installed."""
 
     params = [list(peers.SOLVERS), peers.CASES]

@@ -4,13 +4,13 @@ import tempfile
 from pathlib import Path
 
 import fastfctl as ff
+from benchmarks.settings import _Quick, on_request
 from benchmarks.tables.sweeps import axes_of, signal, write_lanes
-from fastfctl._io.tables import fields
-from fastfctl._io.tables.read import read_table
-from fastfctl._io.tables.write import write_table
+from fastfctl._cli import main
 
 
-class Sweep:
+@on_request
+class Sweep(_Quick):
     params = ["memory", "store"]
     param_names = ["place"]
 
@@ -30,20 +30,15 @@ class Sweep:
         self.sweep(place, 5_000_000)
 
 
-class Tables:
+class Tables(_Quick):
     def setup(self):
         self.folder = tempfile.TemporaryDirectory()
         self.path = str(Path(self.folder.name, "lanes.csv"))
-        write_lanes(self.path, 100_000)
-        self.table = self.time_read_100_000_rows()
+        write_lanes(self.path, 20_000)
+        self.time_read_and_write_20_000_rows()
 
     def teardown(self):
         self.folder.cleanup()
 
-    def time_read_100_000_rows(self):
-        return read_table(
-            self.path, [fields.FLOW, fields.SATURATION_FLOW, fields.GREEN, fields.CYCLE]
-        )
-
-    def time_write_100_000_rows(self):
-        write_table([self.table.beside(self.table.numbers)], f"{self.path}.out", "csv")
+    def time_read_and_write_20_000_rows(self):
+        main(["batch", self.path, "--measures", "load", "-o", f"{self.path}.csv"])

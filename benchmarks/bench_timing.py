@@ -2,10 +2,12 @@
 
 import fastfctl as ff
 from benchmarks.baselines import standard_workload
+from benchmarks.settings import _Quick, on_request
 from benchmarks.tables.timing import FOUR_LANES
 
 
-class AllocateGreen:
+@on_request
+class AllocateGreen(_Quick):
     params = (["exact", "gaussian", "webster"], [50, 500], [False, True])
     param_names = ("rule", "cycle", "whole")
 
@@ -16,7 +18,7 @@ class AllocateGreen:
         ff.allocate_green(FOUR_LANES, cycle, 5, rule=rule, whole=whole)
 
 
-class OptimizeCycle:
+class OptimizeCycle(_Quick):
     params = [False, True]
     param_names = ("whole",)
 
@@ -27,7 +29,8 @@ class OptimizeCycle:
         ff.optimize_cycle(FOUR_LANES, 5, bounds=(30, 120), whole=whole)
 
 
-class Approximations:
+@on_request
+class Approximations(_Quick):
     params = ["gaussian", "refined", "webster"]
     param_names = ("formula",)
 

@@ -1,11 +1,12 @@
 """Each law and measure of the corrected rule, the single calls, and the first run."""
 
+from benchmarks.settings import _Quick, some
 from benchmarks.tables.release import README_EXAMPLE
 from benchmarks.workloads import EMPTY_CACHE, OTHERS, THREADED, prepared
 
 
-class Threaded:
-    params = [list(THREADED), [1, 2]]
+class Threaded(_Quick):
+    params = [list(THREADED), some([1], [2])]
     param_names = ["workload", "threads"]
 
     def setup(self, name, threads):
@@ -15,7 +16,7 @@ class Threaded:
         self.workload.run(threads)
 
 
-class Others:
+class Others(_Quick):
     params = list(OTHERS)
     param_names = ["workload"]
 
@@ -26,8 +27,7 @@ class Others:
         self.workload.run(1)
 
 
-class FirstRun:
-    rounds = 1
+class FirstRun(_Quick):
     repeat = 1
 
     def timeraw_readme_example(self):

@@ -6,6 +6,7 @@ workload from each line of its input, and prints that workload's time.
 
 import csv
 import functools
+import inspect
 import os
 import sys
 from collections.abc import Callable
@@ -24,6 +25,13 @@ CALLS = 200
 COUNTS = [0.775, 0.16, 0.04, 0.015, 0.006, 0.0025, 0.001, 0.0005]
 BATCHES = [0, 0.7, 0.2, 0.1]
 CYCLES = {(20, 30): 0.5, (15, 35): 0.3, (25, 25): 0.2}
+
+# The columns of `analyze` in the first release.
+RELEASED_COLUMNS = [
+    *("load", "capacity", "mean_overflow", "mean_delay_s", "queue_p50", "queue_p95"),
+    *("queue_p50_per_lane", "queue_p95_per_lane", "delay_p95_s", "prob_overflow", "share_stopped"),
+    *("period_delay_s", "webster_delay_s", "hcm_delay_s", "level_of_service"),
+]
 
 # The start of a program that must compile all that it calls.
 EMPTY_CACHE = (
@@ -91,7 +99,8 @@ def sweep(measure, kind, part_slots=False, points=POINTS):
 
 
 def analysis(groups):
-    return Workload(lambda threads: ff.traffic.analyze(*groups, threads=threads), len(groups[0]))
+    run = functools.partial(ff.traffic.analyze, *groups, columns=RELEASED_COLUMNS)
+    return Workload(lambda threads: run(threads=threads), len(groups[0]))
 
 
 def single_calls(call, count=CALLS):
@@ -145,6 +154,20 @@ def _network():
     return Workload(lambda _: network.solve(), 1)
 
 
+def _simulation(cycles=100_000):
+    """A point is one slot of one signal. The warm-up counts as cost, and not as points."""
+    network = line(5)
+    # The first release has one thread, and no such argument.
+    options = {"threads": 1} if "threads" in inspect.signature(ff.simulate).parameters else {}
+    steps = cycles * network.cycle * len(network.signals)
+    return Workload(lambda _: ff.simulate(network, cycles, **options), steps)
+
+
+def _short_green():
+    model = ff.FCTL(ff.Poisson(np.linspace(0.3, 0.99, 500) * 3 / 8), 3, 5)
+    return Workload(lambda _: ff.mean_overflow(model, method="matrix", threads=1), 500)
+
+
 def _by(method):
     return functools.partial(ff.mean_overflow, method=method)
 
@@ -159,8 +182,10 @@ OTHERS = {
     "the graded rule": lambda: sweep(_by(ff.Contour(eps=0.005)), "Poisson", False, 1000),
     "the roots method": lambda: sweep(_by("roots"), "Poisson", False, 200),
     "the matrix method": lambda: sweep(_by("matrix"), "Poisson", False, 100),
+    "the matrix method at a green of 3": _short_green,
     "a plan for four lanes": _plan,
     "a line of ten signals": _network,
+    "a step of the simulator": _simulation,
 }
 WORKLOADS = THREADED | OTHERS
 

@@ -79,7 +79,9 @@ def workload_rows(names=WORKLOADS):
             extra = (f"{own / poisson:.1f}", f"{own / threaded[0]:.2f}") if threaded else ("", "")
             yield (
                 name,
-                f"{own * 1e6:,.{2 if own < 1e-4 else 0}f} µs",
+                f"{own * 1e6:,.{2 if own < 1e-4 else 0}f} µs"
+                if own > 1e-7
+                else f"{own * 1e9:.1f} ns",
                 f"{released / own:.2f}",
                 *extra,
             )

@@ -3,7 +3,8 @@
 Models are in slots and vehicles a slot. Each value is held against a
 reference, the median of the three default methods. A result is flagged if the
 method says that it missed the tolerance, and has failed if it is off by over
-1e-4.
+1e-4. A time is the best of several, and its spread is how far their median
+lies above that.
 """
 
 import argparse
@@ -17,10 +18,18 @@ import fastfctl
 from fastfctl._cli.console import Exit, notice, print_aligned, print_json
 from fastfctl._cli.model_text import parse_model
 from fastfctl._cli.plot_option import add_plot_option, saved_figure
-from fastfctl._io.plots.comparison import draw
+from fastfctl._io.plots.comparison import draw, draw_work_precision
 from fastfctl._kernels.records import Floats
 from fastfctl._studies.comparison.models import FAMILIES
-from fastfctl._studies.comparison.trials import DEFAULTS, Trials, compare, failed, relative
+from fastfctl._studies.comparison.trials import (
+    DEFAULTS,
+    TOLERANCES,
+    Trials,
+    at_tolerances,
+    compare,
+    failed,
+    relative,
+)
 from fastfctl._util.validate import scalar, whole
 
 EXAMPLE = """\
@@ -57,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULTS,
         metavar="METHOD",
         help="contour, roots, matrix (the default is these three), auto, "
-        "or variants such as roots:lambert:unrefined",
+        "or variants such as contour:power-sums or roots:lambert:unrefined",
     )
     parser.add_argument(
         "--measure", choices=_MEASURES, default=_MEASURES[0], help="default: %(default)s"
@@ -66,6 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rtol", type=float, default=1e-12, help="the tolerance (default: %(default)g)"
     )
     add_plot_option(parser, "each method's time and digits")
+    add_plot_option(parser, "time against digits, as the tolerance tightens", "--work-precision")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -103,6 +113,10 @@ def run(arguments: argparse.Namespace) -> int:
         greens = np.array([model._green for model in models])
         with saved_figure(arguments.plot, size=(9.0, 4.0)) as figure:
             draw(figure, greens, reference, found)
+    if arguments.work_precision:
+        reference, by_tolerance = at_tolerances(models, labels, measure, TOLERANCES)
+        with saved_figure(arguments.work_precision) as figure:
+            draw_work_precision(figure, TOLERANCES, reference, by_tolerance)
     return Exit.OK
 
 
@@ -124,12 +138,14 @@ def _row_for_one_model(trials: Trials, reference: Floats) -> dict[str, Any]:
         "own_estimate": relative(trials.error, reference).item(),
         "nodes": trials.nodes.item(),
         "outcome": outcome,
+        "time_spread": trials.spread.item(),
     }
 
 
 def _row_for_many_models(trials: Trials, reference: Floats) -> dict[str, Any]:
     """A summary of a method's results on a set of models."""
     times = 1e6 * trials.seconds[~trials.refused]
+    spreads = trials.spread[~np.isnan(trials.spread)]
     errors = relative(trials.deviation, reference)
     return {
         "method": trials.method,
@@ -139,6 +155,7 @@ def _row_for_many_models(trials: Trials, reference: Floats) -> dict[str, Any]:
         "flagged": trials.flagged.sum(),
         "failed": failed(trials, reference).sum(),
         "refused": trials.refused.sum(),
+        "time_spread": np.median(spreads) if len(spreads) else math.nan,
     }
 
 
@@ -158,6 +175,8 @@ def _cell(name: str, value: str | float) -> str:
         return "-"
     if name == "value":
         return f"{value:.15g}"
+    if name == "time_spread":
+        return f"{value:.1%}"
     if name.endswith(("error", "estimate")):
         return f"{value:.1e}"
     if name.endswith("microseconds") and value < 10:

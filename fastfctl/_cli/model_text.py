@@ -1,6 +1,7 @@
 """A model that is written on the command line as in Python. The text is parsed, and never run."""
 
 import ast
+import operator
 from typing import Any
 
 from fastfctl._models import laws, queues
@@ -9,6 +10,16 @@ from fastfctl._models.queues import Model
 _CONSTRUCTORS = {
     name: getattr(module, name) for module in (laws, queues) for name in module.__all__
 }
+_ARITHMETIC = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+}
+
+# No model takes a longer list than the table of a law.
+_LONGEST_LIST = 100_000
 
 
 def parse_model(text: str) -> Model:
@@ -26,16 +37,40 @@ def parse_model(text: str) -> Model:
 
 
 def _value_of(node: ast.expr) -> Any:
-    """The value of a literal, or of a call of a law or a model. Anything else is refused."""
+    """The value of a literal, of arithmetic, or of a call of a law or a model, and of no more."""
+    if isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+        return _worked_out(node)
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+        return _worked_out(ast.BinOp(ast.Constant(0), ast.Sub(), node.operand))
+    if isinstance(node, ast.List | ast.Tuple):
+        return tuple(map(_value_of, node.elts))
+    if isinstance(node, ast.Dict) and all(node.keys):
+        pairs = zip(node.keys, node.values, strict=True)
+        return {_value_of(key): _value_of(value) for key, value in pairs if key}
+    if isinstance(node, ast.Constant):
+        return node.value
     if not isinstance(node, ast.Call):
-        try:
-            return ast.literal_eval(node)
-        except ValueError:
-            wanted = "plain numbers, lists and mappings"
-            raise ValueError(f"MODEL takes {wanted}, got {ast.unparse(node)!r}") from None
+        wanted = "plain numbers, lists and mappings"
+        raise ValueError(f"MODEL takes {wanted}, got {ast.unparse(node)!r}")
     name = ast.unparse(node.func).removeprefix("ff.")
     if name not in _CONSTRUCTORS:
         raise ValueError(f"MODEL knows {', '.join(_CONSTRUCTORS)}, got {name!r}")
     positional = [_value_of(argument) for argument in node.args]
     named = {str(keyword.arg): _value_of(keyword.value) for keyword in node.keywords}
     return _CONSTRUCTORS[name](*positional, **named)
+
+
+def _worked_out(node: ast.BinOp) -> Any:
+    """Arithmetic on numbers, as floats so that none grows without bound, or on lists of service."""
+    left = _value_of(node.left)
+    right = _value_of(node.right)
+    work = _ARITHMETIC[type(node.op)]
+    if isinstance(left, tuple) and isinstance(right, tuple) and work is operator.add:
+        return left + right
+    is_repeated = isinstance(left, tuple) and isinstance(right, int) and work is operator.mul
+    if is_repeated and len(left) * right <= _LONGEST_LIST:
+        return left * right
+    try:
+        return float(work(float(left), float(right)))
+    except (ArithmeticError, TypeError, ValueError):
+        raise ValueError(f"MODEL cannot work out {ast.unparse(node)!r}") from None

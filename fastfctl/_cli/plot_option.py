@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 
-def add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
-    """Add `--plot`, whose help says that it draws `what`."""
+def add_plot_option(parser: argparse.ArgumentParser, what: str, name: str = "--plot") -> None:
+    """Add an option for a picture, whose help says that it draws `what`."""
     parser.add_argument(
-        "--plot", type=_picture_path, metavar="FILE", help=f"draw {what} (.png, .svg or .pdf)"
+        name, type=_picture_path, metavar="FILE", help=f"draw {what} (.png, .svg or .pdf)"
     )
 
 

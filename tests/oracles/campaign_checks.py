@@ -148,4 +148,30 @@ def gradients(model, rng):
         yield Comparison(what, getattr(gradient, name), np.mean(secants), allowed)
 
 
-CHECKS = (queue_tails, delay_tails, back_of_queue, residual_delay, gradients)
+def periodic_signals(model, rng):
+    """The model's arrivals at a plain schedule against the contour, and at a random one turned."""
+    law = model.arrivals
+    if not 1e-6 < law.mean < 0.9 or law.var > 20 * law.mean:
+        return
+    green = int(rng.integers(1, 30))
+    red = int(rng.integers(math.ceil(green * (0.999 / law.mean - 1)) or 1) % 60)
+    turning = bool(rng.integers(2))
+    plain = [1] * green + [0] * red
+    choices = [1, 1, 2, 3, ff.Bernoulli(rng.uniform(0.9, 1)), ff.Binomial(1.5, 3)]
+    service = [choices[rng.integers(len(choices))] for _ in range(green)] + [0] * red
+    service = [service[place] for place in rng.permutation(len(service))]
+    turn = int(rng.integers(len(service)))
+
+    def periodic(service):
+        return ff.PeriodicSignal(law, service, turning=turning)
+
+    for measure, one, other in (
+        (ff.var_overflow, periodic(plain), ff.FCTL(law, green, red, turning=turning)),
+        (ff.mean_delay, periodic(service), periodic(service[turn:] + service[:turn])),
+    ):
+        found, expected = (measure(it, full_output=True) for it in (one, other))
+        what = f"{measure.__name__} of {one!r}"
+        yield Comparison(what, found.value, expected.value, found.error + expected.error)
+
+
+CHECKS = (queue_tails, delay_tails, back_of_queue, residual_delay, gradients, periodic_signals)

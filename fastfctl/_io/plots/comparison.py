@@ -1,4 +1,4 @@
-"""The picture of a comparison of methods: their times on the left, their digits on the right."""
+"""The pictures of a comparison of methods: their times and their digits."""
 
 from __future__ import annotations
 
@@ -28,6 +28,31 @@ def draw(figure: Figure, greens: Floats, reference: Floats, found: Sequence[Tria
         _draw_bars(figure, reference, found)
     else:
         _draw_points(figure, greens, reference, found)
+
+
+def draw_work_precision(
+    figure: Figure,
+    tolerances: Sequence[float],
+    reference: Floats,
+    by_tolerance: Sequence[Sequence[Trials]],
+) -> None:
+    """Draw a line for each method, through its median time and digits at each tolerance."""
+    axes = figure.subplots()
+    for place, series in enumerate(zip(*by_tolerance, strict=True)):
+        ran = ~np.any([trials.refused for trials in series], axis=0)
+        if not ran.any():
+            continue
+        digits = [np.median(_digits(trials, reference)[ran]) for trials in series]
+        times = [1e6 * np.median(trials.seconds[ran]) for trials in series]
+        marker = _MARKERS[place % len(_MARKERS)]
+        axes.plot(digits, times, f"{marker}-", color=f"C{place}", label=series[0].method)
+        # An open marker is the loosest tolerance.
+        axes.plot(digits[0], times[0], marker, color=f"C{place}", markerfacecolor="white")
+    title = f"rtol from {tolerances[0]:g} (open marker) to {tolerances[-1]:g}"
+    axes.set(xlabel=_DIGITS_LABEL, ylabel=_TIME_LABEL, yscale="log", title=title)
+    axes.set_xlim(0, _MOST_DIGITS + 0.5)
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside right center", frameon=False)
 
 
 def _draw_bars(figure: Figure, reference: Floats, found: Sequence[Trials]) -> None:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,13 +11,20 @@ from fastfctl._analysis.measures.result import Result
 from fastfctl._kernels.records import Array, Floats
 from fastfctl._models.queues import Model
 from fastfctl._solvers.base import Solver
+from fastfctl._solvers.contour.method import Contour
 from fastfctl._solvers.matrix.first_passage import ITERATIONS
 from fastfctl._solvers.matrix.method import Matrix
 from fastfctl._solvers.roots.method import FINDERS, Roots
 from fastfctl._solvers.select import solver_named
+from fastfctl._studies.comparison.stopwatch import times_of
 from fastfctl._util.errors import Status, holding_inaccuracies
 
 DEFAULTS = ("contour", "roots", "matrix")
+
+Call = Callable[[Model], Result]
+
+# The reference has the default tolerance of the measures, unless a tighter one is asked for.
+_REFERENCE_RTOL = 1e-12
 
 # A value has failed if it is off by this much, both absolutely and relatively. Oblakova et al.
 # (2019) use this size.
@@ -27,14 +33,14 @@ FAILURE = 1e-4
 # An error below 1e-300 is underflow, and counts as meeting a tolerance of 1e-12.
 _LEAST_REFERENCE = 1e-288
 
-# A timing lasts at least this long, on at most this many copies of the model. Both are empirical:
-# they trade the noise of a timing against the length of a comparison.
-_LEAST_SECONDS = 5e-4
-_MOST_COPIES = 4096
+# The tolerances of the work-precision picture: from rough, to all that a float holds.
+TOLERANCES = tuple(10.0**-digits for digits in (2, 4, 6, 8, 10, 12, 14))
 
-_SOLVERS: dict[str, Callable[..., Solver]] = {"roots": Roots, "matrix": Matrix}
+_SOLVERS: dict[str, Callable[..., Solver]] = {"contour": Contour, "roots": Roots, "matrix": Matrix}
+_POWER_SUMS = ("power-sums", "power_sums")
 # The words that may follow a method's name, and the option that each sets.
 _OPTIONS: dict[str, dict[str, dict[str, Any]]] = {
+    "contour": {word: {"power_sums": True} for word in _POWER_SUMS},
     "roots": {
         **{word: {"finder": word} for word in FINDERS},
         "system": {"formula": "system"},
@@ -50,7 +56,7 @@ class Trials(NamedTuple):
 
     `error` is the method's own estimate, and `deviation` its distance from the reference value.
     `flagged` marks the results whose status is not OK. `refusals` holds the method's reason for
-    each model that it refused, and "" for the others.
+    each model that it refused, and "" for the others. `seconds` and `spread` are those of a `Time`.
     """
 
     method: str
@@ -59,6 +65,7 @@ class Trials(NamedTuple):
     deviation: Floats
     nodes: Floats
     seconds: Floats
+    spread: Floats
     flagged: Array
     refusals: list[str]
 
@@ -70,7 +77,7 @@ class Trials(NamedTuple):
 
 def method_of(label: str) -> str | Solver:
     """The method that a label such as "roots:lambert:unrefined" stands for."""
-    name, *words = label.split(":")
+    name, *words = ("contour", label) if label in _POWER_SUMS else label.split(":")
     if not words:
         solver_named(name)  # refuses an unknown name
         return name
@@ -87,19 +94,37 @@ def compare(
     models: Sequence[Model], labels: Sequence[str], measure: Callable[..., Result], rtol: float
 ) -> tuple[Floats, list[Trials]]:
     """The reference values, and the trials of the methods with these labels."""
+    reference, (found,) = at_tolerances(models, labels, measure, [rtol])
+    return reference, found
+
+
+def at_tolerances(
+    models: Sequence[Model],
+    labels: Sequence[str],
+    measure: Callable[..., Result],
+    tolerances: Sequence[float],
+) -> tuple[Floats, list[list[Trials]]]:
+    """The reference values, and for each tolerance the trials of the methods with these labels."""
     methods = {label: method_of(label) for label in (*labels, *DEFAULTS)}
-    found = {}
-    with holding_inaccuracies():
-        for label, method in methods.items():
-            call = functools.partial(measure, method=method, rtol=rtol, threads=1, full_output=True)
-            found[label] = _trials(models, label, call, is_timed=label in labels)
-    reference = _reference([found[label] for label in DEFAULTS])
-    compared = []
-    for label in labels:
-        with np.errstate(invalid="ignore"):
-            deviation = abs(found[label].value - reference)
-        compared.append(found[label]._replace(deviation=deviation))
-    return reference, compared
+
+    def call_of(label: str, rtol: float) -> Call:
+        options = {"method": methods[label], "rtol": rtol, "threads": 1, "full_output": True}
+        return functools.partial(measure, **options)
+
+    @functools.cache
+    def trials_of(label: str, rtol: float) -> Trials:
+        return _trials(models, label, call_of(label, rtol))
+
+    found = []
+    with holding_inaccuracies(), np.errstate(invalid="ignore"):
+        tightest = min(*tolerances, _REFERENCE_RTOL)
+        reference = _reference([trials_of(label, tightest) for label in DEFAULTS])
+        for rtol in tolerances:
+            found.append([trials_of(label, rtol) for label in labels])
+            for trials in found[-1]:
+                trials.deviation[:] = abs(trials.value - reference)
+            _time(models, [call_of(label, rtol) for label in labels], found[-1])
+    return reference, found
 
 
 def relative(errors: Floats, reference: Floats) -> Floats:
@@ -123,10 +148,8 @@ def _reference(found: Sequence[Trials]) -> Floats:
     return np.where(one_is_missing, surest_value, np.median(values, axis=0))
 
 
-def _trials(
-    models: Sequence[Model], label: str, call: Callable[[Model], Result], is_timed: bool
-) -> Trials:
-    """Run one method on each model. The deviations stay NaN, as they need the reference."""
+def _trials(models: Sequence[Model], label: str, call: Call) -> Trials:
+    """Run one method on each model. The deviations and the times stay NaN."""
     count = len(models)
     trials = Trials(
         method=label,
@@ -135,6 +158,7 @@ def _trials(
         deviation=np.full(count, math.nan),
         nodes=np.full(count, math.nan),
         seconds=np.full(count, math.nan),
+        spread=np.full(count, math.nan),
         flagged=np.zeros(count, bool),
         refusals=[""] * count,
     )
@@ -148,30 +172,14 @@ def _trials(
         trials.error[place] = result.error
         trials.nodes[place] = result.nodes
         trials.flagged[place] = result.status != Status.OK
-        if is_timed:
-            if place == 0:
-                _seconds_a_point(call, model)  # the first timing may include compiling
-            trials.seconds[place] = _seconds_a_point(call, model)
     return trials
 
 
-def _seconds_a_point(call: Callable[[Model], Result], model: Model) -> float:
-    """Processor time, over enough copies of the model that the cost of a call drops out."""
-    given = model._given()
-    # Copies are made by repeating one parameter, which must be a number and not a law.
-    repeated = next(name for name in ("green", "capacity", "stall") if name in given)
-    can_copy = isinstance(given[repeated], float)
-    copies = 1
-    seconds = _seconds(call, model)
-    while can_copy and seconds < _LEAST_SECONDS and copies < _MOST_COPIES:
-        copies *= 4
-        parameters = {**given, repeated: np.full(copies, given[repeated])}
-        seconds = _seconds(call, type(model)(**parameters))
-    return seconds / copies
-
-
-def _seconds(call: Callable[[Model], Result], model: Model) -> float:
-    """The processor time of one call."""
-    start = time.process_time()
-    call(model)
-    return time.process_time() - start
+def _time(models: Sequence[Model], calls: Sequence[Call], found: Sequence[Trials]) -> None:
+    """Fill in the times of each method, on the models that it does not refuse."""
+    for place, model in enumerate(models):
+        able = [number for number, trials in enumerate(found) if not trials.refusals[place]]
+        times = times_of([calls[number] for number in able], model, len(models))
+        for number, time in zip(able, times, strict=True):
+            found[number].seconds[place] = time.seconds
+            found[number].spread[place] = time.spread
