@@ -86,9 +86,9 @@ def test_a_signal_s_name_cannot_reorder_its_row(run, tmp_path):
     top = "version = 1\ncycle = 16\nsaturation_flow = 1800\n"
     (tmp_path / "net.toml").write_text(top + '[[signal]]\nname = "a\\u202eb"\ngreen = 8\nflow = 99')
     report, _ = run("network net.toml")
-    *_, header, _, row = report.splitlines()
+    header, _, row, *_ = report.splitlines()
     assert row.startswith(r"a\u202eb ")
-    assert len(row) == len(header)
+    assert row.index("ok") == header.index("status")
 
 
 def test_pipes_files_and_json_keep_the_text_whole(run, tmp_path):

@@ -159,7 +159,7 @@ def gradient(
     >>> round(slopes.value, 4), round(slopes.d_green, 4), round(slopes.d_stall, 2)
     (14.2568, -0.4891, 18.97)
     >>> round(ff.gradient(ff.queue_tail, model, 20, at="back").d_green, 4)
-    -0.0032
+    -0.0042
     """
     is_mean = measure is means.mean_delay or measure is means.mean_overflow
     if arguments or options or not is_mean:

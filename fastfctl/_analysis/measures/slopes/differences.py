@@ -21,8 +21,19 @@ from fastfctl._models.queues import Model
 _DEGREE = 7
 _FIRST_SPAN = 0.02
 
+# The nodes and the spans are cut to so many bits, so that an argument plus their product is exact.
+# Near load 1 its rounding would be most of the noise.
+_BITS = 8
+
+
+def _shortened(values: Floats) -> Floats:
+    """The values without their bits past the first `_BITS`."""
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.trunc(fraction * 2**_BITS), exponent - _BITS)
+
+
 # The points in [0, 1], and the matrix from the values there to Chebyshev coefficients.
-_NODES = (1.0 + chebyshev.chebpts2(_DEGREE + 1)) / 2.0
+_NODES = _shortened((1.0 + chebyshev.chebpts2(_DEGREE + 1)) / 2.0)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2.0 * _NODES - 1.0, _DEGREE))
 # The derivative of each Chebyshev polynomial at the start of the span, in units of the span.
 _START_SLOPES = -2.0 * (-1.0) ** np.arange(_DEGREE + 1) * np.arange(_DEGREE + 1) ** 2
@@ -90,6 +101,7 @@ def along(line: Line, base: Base, least_size: Floats) -> Estimate:
     for _ in range(_MOST_ROUNDS):
         if not len(places):
             break
+        spans = _shortened(spans)
         model = line.moved(base.model._at((count,), places), _NODES[1:, None] * spans[places])
         values, is_accurate = base.measured(model, places)
         found = _from_values(base.values[places], values, spans[places])
