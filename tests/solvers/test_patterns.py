@@ -258,7 +258,6 @@ FOUR = ff.Pattern([(1, [ff.Poisson(0.1)] * 4)])
             "size limit",
         ),
         (lambda: ff.solve(ff.FCTL(ff.Poisson(0.1), 2.5, 2)).output, ValueError, "whole slots"),
-        (lambda: ff.solve(ff.FCTL(ff.Poisson(0.1), 2, 2, stall=0.1)).output, ValueError, "stall"),
         (lambda: ff.solve(ff.BulkQueue(ff.Poisson(0.1), 2)).output, ValueError, "no fixed cycle"),
     ],
 )

@@ -72,6 +72,17 @@ def test_every_law_agrees_with_the_chain(model):
 @given(plain.models())
 def test_the_output_has_the_joint_law_of_the_departures(model):
     assume(model.load < 0.7)
+    check_the_output(model)
+
+
+@pytest.mark.parametrize(
+    "variant", [{"turning": True}, {"turning": 2}, {"stall": 0.2}, {"turning": True, "stall": 0.1}]
+)
+def test_turning_and_stalling_lanes_with_independent_arrivals_have_an_output(variant):
+    check_the_output(ff.FCTL(ff.Poisson(0.3), 4, 3, **variant))
+
+
+def check_the_output(model):
     signal = plain.Signal(model)
     z = np.random.default_rng(0).uniform(0.2, 1.2, signal.cycle)
     expected = signal.expected_product(lambda t, queue, came, left: z[t] ** (queue + came - left))

@@ -19,8 +19,10 @@ from fastfctl._kernels.laws.pmf import NEGLIGIBLE
 from fastfctl._kernels.laws.trellis import Trellis
 from fastfctl._kernels.records import CYCLE_RED, Floats, GeometricTailLaw
 from fastfctl._models import trellis
+from fastfctl._models.departures import any_departures
 from fastfctl._models.pattern import MAX_CYCLE, checked_slot_law
 from fastfctl._models.queues import FCTL, Model
+from fastfctl._models.schedules import checked_sizes, schedule_of
 from fastfctl._solvers.solutions.base import Solution
 from fastfctl._solvers.solutions.distribution import Distribution
 from fastfctl._solvers.solutions.sizes import (
@@ -260,9 +262,17 @@ class IndependentSolution(Solution):
     def _departures(self) -> Trellis:
         green, cycle = _whole_timing(self.model)
         # First, since it refuses laws whose effective green would take minutes.
-        arrivals = trellis.steady(
-            checked_slot_law("the arrivals behind an output", self.model.arrivals), cycle
-        )
+        law = checked_slot_law("the arrivals behind an output", self.model.arrivals)
+        service = self.model._service()
+        if not service.is_plain_green():
+            schedule = schedule_of(law, service, NEGLIGIBLE)
+            checked_sizes(schedule, NEGLIGIBLE)
+            queue = self.queue(0)
+            start = np.append(queue.pmf(np.arange(green)), queue.sf(green - 1))
+            return any_departures(schedule, start)
+
+        # A platoon of one vehicle a slot, and then the arrivals themselves.
+        arrivals = trellis.steady(law, cycle)
         used = self.effective_green
         cleared = np.zeros(cycle + 1)
         cleared[:green] = used.pmf(np.arange(green))
@@ -271,13 +281,8 @@ class IndependentSolution(Solution):
 
 def _whole_timing(model: Model) -> tuple[int, int]:
     """The green and the cycle of a model whose departures are a pattern."""
-    # What arrives in a red only shapes the platoon.
-    variants = [name for name in model._variants_used() if name != "red_arrivals"]
     if not isinstance(model, FCTL):
         reason = "it has no fixed cycle of green and red slots"
-    elif variants:
-        named = " or ".join(variants)
-        reason = f"with {named}, its departures are not a platoon followed by the arrivals"
     else:
         (_, green, red), *longer = cycle_kinds(float(model.green), float(model.red)).tolist()
         if not longer and red.is_integer() and green >= 1 and green + red <= MAX_CYCLE:
