@@ -70,7 +70,7 @@ def rings_row():
 
 def rows():
     yield rings_row()
-    """All five cycles of the paper's example, timed together."""
+    # All five cycles of the paper's example, timed together.
     cycles = 30, 50, 100, 200, 500
     for cycle in cycles:
         ours = exact_plan(cycle).value

@@ -37,11 +37,12 @@ def common() -> list[Job]:
         Job("distributions", _distributions, (signals,)),
         Job("networks", _networks),
         Job("street networks", _streets),
+        Job("periodic signals", _periodic_signals),
         Job("roots and matrix methods", _other_methods, ([*signals, light],)),
         Job("gradients", _gradients, (signals,)),
         Job("means", _means, (signals,)),
         Job("signal timing", _timing),
-        Job("quantiles", _quantiles, (signals,)),
+        Job("quantiles and tails", _quantiles, (signals,)),
     ]
 
 
@@ -58,7 +59,7 @@ def everything() -> list[Job]:
         jobs += [
             Job(f"means of all variants, for {name}", _means, (models,)),
             Job(f"gradients of all variants, for {name}", _gradients, (models,)),
-            Job(f"quantiles of all variants, for {name}", _quantiles, (models,)),
+            Job(f"quantiles and tails of all variants, for {name}", _quantiles, (models,)),
             Job(f"distributions of all variants, for {name}", _distributions, (models,)),
             Job(f"other methods for all variants, for {name}", _other_methods, (models,)),
         ]
@@ -119,11 +120,20 @@ def _gradients(models: Sequence[Any]) -> None:
 
 
 def _quantiles(models: Sequence[Any]) -> None:
-    """Ask for a percentile of the queue and of the delay."""
+    """Ask for a percentile and a tail of the queue and of the delay."""
     for model in models:
-        ff.queue_quantile(model, 0.95)
+        ff.queue_tail(model, ff.queue_quantile(model, 0.95))
         if _has_delay(model):
-            ff.delay_quantile(model, 0.95)
+            ff.queue_quantile(model, 0.95, at="back")
+            ff.delay_tail(model, ff.delay_quantile(model, 0.95))
+
+
+def _periodic_signals() -> None:
+    """Solve a signal with a protected and a permitted green, in slots and in seconds."""
+    signal = ff.PeriodicSignal(ff.Poisson(_MEAN), [1, 1, ff.Bernoulli(0.5), 0, 0])
+    for job in (_means, _quantiles, _distributions):
+        job([signal])
+    ff.traffic.analyze(300, 1800, 15, 90, permitted_green=30, permitted_saturation_flow=500)
 
 
 def _distributions(models: Sequence[Any]) -> None:
