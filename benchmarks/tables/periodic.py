@@ -24,8 +24,8 @@ def dense_mean_overflow(load, size):
     cycle = np.linalg.matrix_power(waiting, 30) @ np.linalg.matrix_power(serving, 10)
     cycle = cycle @ np.linalg.matrix_power(0.4 * serving + 0.6 * waiting, 20)
     balance = cycle.T - np.eye(size)
-    balance[-1] = 1.0
-    return np.linalg.solve(balance, counts == size - 1) @ counts
+    balance[0] = 1.0
+    return np.linalg.solve(balance, counts == 0) @ counts
 
 
 def rows():

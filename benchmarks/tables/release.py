@@ -18,7 +18,7 @@ from benchmarks.workloads import THREADED, WORKLOADS
 
 RELEASE = "9122852"
 ROOT = Path(__file__).parents[2]
-ROUNDS = 4
+ROUNDS = 8
 
 HEADER = "Workload", "Time a point", "Times as fast", "In Poisson means", "Two threads against one"
 

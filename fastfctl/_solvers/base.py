@@ -30,7 +30,7 @@ class Solver(Value):
     """
 
     _name: str
-    _has_quantile_kernels = False
+    _has_law_kernels = False
 
     def _supports(self, model: Model) -> bool:
         """Whether this solver applies to the model at all."""
@@ -55,7 +55,7 @@ class Solver(Value):
         raise ValueError(f"the {self._name} method gives no gradient")
 
     def _quantiles(self, points: Points, laws: Sequence[LawOf]) -> Floats:
-        """With `_has_quantile_kernels`: a row of quantiles for each law, at stable points.
+        """With `_has_law_kernels`: a row of quantiles for each law, at stable points.
 
         The shares are the points' arguments. NaN leaves a point to `_solve`.
         """

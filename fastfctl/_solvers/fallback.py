@@ -26,7 +26,7 @@ class WithFallbacks(Solver):
             _first=first,
             _fallbacks=fallbacks,
             _name=first._name,
-            _has_quantile_kernels=first._has_quantile_kernels,
+            _has_law_kernels=first._has_law_kernels,
             # One model takes so little time that a call in between would show.
             _supports=first._supports,
             _scalar_moment=first._scalar_moment,

@@ -24,6 +24,7 @@ _PERCENTILES = {
     "back_of_queue_p50": (LawOf.BACK, 0.5),
     "back_of_queue_p95": (LawOf.BACK, 0.95),
 }
+_PERIOD_BACK = "period_back_of_queue_p95"
 
 
 def one_green_figures(
@@ -41,9 +42,8 @@ def one_green_figures(
         found["share_stopped"] = evaluate(Call(ShareStopped(), threads=1), model)
     if "prob_spillback" in names:
         found["prob_spillback"] = _prob_spillback(groups, rows)
-    if "period_delay_s" in names or "period_back_of_queue_p95" in names:
-        delay, back = _peak_period(groups, rows, model)
-        found |= {"period_delay_s": delay, "period_back_of_queue_p95": back}
+    if "period_delay_s" in names or _PERIOD_BACK in names:
+        found |= _peak_period(groups, rows, model, with_back=_PERIOD_BACK in names)
     found |= _percentiles(model, [name for name in _PERCENTILES if name in names])
 
     units = SlotUnits(groups.units.saturation_flow[rows])
@@ -71,10 +71,14 @@ def _prob_spillback(groups: LaneGroups, rows: Array) -> Floats:
     return found
 
 
-def _peak_period(groups: LaneGroups, rows: Array, model: FCTL) -> tuple[Floats, ...]:
+def _peak_period(
+    groups: LaneGroups, rows: Array, model: FCTL, with_back: bool
+) -> dict[str, Floats]:
     """The mean delay of the period in slots, and the 95th percentile of its last back of queue."""
+    call = Call(PeakPeriod(with_back), threads=1)
     try:
-        return evaluate_all(Call(PeakPeriod(), threads=1), model, groups.period_cycles[rows])
+        figures = evaluate_all(call, model, groups.period_cycles[rows])
     except PeriodTooLong as refusal:
         groups.refuse_period(rows[refusal.index])
         raise
+    return dict(zip(("period_delay_s", _PERIOD_BACK), figures, strict=False))

@@ -1,5 +1,6 @@
 """The tail probabilities and the back of the queue, against the naive chain and the reference."""
 
+import functools
 import json
 import math
 from pathlib import Path
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastfctl as ff
 from fastfctl import FCTL, BulkQueue, Poisson, RandomCycle
+from fastfctl._analysis.measures import from_laws
 
 BOTH = pytest.mark.parametrize("tail", [ff.queue_tail, ff.delay_tail])
 CASES = json.loads((Path(__file__).parents[1] / "data" / "periodic.json").read_text())
@@ -131,3 +133,33 @@ def test_single_arrivals_after_a_short_red_keep_their_long_tail(law, green, red,
     assert ff.delay_quantile(model, shares).tolist() == solution.delay().ppf(shares).tolist()
     tails = ff.delay_tail(model, limits)
     assert tails == pytest.approx(solution.delay().sf(limits), rel=1e-8, abs=1e-30)
+
+
+def usual_signals(count):
+    random = np.random.default_rng(0)
+    green, red, load = random.uniform([5, 10, 0.3], [60, 60, 0.99], (count, 3)).T
+    return FCTL(Poisson(load * green / (green + red)), green, red)
+
+
+@pytest.mark.parametrize("at", ["start", "end", "back", "delay"])
+@pytest.mark.parametrize("share", [0.5, 0.95, 1 - 1e-9])
+def test_compiled_tails_serve_usual_signals_within_their_errors(at, share, monkeypatch):
+    signals = usual_signals(40)
+    singles = [signals._at((40,), place) for place in range(40)]
+    solutions = [ff.solve(single) for single in singles]
+    law_of = {
+        "start": lambda solution: solution.queue(0),
+        "end": lambda solution: solution.overflow,
+        "back": lambda solution: solution.back_of_queue,
+        "delay": lambda solution: solution.delay(),
+    }[at]
+    limits = [law_of(solution).ppf(share) for solution in solutions]
+    expected = np.array([law_of(it).sf(k) for it, k in zip(solutions, limits, strict=True)])
+
+    # No point may be left to a solution of its own.
+    monkeypatch.delattr(from_laws, "solve_point")
+    tail = ff.delay_tail if at == "delay" else functools.partial(ff.queue_tail, at=at)
+    found = tail(signals, limits, full_output=True)
+    assert np.all(abs(found.value - expected) <= found.error + 1e-11 * expected)
+    assert_allclose(found.value, expected, rtol=1e-8, atol=1e-38)
+    assert_allclose(list(map(tail, singles, limits)), expected, rtol=1e-8, atol=1e-38)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastfctl._analysis.measures.measure import Measure
+from fastfctl._analysis.measures.measure import SLOW_POINTS_A_THREAD, Measure
 from fastfctl._kernels.records import LAW_RTOL, Array, Floats
 from fastfctl._models.queues import Model
 from fastfctl._solvers.base import Solved, Solver
@@ -13,6 +13,13 @@ from fastfctl._solvers.points import Answers, Points
 from fastfctl._solvers.solutions.base import LawOf, Solution
 from fastfctl._util import interruptible
 from fastfctl._util.errors import holding_inaccuracies
+
+# The kernels find a law anew for each argument, so past this many a model it is cheaper to solve
+# each model once. The number is empirical.
+_MOST_ARGUMENTS = 32
+
+# Quick tails take microseconds a point. In smaller chunks Python's share would hold the threads up.
+_QUICK_POINTS_A_THREAD = 800
 
 
 class LawMeasure(Measure):
@@ -24,13 +31,19 @@ class LawMeasure(Measure):
         The laws that it reads, which are checked against their size limits before any is solved.
     rtol
         The share of a value that its error may be.
+    least
+        A smaller value is allowed the error of this one.
     is_whole
         Whether the values are whole numbers, which a solution within its tolerance gets right.
+    has_kernels
+        Whether it has `in_kernels`.
     """
 
     laws: Sequence[LawOf]
     rtol: float
+    least = 0.0
     is_whole = False
+    has_kernels = False
 
     def read(self, solution: Solution, arguments: Floats) -> Floats:
         """The values, a row for each number, at some points that differ only in their arguments."""
@@ -40,18 +53,29 @@ class LawMeasure(Measure):
         """The errors of those values, which follow from that of the solution."""
         return solved.error * abs(values)
 
-    def in_kernels(self, solver: Solver, points: Points) -> Floats:
-        """The values that the solver has a quicker way to, and NaN for the others."""
-        return np.full((len(self.overloaded), points.size), math.nan)
+    def in_kernels(self, solver: Solver, points: Points) -> tuple[Floats, Floats]:
+        """The values and their errors from compiled code. NaN leaves a point to `read`."""
+        raise NotImplementedError
+
+    def _suits_kernels(self, solver: Solver, model: Model, shape: tuple[int, ...]) -> bool:
+        """Whether a call of this shape goes to the kernels first."""
+        has_few_arguments = math.prod(shape) <= _MOST_ARGUMENTS * math.prod(model._array_shape)
+        return self.has_kernels and solver._has_law_kernels and has_few_arguments
 
     def points_a_thread(self, solver: Solver, model: Model, shape: tuple[int, ...]) -> float:
+        if self._suits_kernels(solver, model, shape):
+            return _QUICK_POINTS_A_THREAD if solver._has_fast_path(model) else SLOW_POINTS_A_THREAD
         # Solving holds the GIL for much of its time, and smaller chunks would solve a model again.
         return math.inf
 
     def answer(self, solver: Solver, points: Points) -> Answers:
-        values = self.in_kernels(solver, points)
-        errors = np.zeros_like(values)
+        if self._suits_kernels(solver, points.model, points.shape):
+            values, errors = self.in_kernels(solver, points)
+        else:
+            values = np.full((len(self.overloaded), points.size), math.nan)
+            errors = np.zeros_like(values)
         left = np.flatnonzero(np.isnan(values).any(axis=0))
+        errors[:, left] = 0.0
         methods = [solver._name] if len(left) < points.size else []
 
         groups = _by_model(points, left)
@@ -71,7 +95,7 @@ class LawMeasure(Measure):
             methods.append(solved.solution.method)
 
         with np.errstate(invalid="ignore"):
-            is_within = (errors == 0) | (errors <= self.rtol * abs(values))
+            is_within = (errors == 0) | (errors <= self.rtol * np.maximum(abs(values), self.least))
         missed = np.flatnonzero(~is_within.all(axis=0))
         return Answers(values, errors, np.zeros(points.size), missed, tuple(methods))
 

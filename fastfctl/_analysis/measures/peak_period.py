@@ -32,18 +32,20 @@ class PeriodTooLong(ValueError):
 
 
 class PeakPeriod(Measure):
-    """Two figures of some cycles that start with no queue.
+    """One or two figures of some cycles that start with no queue.
 
-    They are the mean delay in slots of all who arrive, and the 95th percentile of the back of the
-    queue in the last cycle, which may be one that has only begun.
+    They are the mean delay in slots of all who arrive, and `with_back` the 95th percentile of the
+    back of the queue in the last cycle, which may be one that has only begun.
 
     The model is that of a lane group: a fixed cycle, one law for all slots, and no stalls. Three
     kernels are asked in turn, each for the points that are left. So the slower ones are compiled
     only if a point needs them.
     """
 
-    overloaded = (math.nan, math.nan)
     needs_steady_state = False
+
+    def __init__(self, with_back: bool = True) -> None:
+        self.overloaded = (math.nan, math.nan) if with_back else (math.nan,)
 
     def checked(self, *arguments: Any) -> list[tuple[str, Real]]:
         return [("cycles", arguments[0])]
@@ -52,40 +54,45 @@ class PeakPeriod(Measure):
         return _POINTS_A_THREAD
 
     def answer(self, solver: Solver, points: Points) -> Answers:
-        found = _by_cycles(points)
+        rows = len(self.overloaded)
+        found = _by_cycles(points, rows)
         for method in (_by_slots, _of_any_size):
             left = np.flatnonzero(np.isnan(found[DELAY]))
             if len(left):
-                found[:, left] = method(points.take(left))
+                found[:, left] = method(points.take(left), rows)
         return Answers.without_errors(found, NO_POINTS, ())
 
 
-def _by_cycles(points: Points) -> Floats:
+# Each of these returns the row DELAY, and with two `rows` BACK as well.
+
+
+def _by_cycles(points: Points, rows: int = 2) -> Floats:
     """The figures of Poisson arrivals that do not turn, and NaN at the other points."""
     batch = points.batch()
-    found = np.full((2, points.size), math.nan)
+    found = np.full((rows, points.size), math.nan)
     if batch.kind == PANJER and not batch.variant.turning and not batch.columns[SHAPE].all():
         arguments = batch, points.arguments[0], found, by_cycles.new_work()
         interruptible.run(by_cycles.period_answers, points.size * MOST_OPERATIONS, *arguments)
     return found
 
 
-def _by_slots(points: Points) -> Floats:
+def _by_slots(points: Points, rows: int = 2) -> Floats:
     """The figures of any arrivals, and NaN where the queue or the period is very long."""
-    found = np.full((2, points.size), math.nan)
+    found = np.full((rows, points.size), math.nan)
     arguments = points.batch(), points.arguments[0], found, by_slots.new_buffer()
     interruptible.run(by_slots.period_answers, points.size * MOST_OPERATIONS, *arguments)
     return found
 
 
-def _of_any_size(points: Points) -> Floats:
+def _of_any_size(points: Points, rows: int = 2) -> Floats:
     """The figures by the kernel of `transient`, which refuses what is past the size limit."""
-    found = np.array([points.arguments[0], points.arguments[0]])
+    found = np.array([points.arguments[0]] * rows)
     arguments = points.batch(), found[DELAY], limits.MAX_OPERATIONS
     refused = interruptible.run(lane_groups.period_delays, math.inf, *arguments)
     if refused >= 0:
         raise PeriodTooLong(int(points.indices[refused]))
-    interruptible.run(lane_groups.period_backs, math.inf, points.batch(), found[BACK])
+    if rows > BACK:
+        interruptible.run(lane_groups.period_backs, math.inf, points.batch(), found[BACK])
     return found
 
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from fastfctl._analysis.measures.driver import Call, checked_rtol, evaluate
 from fastfctl._analysis.measures.from_laws import LawMeasure, is_endless
-from fastfctl._analysis.measures.measure import SLOW_POINTS_A_THREAD
 from fastfctl._analysis.measures.options import Options, Place, QueueOptions, queue_at
 from fastfctl._analysis.measures.result import ArrayResult, ScalarResult
 from fastfctl._kernels.records import Floats
@@ -25,14 +24,6 @@ from fastfctl._util.hints import Labelled, Scalar
 from fastfctl._util.validate import Real, real
 
 __all__ = ["delay_quantile", "queue_quantile"]
-
-
-# The kernels find a law anew for each share, so past this many a model it is cheaper to solve each
-# model once. The number is empirical.
-_MOST_SHARES = 32
-
-# Quick tails take microseconds a point. In smaller chunks Python's share would hold the threads up.
-_QUICK_POINTS_A_THREAD = 800
 
 
 @overload
@@ -235,6 +226,7 @@ class Quantiles(LawMeasure):
 
     goal = "the accuracy that this quantile needs"
     is_whole = True
+    has_kernels = True
 
     def __init__(self, laws: Sequence[LawOf], rtol: float = 1e-12) -> None:
         self.laws = laws
@@ -244,15 +236,10 @@ class Quantiles(LawMeasure):
     def checked(self, *arguments: Any) -> list[tuple[str, Real]]:
         return [("q", real("q", q, high=1.0, scale=1.0)) for q in arguments]
 
-    def points_a_thread(self, solver: Solver, model: Model, shape: tuple[int, ...]) -> float:
-        if _suits_kernels(solver, model, shape):
-            return _QUICK_POINTS_A_THREAD if solver._has_fast_path(model) else SLOW_POINTS_A_THREAD
-        return super().points_a_thread(solver, model, shape)
-
-    def in_kernels(self, solver: Solver, points: Points) -> Floats:
-        if _suits_kernels(solver, points.model, points.shape):
-            return solver._quantiles(points, self.laws)
-        return super().in_kernels(solver, points)
+    def in_kernels(self, solver: Solver, points: Points) -> tuple[Floats, Floats]:
+        # The kernels give only the quantiles that they are sure of.
+        values = solver._quantiles(points, self.laws)
+        return values, np.zeros_like(values)
 
     def read(self, solution: Solution, arguments: Floats) -> Floats:
         found = np.full(arguments.shape, math.inf)
@@ -273,8 +260,3 @@ class Quantiles(LawMeasure):
             )
             furthest = np.maximum(furthest, abs(distance))
         return furthest
-
-
-def _suits_kernels(solver: Solver, model: Model, shape: tuple[int, ...]) -> bool:
-    few_shares = math.prod(shape) <= _MOST_SHARES * math.prod(model._array_shape)
-    return solver._has_quantile_kernels and few_shares

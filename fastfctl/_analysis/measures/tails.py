@@ -16,7 +16,9 @@ from fastfctl._analysis.measures.result import ArrayResult, ScalarResult
 from fastfctl._kernels.records import LAW_RTOL, Floats
 from fastfctl._models.queues import Model, require_model
 from fastfctl._solvers.base import Solver
-from fastfctl._solvers.solutions.base import LawOf, Solution
+from fastfctl._solvers.points import Points
+from fastfctl._solvers.select import select
+from fastfctl._solvers.solutions.base import LEAST_TAIL, LawOf, Solution
 from fastfctl._util.hints import Labelled, Scalar
 from fastfctl._util.validate import Real, real
 
@@ -210,6 +212,10 @@ def _tail(
     """Check the arguments, and evaluate the tail of one law."""
     require_model(model)
     rtol = checked_rtol(rtol, threads)
+    if type(limit) in (float, int) and not (model._array_shape or model._deferred or full_output):
+        value = select(model, method)._scalar_tail(model, law, float(limit), rtol)
+        if value == value:
+            return value
     return evaluate(Call(Tail(law, rtol), method, threads, full_output), model, limit)
 
 
@@ -217,6 +223,8 @@ class Tail(LawMeasure):
     """The probability that the queue or the delay of one law exceeds a limit."""
 
     overloaded = (1.0,)
+    least = LEAST_TAIL
+    has_kernels = True
 
     def __init__(self, law: LawOf, rtol: float = LAW_RTOL) -> None:
         self.law = law
@@ -227,6 +235,10 @@ class Tail(LawMeasure):
     def checked(self, *arguments: Any) -> list[tuple[str, Real]]:
         name = "slots" if self.law is LawOf.DELAY else "k"
         return [(name, real(name, limit, -math.inf, math.inf)) for limit in arguments]
+
+    def in_kernels(self, solver: Solver, points: Points) -> tuple[Floats, Floats]:
+        found = solver._tails(points, self.law, self.rtol)
+        return found[:1], found[1:]
 
     def read(self, solution: Solution, arguments: Floats) -> Floats:
         if is_endless(solution, self.law):

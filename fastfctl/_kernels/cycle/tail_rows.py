@@ -57,3 +57,11 @@ def mix_in_arrivals(buffer: Any, rows: Any, pmf: Any, weight: Any) -> None:
 def serve(buffer: Any, rows: Any, pmf: Any, turning: Any) -> None:
     """Fill the target with the tails after a green slot. It reads one entry past the width."""
     _convolve(buffer, rows, pmf, _before_green(buffer, rows[0], turning), 1, None)
+
+
+@traced()
+def add_row(buffer: Any, rows: Any) -> None:
+    """Add the source to the target, entry by entry."""
+    source, target, width = rows
+    with each(0, width, STRIDE) as k:
+        buffer[target + k] = buffer.load(target + k, STRIDE) + buffer.load(source + k, STRIDE)

@@ -15,37 +15,52 @@ from fastfctl._kernels.records import FALSE, Count, Floats
 
 
 @kernel
-def to_back_of_queue(tails: Floats, law: Count, green: float, red: float, floor: float) -> None:
+def to_back_of_queue(
+    tails: Floats, law: Count, green: float, red: float, floor: float, level: float
+) -> None:
     """Replace each P(overflow > k) of any law by P(back > k) in the cycle that follows.
 
-    `law` is that of a slot's arrivals, whose probabilities are dropped below `floor`.
+    `law` is that of a slot's arrivals, whose probabilities are dropped below `floor`. The
+    entries after the first that is under `level` may be left as they are.
     """
     width = len(tails)
     short_green, long_share, short_red, long_red = split_slots(green, red)
     slot = pmf_of(law, 1.0, floor)
     in_red = pmf_of(law, short_red, floor)
 
-    # Three rows: the overflow, and two for the queue in turns. Each has room before it.
+    # A row for the overflow, and for each kind of cycle two that hold the queue in turns. Each has
+    # room before it.
     room = max(len(in_red), len(slot)) + STRIDE
     stride = room + width + STRIDE
-    buffer = np.zeros(3 * stride)
+    to_long = 2 * stride
+    buffer = np.zeros(5 * stride)
     for k in range(width):
         buffer[room + k] = tails[k]
-        tails[k] = 0.0
+    source = room + stride
+    target = source + stride
+    add_arrivals(buffer, (room, source, width), in_red)
+    has_long = long_share > 0.0
+    if has_long:
+        in_red = pmf_of(law, long_red, floor)[: room - STRIDE]
+        add_arrivals(buffer, (room, source + to_long, width), in_red)
 
-    for extra_slot in range(2 if long_share > 0.0 else 1):
-        weight = 1.0 - long_share
-        if extra_slot:
-            weight = long_share
-            in_red = pmf_of(law, long_red, floor)[: room - STRIDE]
-        source = room + stride
-        target = source + stride
-        add_arrivals(buffer, (room, source, width), in_red)
-        slots = min(int(short_green) + extra_slot, width)
-        for k in range(slots):
-            tails[k] += weight * buffer[source]
-            # A queue that forms again does not count, so a turning lane is served like any other.
-            serve(buffer, (source, target, width - k - 1), slot, FALSE)
-            source, target = target, source
-        for k in range(slots, width):
-            tails[k] += weight * buffer[source + k - slots]
+    # The two kinds go side by side, since each slot of one must wait for the slot before it.
+    # A queue that forms again does not count, so a turning lane is served like any other.
+    slots = min(int(short_green), width)
+    short_share = 1.0 - long_share
+    for k in range(slots):
+        tails[k] = short_share * buffer[source] + long_share * buffer[source + to_long]
+        if tails[k] < level:
+            return
+        serve(buffer, (source, target, width - k - 1), slot, FALSE)
+        if has_long:
+            serve(buffer, (source + to_long, target + to_long, width - k - 1), slot, FALSE)
+        source, target = target, source
+
+    for k in range(slots, width):
+        tails[k] = short_share * buffer[source + k - slots]
+    if has_long and slots < width:
+        tails[slots] += long_share * buffer[source + to_long]
+        serve(buffer, (source + to_long, target + to_long, width - slots - 1), slot, FALSE)
+        for k in range(slots + 1, width):
+            tails[k] += long_share * buffer[target + to_long + k - slots - 1]

@@ -23,7 +23,7 @@ import numpy as np
 from fastfctl._kernels.compiler.compile import kernel
 from fastfctl._kernels.contour.corrected.overflow_tails import TAIL_ERROR
 from fastfctl._kernels.cycle.form import split_slots
-from fastfctl._kernels.cycle.tail_rows import STRIDE, add_arrivals, mix_in_arrivals, serve
+from fastfctl._kernels.cycle.tail_rows import STRIDE, add_arrivals, add_row, mix_in_arrivals, serve
 from fastfctl._kernels.distributions.quick_queues import (
     FLOOR_SHARE,
     Overflows,
@@ -200,11 +200,9 @@ def _fill(table: _Table, slot: Floats, part_slot: Floats, turning: bool) -> floa
     for wait in range(1, table.slots + 1):
         if wait != table.green + 1:
             start = table.first + wait * table.stride
-            row = buffer[start : start + width]
-            earlier = buffer[start - table.stride + (wait > table.green) :]
-            for k in range(width):
-                row[k] += earlier[k]
-            buffer[start + width] = ratio * row[width - 1]
+            earlier = start - table.stride + (wait > table.green)
+            add_row(buffer, (earlier, start, width))
+            buffer[start + width] = ratio * buffer[start + width - 1]
     buffer[overflow + width - 1] /= -math.expm1(-table.decay)
     for k in range(width - 2, -1, -1):
         buffer[overflow + k] += buffer[overflow + k + 1]

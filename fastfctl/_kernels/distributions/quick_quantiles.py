@@ -17,6 +17,7 @@ from fastfctl._kernels.distributions.quick_queues import (
     FLOOR_SHARE,
     Overflows,
     Tails,
+    Wanted,
     overflow_at,
     queue_tails,
     signal_at,
@@ -71,7 +72,7 @@ def queue_kernel(
                 for k in range(len(overflow.head) - 1, -1, -1):
                     if overflow.head[k] < allowed - 4.0 * error:
                         reach = k + np.ceil(signal.green) + 1.0
-            tails = tails_at(place, overflow, signal, reach, FLOOR_SHARE * error)
+            tails = tails_at(place, overflow, signal, Wanted(reach, allowed, FLOOR_SHARE * error))
             found[point] = _quantile(tails, allowed, 2.0 * error)
 
     return kernel(queue_quantiles, variant=tails_at.__name__)

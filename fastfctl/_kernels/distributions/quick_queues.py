@@ -49,6 +49,17 @@ class Signal(NamedTuple):
     red: float
 
 
+class Wanted(NamedTuple):
+    """The tails that are read: those for k under `reach`, up to the first that is under `level`.
+
+    The probabilities of the arrivals may be dropped below `floor`.
+    """
+
+    reach: float
+    level: float
+    floor: float
+
+
 @kernel
 def arrivals_at(batch: Batch, point: int) -> Count:
     """The law of a slot's arrivals at one point."""
@@ -94,13 +105,12 @@ def _poisson_pmf(law: Count, slots: float, floor: float) -> Floats:
 
 
 @functools.cache
-def start_kernel(is_poisson: bool) -> Callable[[int, Tails, Signal, float, float], Tails]:
+def start_kernel(is_poisson: bool) -> Callable[[int, Tails, Signal, Wanted], Tails]:
     """`queue_tails` for the start of green alone. `is_poisson` saves seconds of a first run."""
     red_pmf = _poisson_pmf if is_poisson else pmf_of
 
-    def start_tails(
-        place: int, overflow: Tails, signal: Signal, reach: float, floor: float
-    ) -> Tails:
+    def start_tails(place: int, overflow: Tails, signal: Signal, wanted: Wanted) -> Tails:
+        reach, _, floor = wanted
         _, long_share, short_red, long_red = split_slots(signal.green, signal.red)
         in_red = red_pmf(signal.arrivals, short_red, floor)
 
@@ -123,22 +133,20 @@ _start_tails = start_kernel(False)
 
 
 @kernel
-def queue_tails(place: int, overflow: Tails, signal: Signal, reach: float, floor: float) -> Tails:
-    """The tails of the queue at a place, of which those for k under `reach` may be read.
-
-    The probabilities of the arrivals are dropped below `floor`. The back needs a signal without
-    stalls.
-    """
+def queue_tails(place: int, overflow: Tails, signal: Signal, wanted: Wanted) -> Tails:
+    """The wanted tails of the queue at a place. The back needs a signal without stalls."""
     if place == START:
-        return _start_tails(place, overflow, signal, reach, floor)
+        return _start_tails(place, overflow, signal, wanted)
     if place != BACK:
         return overflow
     # The back is geometric past the overflow's head plus all that a cycle can bring.
+    reach, level, floor = wanted
     width = reach
     if reach > len(overflow.head) + signal.green + 2.0:
         in_cycle = pmf_of(signal.arrivals, signal.green + signal.red, floor)
         width = min(reach, float(len(overflow.head) + len(in_cycle)))
     head = np.empty(int(width))
     write_tails(overflow, head)
-    to_back_of_queue(head, signal.arrivals, signal.green, signal.red, floor / (signal.green + 2.0))
+    slot_floor = floor / (signal.green + 2.0)
+    to_back_of_queue(head, signal.arrivals, signal.green, signal.red, slot_floor, level)
     return Tails(head, overflow.decay)

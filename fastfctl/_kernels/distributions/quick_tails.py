@@ -26,7 +26,9 @@ from fastfctl._kernels.distributions.quick_delay import LONGEST_DELAY, delayed, 
 from fastfctl._kernels.distributions.quick_queues import (
     FLOOR_SHARE,
     Overflows,
+    Signal,
     Tails,
+    Wanted,
     overflow_at,
     queue_tails,
     signal_at,
@@ -116,7 +118,8 @@ def queue_tails_past(
         error = facts[TAIL_ERROR, point] * math.exp(min(growth, 0.0))
         floor = max(FLOOR_SHARE * error, NEGLIGIBLE)
 
-        tails = queue_tails(place, overflow_at(overflows, point), signal, limit + 1.0, floor)
+        wanted = Wanted(limit + 1.0, 0.0, floor)
+        tails = queue_tails(place, overflow_at(overflows, point), signal, wanted)
         last = min(limit, len(tails.head) - 1.0)
         fall = (limit - last) * tails.decay if limit > last else 0.0
         tail = min(tails.head[int(last)] * math.exp(-fall), 1.0)
@@ -135,6 +138,22 @@ def _shortened(tails: Tails, floor: float) -> Tails:
     while size > 1 and abs(head[size - 1] - ratio * head[size - 2]) * len(head) <= floor:
         size -= 1
     return Tails(head[:size], tails.decay)
+
+
+@kernel
+def _width_for_delay(overflow: Tails, signal: Signal, limit: float, floor: float) -> int:
+    """How many tails of the queue in each slot decide the share of delays past a limit.
+
+    A queue is compared with the green slots within the limit, and each green slot moves the tails
+    down by one. So the width is a green plus what the limit has beyond a red, unless the tails are
+    geometric sooner. Part slots move each of the three by up to two.
+    """
+    head = len(overflow.head)
+    read = signal.green + max(limit - signal.red, 0.0) + 6.0
+    if read <= head:
+        return head
+    in_cycle = pmf_of(signal.arrivals, signal.green + signal.red, floor)
+    return int(min(read, head + len(in_cycle)))
 
 
 @kernel
@@ -168,7 +187,7 @@ def delay_tails_past(
 
         floor = FLOOR_SHARE * error
         overflow = _shortened(overflow_at(overflows, point), 0.25 * error)
-        width = len(overflow.head) + len(pmf_of(signal.arrivals, cycle, floor))
+        width = _width_for_delay(overflow, signal, limit, floor)
         table = table_of(buffer, overflow, signal, batch.variant.turning, width, floor)
         buffer = table.buffer
         if not table.width:

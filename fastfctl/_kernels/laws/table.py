@@ -51,15 +51,21 @@ def cumulants(law: Any) -> tuple[Any, Any]:
 
 @kernel
 def probabilities(law: Count, copies: int, floor: float) -> Floats:
-    """The pmf of a sum of copies, by repeated squaring."""
+    """The pmf of a sum of copies, by repeated squaring.
+
+    It takes the binary digits from the highest down, so that every other product is with the table
+    itself, which is short.
+    """
+    digit = 1
+    while 2 * digit <= copies:
+        digit *= 2
     pmf = constant(ZERO)
-    power = law.table
-    while copies > 0:
-        if copies % 2 == 1:
-            pmf = trimmed(convolve(pmf, power), floor)
-        copies //= 2
-        if copies > 0:
-            power = trimmed(convolve(power, power), floor)
+    while digit > 0:
+        if len(pmf) > 1:
+            pmf = trimmed(convolve(pmf, pmf), floor)
+        if copies & digit:
+            pmf = trimmed(convolve(pmf, law.table), floor)
+        digit //= 2
     return normalised(pmf)
 
 

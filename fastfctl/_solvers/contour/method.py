@@ -22,7 +22,7 @@ from fastfctl._kernels.records import (
 )
 from fastfctl._models.queues import ROUGH_SHAPE, Model
 from fastfctl._solvers.base import Solver
-from fastfctl._solvers.contour import corrected, quantiles
+from fastfctl._solvers.contour import corrected, quantiles, tails
 from fastfctl._solvers.method import Method, Overflow
 from fastfctl._solvers.points import Answers, Points
 from fastfctl._solvers.solutions.base import LawOf
@@ -93,7 +93,7 @@ class Contour(Method):
     """
 
     _name = "contour"
-    _has_quantile_kernels = True
+    _has_law_kernels = True
     _arguments = ("eps", "nodes", "power_sums")
     _defaults = {"eps": None, "nodes": None, "power_sums": False}
     eps: float | None
@@ -180,6 +180,12 @@ class Contour(Method):
             return math.nan
         return quantiles.scalar_quantile(model, law, share)
 
+    def _scalar_tail(self, model: Model, law: LawOf, limit: float, rtol: float) -> float:
+        """A tail of one model in the same way, or NaN."""
+        if not self._is_default or model._green > MAX_LAW_GREEN:
+            return math.nan
+        return tails.scalar_tail(model, law, limit, rtol)
+
     def _slopes(self, points: Points, quantity: int, rtol: float, moments: Solver) -> Answers:
         """A mean and its derivatives by the graded rule."""
         from fastfctl._solvers.contour import derivatives
@@ -188,10 +194,11 @@ class Contour(Method):
 
     def _quantiles(self, points: Points, laws: Sequence[LawOf]) -> Floats:
         """A row of quantiles for each law, from compiled code."""
-        found = quantiles.quantiles(points, laws)
-        # The caller refuses these, so that the limit does not depend on the load.
-        found[:, points.columns[GREEN] > MAX_LAW_GREEN] = math.nan
-        return found
+        return _within_limit(points, quantiles.quantiles(points, laws))
+
+    def _tails(self, points: Points, law: LawOf, rtol: float) -> Floats:
+        """A row of tails and one of their errors, from compiled code."""
+        return _within_limit(points, tails.tails(points, law, rtol))
 
     def _check_size(self, batch: Batch) -> None:
         """Refuse a green that is too long for the power sums. The other rules have no limit."""
@@ -255,6 +262,15 @@ class Contour(Method):
         with np.errstate(all="ignore"):
             empty = power_sums.probabilities_of(form, self._log_radius, self.nodes)
             return power_sums.judged_law(form, empty.probabilities, by_fft)
+
+
+def _within_limit(points: Points, found: Floats) -> Floats:
+    """The answers, with NaN at the greens that are too long for a whole law.
+
+    The caller then refuses those, so that the limit does not depend on the load.
+    """
+    found[:, points.columns[GREEN] > MAX_LAW_GREEN] = math.nan
+    return found
 
 
 def _is_smooth(form: Form) -> bool:

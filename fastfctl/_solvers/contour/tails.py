@@ -27,9 +27,6 @@ _DEPTH_MARGIN = 6.0
 # More than any credit can take away, so that every point gets the rule's greatest depth.
 _ALL_DEPTH = 1e4
 
-# Rounding keeps the error bounds from going much lower, so no slower way is tried for more.
-_TIGHTEST_RTOL = 1e-11
-
 # The least tails for which whole laws are found. The first is empirical: its laws are about half
 # as long as those of the second, and it serves the tails above 1e-8 at the default tolerance.
 _LEAST_TAILS = (1e-8, 1e-8 * LEAST_TAIL)
@@ -69,7 +66,7 @@ def _depths(rtol: float) -> tuple[float, float]:
 
 
 def _is_accurate(values: Floats, errors: Floats, rtol: float) -> Array:
-    return errors <= max(rtol, _TIGHTEST_RTOL) * np.maximum(values, LEAST_TAIL)
+    return errors <= rtol * np.maximum(values, LEAST_TAIL)
 
 
 def _by_quick_tails(points: Points, place: int, depth: float) -> Floats:

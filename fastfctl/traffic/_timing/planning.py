@@ -56,7 +56,6 @@ class Planner:
 
     def __init__(self, traffic: Traffic, phasing: Phasing, cycle: Any) -> None:
         self._traffic = traffic
-        self._phasing = phasing
         self._diagram = phasing.diagram
         self._is_fixed = not is_list(cycle)
         if self._is_fixed:

@@ -17,7 +17,7 @@ from fastfctl._kernels.records import LAW_RTOL, OK, PANJER, Array, Floats
 from fastfctl._models.queues import Model
 from fastfctl._solvers.base import Solver
 from fastfctl._solvers.points import Answers, Points
-from fastfctl._solvers.solutions.base import LawOf
+from fastfctl._solvers.solutions.base import LEAST_TAIL, LawOf
 from fastfctl._util.errors import holding_inaccuracies
 from fastfctl._util.validate import Real
 
@@ -32,9 +32,8 @@ _FIRST_AIM = 0.3
 _INPUT_ROUNDING = 1e-11
 _LOOSEST_RTOL = 1e-3
 
-# The smallest values that have their digits: a mean near underflow, and what is promised of a tail.
+# The smallest mean that has its digits, which is near underflow.
 _LEAST_MEAN = 1e-290
-_LEAST_TAIL = 1e-30
 
 # A measure that is exactly 0 has no size to hold a derivative to. This one makes that 1e-12.
 _SIZE_OF_ZERO = 1e-5
@@ -67,7 +66,7 @@ class NumericalSlopes(Measure):
         self.arguments = arguments
         self.is_tail = isinstance(measure, Tail)
         self.is_delay_tail = isinstance(measure, Tail) and measure.law is LawOf.DELAY
-        self.least_value = _LEAST_TAIL if self.is_tail else _LEAST_MEAN
+        self.least_value = LEAST_TAIL if self.is_tail else _LEAST_MEAN
         self.goal = f"rtol={LAW_RTOL if self.is_tail else measure.rtol:g}, or 1e-7 in a derivative"
         (limit,) = measure.overloaded
         rise = math.inf if limit == math.inf else 0.0

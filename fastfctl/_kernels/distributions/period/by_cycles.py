@@ -370,9 +370,9 @@ def _answer(columns: Any, cycles: Any, delays: Any, work: Work, point: Any) -> N
 
 @kernel
 def period_answers(batch: Batch, cycles: Floats, found: Floats, work: Work, stop: Array) -> None:
-    """Fill in the rows DELAY and BACK for each number of cycles. They come filled with NaN."""
+    """Fill in the row DELAY, and BACK if there is one. They come filled with NaN."""
     for point in range(len(cycles)):
         if not stop[0]:
             _answer(batch.columns, cycles, found[DELAY], work, point)
-        if not math.isnan(found[DELAY, point]):
+        if len(found) > BACK and not math.isnan(found[DELAY, point]):
             found[BACK, point] = back_quantile(batch, point, work.kept)

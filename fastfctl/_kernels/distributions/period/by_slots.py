@@ -209,7 +209,7 @@ def _delay(buffer: Any, arrivals: Any, signal: Any, turning: Any, cycles: Any, f
 def period_answers(
     batch: Batch, cycles: Floats, found: Floats, buffer: Floats, stop: Array
 ) -> None:
-    """Fill in the rows DELAY and BACK for each number of cycles. They come filled with NaN."""
+    """Fill in the row DELAY, and BACK if there is one. They come filled with NaN."""
     columns = batch.columns
     for point in range(len(cycles)):
         green = columns[GREEN, point]
@@ -233,5 +233,5 @@ def period_answers(
         )
         turning = batch.variant.turning
         found[DELAY, point] = _delay(buffer, arrivals, (green, red), turning, cycles[point], floor)
-        if not math.isnan(found[DELAY, point]):
+        if len(found) > BACK and not math.isnan(found[DELAY, point]):
             found[BACK, point] = back_quantile(batch, point, buffer[_KEPT:])

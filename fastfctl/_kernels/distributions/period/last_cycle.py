@@ -41,7 +41,7 @@ def back_quantile(batch: Batch, point: int, overflow: Floats) -> float:
         tails = np.zeros(length)
         for k in range(min(width, length)):
             tails[k] = overflow[k]
-        to_back_of_queue(tails, law, green, red, _FLOOR)
+        to_back_of_queue(tails, law, green, red, _FLOOR, BEYOND)
         for k in range(length):
             if not tails[k] > BEYOND * (1.0 + TIE):
                 return float(k)
