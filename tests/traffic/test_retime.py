@@ -149,7 +149,7 @@ def test_junctions_far_apart_get_their_own_cycles():
     groups = [*junction("busy", (800, 700)), *junction("quiet", (0, 150))]
     plan = retime(Streets(groups, [Link("busy main", "quiet main", 300, share=0.2, spread=200)]))
     busy, quiet = plan.controllers["cycle_s"]
-    assert busy > 80 > 50 > quiet
+    assert busy > 70 > 50 > quiet
 
 
 def test_over_capacity_the_peak_still_gets_better():

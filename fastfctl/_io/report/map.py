@@ -1,7 +1,7 @@
 """The network as a map: junctions and the roads between them, coloured by their delay."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -23,6 +23,8 @@ _MARGIN = 56.0
 # With more junctions than this their names would hide the map, and are left to the tooltips.
 _MOST_NAMES = 30
 _LONGEST_NAME = 16
+# About the width and the height of a letter in the style sheet's font for drawings.
+_LETTER = 6.2 + 12j
 
 # A chosen limit on a schematic part, whose layout costs the cube of its junctions.
 _MOST_SCHEMATIC = 2000
@@ -85,13 +87,36 @@ class Map:
             ring = tag("path", d=_path([point, point]), stroke_width=3 * width + 2, cls="ring")
             dot = _stroke([point, point], 3 * width, name, analysis, own)
             parts.append(tag("a", ring, dot, href=f"#plan-{node}"))
-            if len(names) <= _MOST_NAMES:
-                shown = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
-                above = point.imag - 2 * width - 4
-                parts.append(tag("text", shown, x=point.real, y=above, text_anchor="middle"))
+        if len(names) <= _MOST_NAMES:
+            parts += self._labels(radius=1.5 * width + 1)
         picture = drawing(_WIDTH, self._height, "The network, coloured by delay", parts)
         picture.set("class", "map")
         return picture
+
+    def _labels(self, radius: float) -> Iterator[Element]:
+        """The name of each junction on a side of its dot that is free, if there is one."""
+        is_placed = ~np.isnan(self._points)
+        taken = [(point, complex(radius, radius)) for point in self._points[is_placed]]
+        for name, point in zip(self.nodes, self._points, strict=True):
+            shown = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+            # A box is its centre, and half its width and height.
+            half = complex(len(shown) * _LETTER.real, _LETTER.imag) / 2
+            aside = half + complex(radius + 1, radius + 1)
+            for step in (-1j * aside.imag, aside.real, -aside.real, 1j * aside.imag):
+                centre = point + step
+                fits = half.real <= centre.real <= _WIDTH - half.real
+                if fits and not any(_overlap((centre, half), box) for box in taken):
+                    taken.append((centre, half))
+                    baseline = centre.imag + half.imag / 2
+                    yield tag("text", shown, x=centre.real, y=baseline, text_anchor="middle")
+                    break
+
+
+def _overlap(one: tuple[complex, complex], other: tuple[complex, complex]) -> bool:
+    """Whether two boxes meet."""
+    apart = one[0] - other[0]
+    reach = one[1] + other[1]
+    return abs(apart.real) < reach.real and abs(apart.imag) < reach.imag
 
 
 def legend() -> Element:

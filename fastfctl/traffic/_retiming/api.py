@@ -13,7 +13,7 @@ from fastfctl._util.validate import choice, scalar, whole
 from fastfctl.traffic._optimize import LONGEST_CYCLE, MIN_GREEN, SHORTEST_CYCLE
 from fastfctl.traffic._retiming.controllers import DECIMALS, Change, Controller
 from fastfctl.traffic._retiming.cycles import nearest_cycle
-from fastfctl.traffic._retiming.judge import delays_of, estimate_of
+from fastfctl.traffic._retiming.judge import Verdict, estimate_of, judged
 from fastfctl.traffic._retiming.model import LEAST_HORIZON, Model, Plan
 from fastfctl.traffic._retiming.origin import origin_of
 from fastfctl.traffic._retiming.retimed import under_plan
@@ -141,37 +141,38 @@ def retime(
     search = Search(model, freedom, effort.threads)
     # A given plan that breaks the user's own bounds is measured, but cannot be the answer.
     fallback = model.given if cycle is None else search.nearest_to_given()
+    given = under_plan(model, model.given)
     is_interrupted = False
 
-    def judged(in_haste: bool) -> tuple[list[Plan], list[Streets], Any]:
-        plans = [model.given, fallback, *search.finalists()[: 1 if in_haste else None]]
-        networks = [under_plan(model, plan) for plan in plans]
-        return plans, networks, delays_of(networks, period, seed, effort, in_haste=in_haste)
+    def best_so_far(in_haste: bool) -> tuple[Plan, Streets, Verdict]:
+        plans = [fallback, *search.finalists()[: 1 if in_haste else None]]
+        networks = [given if plan is model.given else under_plan(model, plan) for plan in plans]
+        verdict = judged(given, networks, period, seed, effort, in_haste=in_haste)
+        return plans[verdict.best], networks[verdict.best], verdict
 
     try:
         with progress_bar(progress, search.steps, unit="plans", label="search") as advance:
             search.run(advance)
-        plans, networks, delays = judged(in_haste=False)
+        plan, retimed, verdict = best_so_far(in_haste=False)
     except KeyboardInterrupt:
         is_interrupted = True
         notes.append("the search was interrupted, so this is the best plan so far")
-        plans, networks, delays = judged(in_haste=True)
+        plan, retimed, verdict = best_so_far(in_haste=True)
 
-    best = 1 + int(delays[1:].mean(axis=1).argmin())
     changes = tuple(
         (controller, Change(controller.given, timing))
-        for controller, timing in zip(controllers, plans[best], strict=True)
+        for controller, timing in zip(controllers, plan, strict=True)
     )
-    saved = estimate_of(delays[0] - delays[best])
+    saved = estimate_of(verdict.before - verdict.after)
     if all(change.is_none for _, change in changes):
         notes.append("no better plan was found, so this is the given one")
     elif saved.value < 0:
         notes.append("the given plan is better, but its cycles are outside the bounds")
     return Retiming(
-        streets=networks[best],
+        streets=retimed,
         given=streets,
-        before=estimate_of(delays[0]),
-        after=estimate_of(delays[best]),
+        before=estimate_of(verdict.before),
+        after=estimate_of(verdict.after),
         saved=saved,
         controllers=_columns(changes),
         period=period,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,32 +24,62 @@ _MOST_GROWTH = 8
 # the tolerance.
 _TIGHTER = 0.5
 
+# A plan drops out once it is behind the leader by so many standard errors of their difference.
+_CLEAR_LEAD = 3.0
 
-def delays_of(
-    networks: Sequence[Streets], period: float, seed: int, effort: Effort, *, in_haste: bool = False
-) -> Floats:
-    """The mean delay of a vehicle on its way, with a row for each network and a column a replica.
 
-    The networks differ only in their lights. `in_haste` plays the fewest replicas.
+class Verdict(NamedTuple):
+    """The place of the best candidate, and the mean delay of a vehicle on its way in each replica.
+
+    `before` is under the given plan, and `after` under that candidate.
     """
-    peaks = []
-    for streets in networks:
-        simulator = Simulator(streets, Flows(streets), seed)
-        peaks.append(PeakPeriod(simulator, period, effort, plays_all=True))
-    vehicles = sum(group.flow for group in networks[0].groups) * period / SECONDS_AN_HOUR
 
+    best: int
+    before: Floats
+    after: Floats
+
+
+def judged(
+    given: Streets,
+    candidates: Sequence[Streets],
+    period: float,
+    seed: int,
+    effort: Effort,
+    *,
+    in_haste: bool = False,
+) -> Verdict:
+    """The best of some networks, which differ from the given one only in their lights.
+
+    The given one may be among them. `in_haste` plays the fewest replicas.
+    """
+
+    def peak_of(streets: Streets) -> PeakPeriod:
+        return PeakPeriod(Simulator(streets, Flows(streets), seed), period, effort, plays_all=True)
+
+    of_given = peak_of(given)
+    peaks = [of_given if streets is given else peak_of(streets) for streets in candidates]
+    vehicles = sum(group.flow for group in given.groups) * period / SECONDS_AN_HOUR
+
+    running = np.arange(len(peaks))
     played = 0
     wanted = LEAST_BLOCKS
     while played < wanted:
-        for peak in peaks:
+        for peak in dict.fromkeys([of_given, *(peaks[place] for place in running)]):
             peak.play(wanted - played)
         played = wanted
-        delays = np.array([peak.waited_in_period for peak in peaks]) / vehicles
-        excess = effort.excess(estimate_of(delays)).max() / _TIGHTER
+        before = of_given.waited_in_period / vehicles
+        delays = np.array([peaks[place].waited_in_period for place in running]) / vehicles
+        leader = delays.mean(axis=1).argmin()
+        verdict = Verdict(int(running[leader]), before, delays[leader])
+
+        behind = estimate_of(delays - verdict.after)
+        is_close = behind.value <= _CLEAR_LEAD * behind.error
+        running = running[is_close]
+        excess = effort.excess(estimate_of(np.vstack([before, delays[is_close]]))).max() / _TIGHTER
         if excess > 1 and not in_haste:
             needed = math.ceil(played * min(excess**2, _MOST_GROWTH))
-            wanted = min(needed, _MOST_BLOCKS, peaks[0].most_blocks)
-    return delays
+            wanted = min(needed, _MOST_BLOCKS, of_given.most_blocks)
+    return verdict
 
 
 def estimate_of(by_replica: Floats) -> Estimate:

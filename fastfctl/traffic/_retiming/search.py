@@ -23,7 +23,8 @@ from fastfctl.traffic._retiming.offsets import Roads, best_shifts
 _ALONE, _ROUGH, _FINE = range(3)
 
 # The common cycles that get the last, fine search. The simulation then chooses among them.
-_FINALISTS = 3
+# Where links fill up, the quick model's order is rough: the best has been its sixth choice.
+_FINALISTS = 8
 
 # The rounds of that search. Empirical: a further one gains under half a percent.
 _FINE_ROUNDS = 2
