@@ -297,3 +297,15 @@ def test_the_lost_time_is_given_or_else_the_clearance(read):
     table, _ = read(text, FIELDS[:2])
     assert timing.lost_times(table) == pytest.approx([7, 3, 3, math.nan], nan_ok=True)
     assert "'Yellow', 'All-Red'" in table.notes[-1]
+
+
+def test_a_peak_hour_factor_without_numbers_is_only_named_as_unused(read):
+    table, told = read(f"{HEADER.strip()},PHF\nNBT,600,1800,40,90,#DIV/0!\n")
+    assert table.numbers["flow"] == [600]
+    assert told == "column 'PHF' is not used, only carried through"
+
+
+def test_a_cell_that_is_read_twice_has_its_problem_once(read):
+    table, _ = read(f"{HEADER.strip()},Yellow\nNBT,600,1800,40,90,3\nSBT,600,1800,40,90,abc\n")
+    timing.clearances(table)
+    assert table.problems[1].count("must be a number") == 1

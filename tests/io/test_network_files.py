@@ -202,3 +202,9 @@ def test_a_file_of_the_wrong_kind_is_named(tmp_path, content, options, words):
     (tmp_path / "file").write_text(content)
     with pytest.raises(ValueError, match=words):
         read_network(tmp_path / "file", **options)
+
+
+def test_junction_names_that_differ_only_in_spelling_are_questioned():
+    assert not read_toml(STREETS).notes
+    (note,) = read_toml(STREETS.replace('junction = "Mill"', 'junction = "MILL"', 1)).notes
+    assert note.startswith("'Mill' and 'MILL' are taken as two junctions")

@@ -281,3 +281,12 @@ def test_damaged_files_give_a_sound_network_or_a_reason(damage, mean_greens):
         assert all(group.problem or group.capacity > 0 for group in streets.groups)
         return
     assert re.search("the file has no|line .* cannot be read|Metric|vehLength", reason)
+
+
+def test_a_road_that_cannot_be_followed_is_named():
+    whole = read_utdf(AVENUE)
+    assert read_utdf(AVENUE.replace("Up ID", "Up\N{NO-BREAK SPACE}ID")).links == whole.links
+    broken = read_utdf(re.sub(r"(?m)^Up ID,1,.*\n", "", AVENUE))
+    assert len(broken.links) < len(whole.links)
+    (note,) = set(broken.notes) - set(whole.notes)
+    assert note.endswith("arrives at random: 9 to 1.")

@@ -89,9 +89,9 @@ class Table:
         return f"{named} and {more:,} more" if more > 0 else named
 
     def mark(self, rows: Iterable[int], problem: str) -> None:
-        """Add a problem to the rows with these indices, if they are traffic."""
+        """Add a problem to the rows with these indices, if they are traffic and lack it."""
         for row in rows:
-            if self.is_traffic[row]:
+            if self.is_traffic[row] and problem not in self.problems[row].split("; "):
                 self.problems[row] += f"; {problem}" if self.problems[row] else problem
 
     def set_aside(self, rows: Sequence[int]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfctl._io.networks.toml.entries import Entry, parsed, plain, shown
 from fastfctl._io.networks.toml.write import TomlOrigin
+from fastfctl._io.tables.lane_groups.labels import unified
 from fastfctl._kernels.laws.fitting import least_variance
 from fastfctl.traffic._greens import Green
 from fastfctl.traffic._streets import layout
@@ -50,13 +51,23 @@ def read_toml(text: str) -> Streets:
         raise ValueError("the file has no [[signal]]")
     groups = [_group(entry, defaults) for entry in signals]
     links = [_link(entry) for entry in _entries(file, "link", _LINK_KEYS, _LINK_KEYS_2)]
-    streets = Streets(groups, links)
+    streets = Streets(groups, links, notes=_doubtful_junctions(groups))
 
     # Version 1 describes a model in slots. Rounding to them would change the answer, though.
     slot = 0.0
     if version == 1 and is_in_whole_slots(streets):
         slot = SlotUnits(defaults["saturation_flow"]).slot
     return streets._from(TomlOrigin(text, version, slot))
+
+
+def _doubtful_junctions(groups: list[LaneGroup]) -> list[str]:
+    """A note on each junction whose name differs from an earlier one only in spelling."""
+    names = list(dict.fromkeys(group.junction for group in groups if group.junction))
+    return [
+        f"{name!r} and {first!r} are taken as two junctions: if they are one, spell them alike"
+        for name, first in zip(names, unified(names), strict=True)
+        if name != first
+    ]
 
 
 def _version(version: object) -> int:

@@ -54,12 +54,14 @@ class Map(NamedTuple):
 class Connections(NamedTuple):
     """The links, the flow that they bring to each group, and each approach's length in metres.
 
-    That length reaches back to the nearest signal that feeds the approach.
+    That length reaches back to the nearest signal that feeds the approach. `broken` names the roads
+    to a signal that the file does not describe, as in "3 to 4".
     """
 
     links: list[Link]
     inflows: dict[Place, float]
     lengths: dict[Place, float]
+    broken: list[str]
 
 
 def connect(streets: Map, groups: set[Place], clocks: dict[str, str | None]) -> Connections:
@@ -73,7 +75,7 @@ def connect(streets: Map, groups: set[Place], clocks: dict[str, str | None]) -> 
                     for way in walker.from_stop_line(Place(node, movement), part):
                         feeders[way.approach].append((Place(node, column), flow, way))
 
-    found = Connections([], defaultdict(float), {})
+    found = Connections([], defaultdict(float), {}, list(dict.fromkeys(walker.broken)))
     for place, arriving in feeders.items():
         found.lengths[place] = min(way.length for _, _, way in arriving)
         counts = streets.approaches[place].flows if place in streets.approaches else {}
@@ -95,10 +97,11 @@ def connect(streets: Map, groups: set[Place], clocks: dict[str, str | None]) -> 
 
 
 class _Walker:
-    """Follows vehicles from node to node."""
+    """Follows vehicles from node to node. It notes where the road to a signal is `broken`."""
 
     def __init__(self, streets: Map) -> None:
         self._streets = streets
+        self.broken: list[str] = []
         self._next_nodes: dict[str, list[str]] = defaultdict(list)
         for node, roads in streets.roads.items():
             for road in roads.values():
@@ -113,6 +116,8 @@ class _Walker:
             roads = self._streets.roads.get(node, {}).values()
             road = next((road for road in roads if road.source == source), None)
             if road is None or road.time is None or time + road.time > MAX_TRAVEL:
+                if share and node in self._streets.signals:
+                    self.broken.append(f"{source} to {node}")
                 continue
             time += road.time
             length += road.length or 0.0

@@ -37,7 +37,10 @@ def read_utdf(text: str, *, mean_greens: bool = False, stored: Stored | None = N
     export = read_sections(text)
     for section in ("Lanes", "Timeplans", "Phases"):
         if not getattr(export, section.lower()):
-            raise ValueError(f"the file has no rows in [{section}]: export all of UTDF's sections")
+            raise ValueError(
+                f"the file has no rows in [{section}], under a header that starts with RECORDNAME: "
+                "export all of UTDF's sections"
+            )
     if not any(it.columns("SatFlow") or it.columns("SatFlowPerm") for it in export.lanes.values()):
         raise ValueError(
             "the file has no saturation flows, as when Vistro writes it: fill in the records "
@@ -86,7 +89,7 @@ class _Reader:
         clocks = {node: self._clock(node) for node in self._signals}
         connections = links.connect(self._map, set(self._groups), clocks)
         groups = [self._linked(place, connections) for place in self._groups]
-        return Streets(groups, connections.links, notes=self._notes())
+        return Streets(groups, connections.links, notes=self._notes(connections.broken))
 
     def groups_by_controller(self) -> dict[str, list[int]]:
         """The places of the groups that each controller runs."""
@@ -217,7 +220,7 @@ class _Reader:
             return complex(east, north) * self._units.length
         return None
 
-    def _notes(self) -> list[str]:
+    def _notes(self, broken_roads: list[str]) -> list[str]:
         """What was assumed, for the network as a whole."""
         controllers = self._controllers.items()
         actuated = {name: controller for name, controller in controllers if controller.is_actuated}
@@ -232,6 +235,8 @@ class _Reader:
                 name for name, it in controllers if not it.keeps_offset
             ],
             "These movements have traffic and no lanes, and are left out": self._unserved,
+            "These roads have no readable Up ID or travel time, so their traffic arrives at "
+            "random": broken_roads,
         }
         notes = [f"{what}: {', '.join(names)}." for what, names in lists.items() if names]
         if not any(group.flow for group in self._groups.values()):

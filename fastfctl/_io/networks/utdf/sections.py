@@ -109,7 +109,7 @@ def read_sections(text: str) -> Export:
     }
     for _, section, header, row in rows_of(text):
         cells = {column: cell for column, cell in zip(header, row, strict=False) if cell}
-        record = cells.pop("RECORDNAME", ALL)
+        record = " ".join(cells.pop("RECORDNAME", ALL).split())
         node = node_name(cells.pop("INTID", ALL))
         if node != ALL or section == "network":
             sections[section][node].add(record, cells)

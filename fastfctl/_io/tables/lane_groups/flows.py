@@ -64,6 +64,8 @@ def _apply_peak_hour_factor(table: Table) -> None:
     flow = table.numbers["flow"]
     has_flow = flow > 0  # without any, the factor is 0/0
     factor = table.read(PEAK_HOUR_FACTOR, needed=has_flow)
+    if not table.meaning(PEAK_HOUR_FACTOR.name):
+        return  # it holds no numbers, and is named as unused
     is_possible = (factor >= _LEAST_FACTOR) & (factor <= 1)
     for row in np.flatnonzero(has_flow & ~is_possible & ~np.isnan(factor)).tolist():
         table.mark([row], f"{heading} must be from {_LEAST_FACTOR} to 1, got {factor[row]:g}")
