@@ -2,13 +2,17 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import fastfctl as ff
 from benchmarks import sumo_scenarios
 from benchmarks.cities import grid
 from benchmarks.sumo_scenarios import GENERATED, REAL, SEEDS
+
+PICTURE = Path(__file__).parents[2] / "docs" / "retiming.png"
 
 HEADER = (
     "Scenario",
@@ -40,7 +44,7 @@ def retimed(scenario):
 
 
 def row_of(name):
-    """One row, and our delay over that of the given plan."""
+    """One row, and the delays under the given plan and under ours."""
     scenario = sumo_scenarios.scenario(name)
     plan, seconds = retimed(scenario)
     runs = seconds / sumo_scenarios.run(scenario)[1]
@@ -62,16 +66,33 @@ def row_of(name):
         *(f"{delay:.1f}" for delay in predicted),
         f"{runs:.1f}",
     )
-    return row, ours / given
+    return row, (given, ours)
+
+
+def draw(delays):
+    """A bar for our delay in each scenario, as a share of that under the given plan."""
+    given, ours = np.transpose(list(delays.values()))
+    figure = Figure((7.5, 2.3), layout="constrained")
+    axes = figure.subplots()
+    whole = axes.barh(list(delays), 100, color="0.87", label="the given plan")
+    part = axes.barh(list(delays), 100 * ours / given, color="#1f6fb2", label="fastfctl retime")
+    axes.bar_label(whole, [f"{delay:.0f} s" for delay in given], padding=4)
+    axes.bar_label(part, [f"{delay:.0f} s" for delay in ours], padding=-30, color="white")
+    axes.set(xlabel="Delay in SUMO, % of that under the given plan", xlim=(0, 110))
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(PICTURE, dpi=110)
 
 
 def rows():
     ff.traffic.retime(grid(1, 2), progress=False)
-    ratios = []
+    delays = {}
     for name in REAL:
-        row, ratio = row_of(name)
-        ratios.append(ratio)
+        row, delays[name] = row_of(name)
         yield row
-    yield "Geometric mean", "", "", "", f"{np.exp(np.log(ratios).mean()) - 1:+.0%}", "", "", ""
+    draw(delays)
+    ratio = np.exp(np.mean([np.log(ours / given) for given, ours in delays.values()]))
+    yield "Geometric mean", "", "", "", f"{ratio - 1:+.0%}", "", "", ""
     for name in GENERATED:
         yield row_of(name)[0]
