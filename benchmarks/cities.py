@@ -11,6 +11,8 @@ _FLOW = 700
 _LEFT = 0.12
 _RIGHT = 0.1
 _METRES = 400
+# The share of the traffic whose trip ends on each block, where as many begin.
+_ENDING = 0.1
 
 
 def grid(columns, rows, seed=0):
@@ -31,7 +33,7 @@ def grid(columns, rows, seed=0):
             }
             for kind, (share, green, own) in kinds.items():
                 name = f"{column},{row} {direction} {kind}"
-                flow = _FLOW * share * is_entry
+                flow = _FLOW * share * (1.0 if is_entry else _ENDING)
                 groups.append(LaneGroup(name, 90, [green], flow=flow, **shared, **own))
                 turns = {1: 1.0} if kind == "left" else {0: 1 - _RIGHT, -1: _RIGHT}
                 for turn, part in turns.items():
@@ -40,7 +42,8 @@ def grid(columns, rows, seed=0):
                     if 0 <= there[0] < columns and 0 <= there[1] < rows:
                         for next_kind, (next_share, _, _) in kinds.items():
                             target = f"{there[0]},{there[1]} {onward} {next_kind}"
-                            links.append(Link(name, target, 30, share=part * next_share, spread=4))
+                            going_on = part * next_share * (1 - _ENDING)
+                            links.append(Link(name, target, 30, share=going_on, spread=4))
     return Streets(groups, links)
 
 

@@ -216,3 +216,13 @@ def test_a_path_is_no_network_and_a_changed_copy_forgets_its_file():
         analyze_network("corridor.toml")
     streets = read_toml(line_file(5))
     assert (streets._slot, dataclasses.replace(streets, links=[])._slot) == (2, 0)
+
+
+def test_links_that_cannot_fill_in_the_warm_up_make_the_result_inaccurate():
+    # A vehicle goes round 200 times, which takes over six hours.
+    ring = LaneGroup("ring", 60, [Green(0, 30, 1800)], flow=3)
+    streets = Streets([ring], [Link("ring", "ring", 100, share=0.995, spread=30)])
+    with pytest.warns(ff.AccuracyWarning):
+        groups = analyze_network(streets, rtol=0.1).groups
+    assert groups["status"] == ["inaccurate"]
+    assert groups["period_delay_error_s"] > groups["mean_delay_s"] - groups["period_delay_s"] > 1

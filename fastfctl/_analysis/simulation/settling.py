@@ -67,3 +67,11 @@ def time_to_fill(
     has_loop = connected_components(upstream, connection="strong")[0] < size
     longest = np.inf if has_loop or upstream.diagonal().any() else times.sum()
     return float(min(mean_ages * ages.max() + times.max(), longest))
+
+
+def share_unfilled(warm_up: float, filling: float, mean_ages: float = MEAN_AGES) -> float:
+    """The share of their traffic that links may lack after a warm-up that was cut short.
+
+    `filling` is `time_to_fill` for these `mean_ages`. A warm-up of that length counts as whole.
+    """
+    return 0.0 if warm_up >= filling else float(np.exp(-mean_ages * warm_up / filling))

@@ -12,6 +12,7 @@ import numpy as np
 
 from fastfctl._analysis.simulation.blocks import LEAST_BLOCKS
 from fastfctl._analysis.simulation.results import Estimate, ratio
+from fastfctl._analysis.simulation.settling import share_unfilled
 from fastfctl._kernels.records import Floats
 from fastfctl._kernels.simulation.replicas import REPLICAS
 from fastfctl._kernels.simulation.streets.records import BACK_OF_QUEUE, Run
@@ -54,7 +55,9 @@ class PeakPeriod:
         self._effort = effort._replace(rtol=_LOOSER * effort.rtol)
         flows = simulator.flows
         playing = flows.with_feeders(flows.flow > 0 if plays_all else flows.is_fed)
-        warm_up = min(simulator.ticks_to_fill(_MEAN_AGES), _LONGEST_WARM_UP / simulator.tick)
+        filling = simulator.ticks_to_fill(_MEAN_AGES)
+        warm_up = min(filling, _LONGEST_WARM_UP / simulator.tick)
+        self._unfilled = share_unfilled(warm_up, filling, _MEAN_AGES)
         self._run = Run(playing, float(warm_up), is_peak=True)
 
         cycles = simulator.lights.cycles
@@ -111,8 +114,14 @@ class PeakPeriod:
 
     @property
     def delay(self) -> Estimate:
-        """The mean delay in seconds of the vehicles that come to each group in its period."""
-        return ratio(self.waited, self.arrived)
+        """The mean delay in seconds of the vehicles that come to each group in its period.
+
+        Its error includes the share of the traffic that the links may still lack.
+        """
+        delay = ratio(self.waited, self.arrived)
+        if not self._unfilled:
+            return delay
+        return ratio(self.waited, self.arrived, self._unfilled * delay.value)
 
     @property
     def excess(self) -> Floats:

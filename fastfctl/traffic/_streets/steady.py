@@ -10,7 +10,7 @@ import numpy as np
 
 from fastfctl._analysis.simulation.blocks import LEAST_BLOCKS
 from fastfctl._analysis.simulation.results import Estimate, ratio
-from fastfctl._analysis.simulation.settling import MEAN_AGES, Walk
+from fastfctl._analysis.simulation.settling import MEAN_AGES, Walk, share_unfilled
 from fastfctl._kernels.records import Array, Floats
 from fastfctl._kernels.simulation.replicas import REPLICAS
 from fastfctl._kernels.simulation.streets.records import BACK_OF_QUEUE, DELAY, START_OF_GREEN, Run
@@ -121,7 +121,13 @@ class SteadyState:
         # The shortfall falls ever more slowly, so its mean is about that after a third of the run.
         lacking = self._walk.shortfall(dropped + self._cycles[:, 0] / 3)
         bias = lacking * SECONDS_AN_HOUR / np.where(self._is_wanted, simulator.flows.flow, np.inf)
-        return ratio(self._sums("waited") * simulator.tick, self._sums("arrived"), bias)
+        waited = self._sums("waited") * simulator.tick
+        arrived = self._sums("arrived")
+        if unfilled := share_unfilled(self._warm_up, self._filling):
+            # A delay grows with the flow at most about as one over the spare capacity.
+            spare = np.where(self._is_wanted, 1 - simulator.flows.load, 1.0)
+            bias = bias + unfilled * ratio(waited, arrived).value / spare
+        return ratio(waited, arrived, bias)
 
     @property
     def excess(self) -> Floats:
