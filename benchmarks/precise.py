@@ -49,10 +49,14 @@ def _characteristic(mp, model):
 
 
 def _refined(mp, at, zero):
+    def gap(z):
+        # Far outside the disk, one exponential can take mpmath for ever.
+        if abs(z) > 2:
+            raise ArithmeticError(f"no zero was found near {zero}")
+        return at(z)[1] - 1
+
     start = mp.mpc(zero)
-    return mp.findroot(
-        lambda z: at(z)[1] - 1, (start, start * (1 + 1e-14)), tol=1e-90, verify=False
-    )
+    return mp.findroot(gap, (start, start * (1 + 1e-14)), tol=1e-90, verify=False)
 
 
 def precise_zeros(model, zeros):

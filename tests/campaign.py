@@ -11,6 +11,7 @@ no fault.
 
 import argparse
 import collections
+import contextlib
 import math
 import sys
 import time
@@ -81,7 +82,9 @@ def answers_of(model, measure, seed):
             found[name] = measure(model, method=name, full_output=True)[:3]
     has_precise = measure is not ff.mean_delay and not model._turning and found["auto"][0] > 1e-30
     if green <= GREENS["precise"][tier] and has_precise:
-        found["precise"] = precise_measures(model)[measure.__name__], 1e-45, "OK"
+        # It starts from `ff.roots`, and is no reference where that doubts its own zeros.
+        with contextlib.suppress(ff.AccuracyWarning), warnings.catch_warnings(action="error"):
+            found["precise"] = precise_measures(model)[measure.__name__], 1e-45, "OK"
     if green <= GREENS["solve"][tier] and measure is not ff.mean_delay:
         found["solve"] = from_the_law(model, measure)
     return found
