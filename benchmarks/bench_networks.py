@@ -1,6 +1,7 @@
 """Patterns, lattice paths, networks in slots, and street networks."""
 
 import fastfctl as ff
+from benchmarks.cities import grid
 from benchmarks.settings import _Quick, on_request, some
 from benchmarks.tables.networks import corridor, mean_queues
 
@@ -54,8 +55,6 @@ class Streets(_Quick):
     def setup(self, function):
         if not hasattr(ff.traffic, function):
             raise NotImplementedError
-        from benchmarks.cities import grid
-
         self.streets = grid(3, 3)
         getattr(ff.traffic, function)(grid(1, 2), rtol=0.5)
 

@@ -1,9 +1,12 @@
-"""Made-up street networks, at any size."""
+"""Made-up street networks, at any size.
+
+ASV imports this module under the first release too, so the newer names are looked up at their use.
+"""
 
 import numpy as np
 
 from benchmarks.corridors import line
-from fastfctl.traffic import Green, LaneGroup, Link, Streets
+from fastfctl import traffic
 
 # Each direction of travel as a step on the grid, in the order of left turns.
 _STEPS = [(1, 0), (0, 1), (-1, 0), (0, -1)]
@@ -28,13 +31,17 @@ def grid(columns, rows, seed=0):
             position = _METRES * column - 15 * east, _METRES * row - 15 * north
             shared = {"junction": f"{column},{row}", "position": position}
             kinds = {
-                "left": (_LEFT, Green(start, 8, 1700), {"storage": 8, "link_storage": 50}),
-                "through": (1 - _LEFT, Green(start + 12, 29, 3400), {"storage": 50, "lanes": 2}),
+                "left": (_LEFT, traffic.Green(start, 8, 1700), {"storage": 8, "link_storage": 50}),
+                "through": (
+                    1 - _LEFT,
+                    traffic.Green(start + 12, 29, 3400),
+                    {"storage": 50, "lanes": 2},
+                ),
             }
             for kind, (share, green, own) in kinds.items():
                 name = f"{column},{row} {direction} {kind}"
                 flow = _FLOW * share * (1.0 if is_entry else _ENDING)
-                groups.append(LaneGroup(name, 90, [green], flow=flow, **shared, **own))
+                groups.append(traffic.LaneGroup(name, 90, [green], flow=flow, **shared, **own))
                 turns = {1: 1.0} if kind == "left" else {0: 1 - _RIGHT, -1: _RIGHT}
                 for turn, part in turns.items():
                     onward = (direction + turn) % 4
@@ -43,8 +50,8 @@ def grid(columns, rows, seed=0):
                         for next_kind, (next_share, _, _) in kinds.items():
                             target = f"{there[0]},{there[1]} {onward} {next_kind}"
                             going_on = part * next_share * (1 - _ENDING)
-                            links.append(Link(name, target, 30, share=going_on, spread=4))
-    return Streets(groups, links)
+                            links.append(traffic.Link(name, target, 30, share=going_on, spread=4))
+    return traffic.Streets(groups, links)
 
 
 def line_file(travel):
