@@ -5,12 +5,16 @@ measures are differences of the product formula, so nothing is shared with the l
 Turning lanes are left out.
 """
 
+import mpmath as mp
+
 import fastfctl as ff
-from fastfctl._kernels.records import PANJER, TABLE
-from fastfctl._util.extras import optional
+
+# Read from laws, since ASV runs this under the first release too, which keeps them elsewhere.
+PANJER = ff.Poisson(1.0)._kind
+TABLE = ff.Empirical([0.5, 0.3, 0.2])._kind
 
 
-def _pgf(mp, law):
+def _pgf(law):
     mean, shape, single = map(mp.mpf, (law.mean, law.shape, law.single))
     if law.kind == PANJER and shape > 0:
         trials = int(mp.nint((mean - single) / shape))
@@ -29,11 +33,11 @@ def _pgf(mp, law):
     return lambda z: mp.exp(mean * (polynomial(z) - 1) / mp.fdot(enumerate(table)))
 
 
-def _characteristic(mp, model):
+def _characteristic(model):
     """The function from z to B(z)/z and φ(z)."""
     form = model._form()
-    slot = _pgf(mp, form.arrivals)
-    extra = _pgf(mp, form.extra)
+    slot = _pgf(form.arrivals)
+    extra = _pgf(form.extra)
     stall = mp.mpf(form.stall)
 
     def at(z):
@@ -48,7 +52,7 @@ def _characteristic(mp, model):
     return at
 
 
-def _refined(mp, at, zero):
+def _refined(at, zero):
     def gap(z):
         # Far outside the disk, one exponential can take mpmath for ever.
         if abs(z) > 2:
@@ -61,19 +65,17 @@ def _refined(mp, at, zero):
 
 def precise_zeros(model, zeros):
     """The true zeros next to these."""
-    mp = optional("mpmath", "bench")
     with mp.workdps(40):
-        at = _characteristic(mp, model)
-        return [complex(_refined(mp, at, zero)) for zero in zeros]
+        at = _characteristic(model)
+        return [complex(_refined(at, zero)) for zero in zeros]
 
 
 def precise_measures(model):
     """The measures by name. Their absolute error is near 1e-50."""
-    mp = optional("mpmath", "bench")
     with mp.workdps(200):
-        at = _characteristic(mp, model)
+        at = _characteristic(model)
         upper = [
-            (at(_refined(mp, at, zero))[0], zero.imag)
+            (at(_refined(at, zero))[0], zero.imag)
             for zero in ff.roots(model)[1:]
             if zero and zero.imag >= 0
         ]
