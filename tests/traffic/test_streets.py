@@ -226,3 +226,9 @@ def test_links_that_cannot_fill_in_the_warm_up_make_the_result_inaccurate():
         groups = analyze_network(streets, rtol=0.1).groups
     assert groups["status"] == ["inaccurate"]
     assert groups["period_delay_error_s"] > groups["mean_delay_s"] - groups["period_delay_s"] > 1
+
+
+def test_a_loose_tolerance_still_lets_the_links_fill():
+    streets = grid(6, 6)
+    loose, tight = (analyze_network(streets, rtol=rtol).total for rtol in (1, 0.05))
+    assert loose["mean_delay_s"] == pytest.approx(tight["mean_delay_s"], rel=0.03)

@@ -14,7 +14,7 @@ from fastfctl._analysis.simulation.settling import MEAN_AGES, Walk, share_unfill
 from fastfctl._kernels.records import Array, Floats
 from fastfctl._kernels.simulation.replicas import REPLICAS
 from fastfctl._kernels.simulation.streets.records import BACK_OF_QUEUE, DELAY, START_OF_GREEN, Run
-from fastfctl.traffic._streets.effort import Advance, Effort, growth, percentiles
+from fastfctl.traffic._streets.effort import RTOL, Advance, Effort, growth, percentiles
 from fastfctl.traffic._streets.simulator import Simulator, row_of
 from fastfctl.traffic._units import SECONDS_AN_HOUR
 
@@ -53,9 +53,10 @@ class SteadyState:
         cycles = simulator.lights.cycles
         settling = (self._walk.cycles_to_settle() * cycles + 2 * cycles)[playing].max()
         self._filling = simulator.ticks_to_fill(MEAN_AGES)
-        self._warm_up = math.ceil(
-            min(self._filling + settling, _WARM_UP * most_ticks / LEAST_BLOCKS)
-        )
+        affordable = _WARM_UP * most_ticks / LEAST_BLOCKS
+        # A loose tolerance leaves the links as long to fill as the default does.
+        for_links = min(self._filling, affordable * (effort.rtol / RTOL) ** 2)
+        self._warm_up = math.ceil(max(min(self._filling + settling, affordable), for_links))
 
         # Every replica needs a warm-up, so there are further blocks only while that costs little.
         blocks = np.clip(_FIRST_ROUND * most_ticks / self._warm_up, LEAST_BLOCKS, _MOST_BLOCKS)
