@@ -67,6 +67,14 @@ def first_run(folder, arguments):
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True, **options)
 
 
+def time_text(seconds):
+    """A time a point, in the unit and with the decimals that suit its size."""
+    if seconds <= 1e-7:
+        return f"{seconds * 1e9:.1f} ns"
+    decimals = 2 if seconds < 1e-4 else 0
+    return f"{seconds * 1e6:,.{decimals}f} µs"
+
+
 def workload_rows(names=WORKLOADS):
     with timer(ROOT) as ours, timer(unpacked_release()) as theirs:
         for name in names:
@@ -77,14 +85,7 @@ def workload_rows(names=WORKLOADS):
             times = [[seconds(*asked) for seconds, *asked in runs] for _ in range(ROUNDS)]
             released, own, poisson, *threaded = map(min, zip(*times, strict=True))
             extra = (f"{own / poisson:.1f}", f"{own / threaded[0]:.2f}") if threaded else ("", "")
-            yield (
-                name,
-                f"{own * 1e6:,.{2 if own < 1e-4 else 0}f} µs"
-                if own > 1e-7
-                else f"{own * 1e9:.1f} ns",
-                f"{released / own:.2f}",
-                *extra,
-            )
+            yield name, time_text(own), f"{released / own:.2f}", *extra
 
 
 def first_run_rows():

@@ -6,6 +6,7 @@ from typing import Any
 
 from fastfctl._models import laws, queues
 from fastfctl._models.queues import Model
+from fastfctl._util.validate import MAX_TABLE
 
 _CONSTRUCTORS = {
     name: getattr(module, name) for module in (laws, queues) for name in module.__all__
@@ -17,9 +18,6 @@ _ARITHMETIC = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
-
-# No model takes a longer list than the table of a law.
-_LONGEST_LIST = 100_000
 
 
 def parse_model(text: str) -> Model:
@@ -68,7 +66,8 @@ def _worked_out(node: ast.BinOp) -> Any:
     if isinstance(left, tuple) and isinstance(right, tuple) and work is operator.add:
         return left + right
     is_repeated = isinstance(left, tuple) and isinstance(right, int) and work is operator.mul
-    if is_repeated and len(left) * right <= _LONGEST_LIST:
+    # No model takes a longer list than the table of a law.
+    if is_repeated and len(left) * right <= MAX_TABLE:
         return left * right
     try:
         return float(work(float(left), float(right)))

@@ -24,7 +24,8 @@ _MARGIN = 56.0
 _MOST_NAMES = 30
 _LONGEST_NAME = 16
 # About the width and the height of a letter in the style sheet's font for drawings.
-_LETTER = 6.2 + 12j
+_LETTER_WIDTH = 6.2
+_LETTER_HEIGHT = 12.0
 
 # A chosen limit on a schematic part, whose layout costs the cube of its junctions.
 _MOST_SCHEMATIC = 2000
@@ -100,9 +101,10 @@ class Map:
         for name, point in zip(self.nodes, self._points, strict=True):
             shown = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
             # A box is its centre, and half its width and height.
-            half = complex(len(shown) * _LETTER.real, _LETTER.imag) / 2
+            half = complex(len(shown) * _LETTER_WIDTH, _LETTER_HEIGHT) / 2
             aside = half + complex(radius + 1, radius + 1)
-            for step in (-1j * aside.imag, aside.real, -aside.real, 1j * aside.imag):
+            above_right_left_below = -1j * aside.imag, aside.real, -aside.real, 1j * aside.imag
+            for step in above_right_left_below:
                 centre = point + step
                 fits = half.real <= centre.real <= _WIDTH - half.real
                 if fits and not any(_overlap((centre, half), box) for box in taken):

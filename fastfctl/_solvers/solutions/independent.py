@@ -268,6 +268,7 @@ class IndependentSolution(Solution):
             schedule = schedule_of(law, service, NEGLIGIBLE)
             checked_sizes(schedule, NEGLIGIBLE)
             queue = self.queue(0)
+            # All queues that outlast the green give the same departures.
             start = np.append(queue.pmf(np.arange(green)), queue.sf(green - 1))
             return any_departures(schedule, start)
 

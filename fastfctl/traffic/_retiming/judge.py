@@ -25,6 +25,7 @@ _MOST_GROWTH = 8
 _TIGHTER = 0.5
 
 # A plan drops out once it is behind the leader by so many standard errors of their difference.
+# It is a choice: by chance alone that happens about once in 700 rounds.
 _CLEAR_LEAD = 3.0
 
 
@@ -64,7 +65,9 @@ def judged(
     played = 0
     wanted = LEAST_BLOCKS
     while played < wanted:
-        for peak in dict.fromkeys([of_given, *(peaks[place] for place in running)]):
+        # The given plan always plays, and only once if it is also a candidate.
+        playing = dict.fromkeys([of_given, *(peaks[place] for place in running)])
+        for peak in playing:
             peak.play(wanted - played)
         played = wanted
         before = of_given.waited_in_period / vehicles

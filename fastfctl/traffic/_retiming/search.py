@@ -23,7 +23,7 @@ from fastfctl.traffic._retiming.offsets import Roads, best_shifts
 _ALONE, _ROUGH, _FINE = range(3)
 
 # The common cycles that get the last, fine search. The simulation then chooses among them.
-# Where links fill up, the quick model's order is rough: the best has been its sixth choice.
+# Empirical: on real scenarios whose links fill up, the best was among the quick model's first six.
 _FINALISTS = 8
 
 # The rounds of that search. Empirical: a further one gains under half a percent.

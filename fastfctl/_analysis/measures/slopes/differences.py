@@ -22,7 +22,7 @@ _DEGREE = 7
 _FIRST_SPAN = 0.02
 
 # The nodes and the spans are cut to so many bits, so that an argument plus their product is exact.
-# Near load 1 its rounding would be most of the noise.
+# Near load 1 its rounding would be most of the noise. Eight bits move a node by under 1%.
 _BITS = 8
 
 
