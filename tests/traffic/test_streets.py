@@ -13,6 +13,7 @@ import fastfctl as ff
 from benchmarks.cities import grid, line_file
 from fastfctl._io.networks.toml.read import read_toml
 from fastfctl.traffic import Green, LaneGroup, Link, Streets, analyze, analyze_network
+from fastfctl.traffic._streets import leaps
 
 
 def signal(name, start=0, green=30, cycle=60, saturation_flow=1800, **keywords):
@@ -134,6 +135,33 @@ def test_the_seed_alone_decides_the_result():
     for name, column in one.items():
         assert_array_equal(column, two[name])
     assert not np.array_equal(one["mean_delay_s"], other["mean_delay_s"])
+
+
+@pytest.mark.parametrize("storage", [None, 14])
+def test_leaps_give_the_result_of_playing_all_groups_tick_by_tick(monkeypatch, storage):
+    city = grid(2, 3)
+    groups = [dataclasses.replace(it, storage=storage, link_storage=None) for it in city.groups]
+    travels = np.random.default_rng(1).choice([0.2, 9, 20.4, 20.5, 45], len(city.links))
+    links = [
+        dataclasses.replace(link, travel=travel, spread=min(travel, 4))
+        for link, travel in zip(city.links, travels, strict=True)
+    ]
+    results = []
+    for leap in (1, 16):
+        monkeypatch.setattr(leaps, "_LEAPS", (leap,))
+        results.append(analyze_network(Streets(groups, links), rtol=0.1).groups)
+    assert ("period simulated" in results[0]["method"]) == (storage is not None)
+    for name, column in results[0].items():
+        assert_array_equal(column, results[1][name], name)
+
+
+def test_the_peak_of_a_loop_starts_with_all_its_traffic():
+    # A vehicle stays for ten minutes. The exit's load is 1, where a lack of traffic shows most.
+    ring = signal("ring", green=60, saturation_flow=90_000, flow=900)
+    links = [Link("ring", "ring", 60, share=0.9, spread=30), Link("ring", "exit", 10, share=0.1)]
+    found = by_name(Streets([ring, signal("exit")], links), rtol=0.003)["exit"]
+    exact = analyze(900, 1800, 30, 60)["period_delay_s"]
+    assert found["period_delay_s"] == pytest.approx(exact, rel=0.025)
 
 
 def test_an_overloaded_group_meters_what_it_passes_on():

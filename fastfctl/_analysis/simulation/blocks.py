@@ -54,9 +54,14 @@ def planned(cycles: int, settling: float, steps_a_cycle: float, rows: int = 1) -
     return Plan(blocks, math.ceil(warm_up), measured)
 
 
-def in_calls(play: Callable[[int, int], None], start: int, count: int, steps: float) -> None:
-    """Call ``play(first, count)`` on short stretches of some cycles or ticks, of `steps` each."""
-    stretch = math.ceil(_STEPS_A_CALL / (steps * REPLICAS))
+def in_calls(
+    play: Callable[[int, int], None], start: int, count: int, steps: float, unit: int = 1
+) -> None:
+    """Call ``play(first, count)`` on short stretches of some cycles or ticks, of `steps` each.
+
+    All stretches but the last are multiples of `unit`.
+    """
+    stretch = unit * math.ceil(_STEPS_A_CALL / (steps * REPLICAS * unit))
     for first in range(start, start + count, stretch):
         check_cancelled()
         play(first, min(stretch, start + count - first))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfctl._analysis.simulation.blocks import LEAST_BLOCKS
 from fastfctl._analysis.simulation.results import Estimate
 from fastfctl._kernels.records import Floats
 from fastfctl.traffic._streets.effort import Effort
@@ -16,8 +15,8 @@ from fastfctl.traffic._streets.peak import PeakPeriod
 from fastfctl.traffic._streets.simulator import Simulator
 from fastfctl.traffic._units import SECONDS_AN_HOUR
 
-# A chosen limit on the blocks of replicas, and the most by which a round multiplies them.
-_MOST_BLOCKS = 256
+# A chosen limit on the periods of each replica, and the most by which a round multiplies them.
+_MOST_PERIODS = 128
 _MOST_GROWTH = 8
 
 # The total delay of a network is steadier than that of a group, and is asked for to this share of
@@ -55,7 +54,8 @@ def judged(
     """
 
     def peak_of(streets: Streets) -> PeakPeriod:
-        return PeakPeriod(Simulator(streets, Flows(streets), seed), period, effort, plays_all=True)
+        simulator = Simulator(streets, Flows(streets), seed)
+        return PeakPeriod(simulator, period, effort, is_compared=True)
 
     of_given = peak_of(given)
     peaks = [of_given if streets is given else peak_of(streets) for streets in candidates]
@@ -63,12 +63,12 @@ def judged(
 
     running = np.arange(len(peaks))
     played = 0
-    wanted = LEAST_BLOCKS
+    wanted = 1
     while played < wanted:
         # The given plan always plays, and only once if it is also a candidate.
-        playing = dict.fromkeys([of_given, *(peaks[place] for place in running)])
-        for peak in playing:
-            peak.play(wanted - played)
+        playing = list(dict.fromkeys([of_given, *(peaks[place] for place in running)]))
+        with effort.bar("simulation", sum(peak.steps_until(wanted) for peak in playing)) as advance:
+            PeakPeriod.play(playing, wanted, advance)
         played = wanted
         before = of_given.waited_in_period / vehicles
         delays = np.array([peaks[place].waited_in_period for place in running]) / vehicles
@@ -81,7 +81,7 @@ def judged(
         excess = effort.excess(estimate_of(np.vstack([before, delays[is_close]]))).max() / _TIGHTER
         if excess > 1 and not in_haste:
             needed = math.ceil(played * min(excess**2, _MOST_GROWTH))
-            wanted = min(needed, _MOST_BLOCKS, of_given.most_blocks)
+            wanted = min(needed, _MOST_PERIODS, of_given.most_periods)
     return verdict
 
 

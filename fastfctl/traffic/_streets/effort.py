@@ -4,15 +4,14 @@ A *step* is one tick of one group in one replica. The effort is counted in steps
 seconds, so that a result does not depend on the machine.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fastfctl._analysis.simulation.blocks import over_blocks
 from fastfctl._analysis.simulation.results import Estimate
 from fastfctl._kernels.records import Floats
-from fastfctl._kernels.simulation.replicas import REPLICAS
 from fastfctl._kernels.simulation.streets.tallies import BIN_STARTS
 from fastfctl._studies.sweep.progress import progress_bar
 from fastfctl._util.threads import thread_count
@@ -40,9 +39,8 @@ _LIGHT_FLOW = 200.0
 _MOST_HOURS = 750
 _MOST_STEPS = 4e9
 
-# A round goes this much beyond what the errors so far ask for, and at most this many times as far
-# as all rounds before, since early errors are rough themselves.
-_MARGIN = 1.2
+# Chosen bounds on how many times as long a round makes a simulation.
+_LEAST_GROWTH = 1.05
 _MOST_GROWTH = 8.0
 
 Advance = Callable[[int], object]
@@ -66,13 +64,18 @@ class Effort(NamedTuple):
         excess = delay.error * np.sqrt(np.minimum(flow / _LIGHT_FLOW, 1.0)) / tolerance
         return np.where(np.isnan(excess), np.inf, excess)
 
-    def play(
-        self, work: Callable[[int, Advance], None], blocks: int, steps: int, label: str
-    ) -> None:
-        """Call `work` on each of some blocks, whose replicas make so many steps each."""
-        total = blocks * steps * REPLICAS
-        with progress_bar(self.progress, total, unit="steps", label=label) as advance:
-            over_blocks(lambda block: work(block, advance), blocks, steps, self.threads)
+    @contextlib.contextmanager
+    def bar(self, label: str, most_steps: float) -> Iterator[Advance]:
+        """A progress bar of steps, which fills up at once if the work needs fewer."""
+        made: list[int] = []
+        with progress_bar(self.progress, int(most_steps), unit="steps", label=label) as update:
+
+            def advance(steps: int) -> None:
+                made.append(steps)
+                update(steps)
+
+            yield advance
+            update(max(int(most_steps) - sum(made), 0))
 
 
 def checked_effort(rtol: float, threads: int | None, progress: bool | None) -> Effort:
@@ -89,8 +92,11 @@ def checked_period(period: float | None, streets: Streets) -> float:
 
 
 def growth(excess: Floats) -> float:
-    """How many times as long a simulation should be, whose errors are so far above tolerance."""
-    return min(_MARGIN * min(excess.max(), _MOST_GROWTH) ** 2, _MOST_GROWTH)
+    """How many times as long a simulation should get, whose errors are so far above tolerance.
+
+    That is the root of what they ask for, since the largest of many estimated errors is too large.
+    """
+    return float(np.clip(excess.max(), _LEAST_GROWTH, _MOST_GROWTH))
 
 
 def percentiles(histograms: Floats, level: Floats | float, *, whole: bool = True) -> Floats:

@@ -20,6 +20,7 @@ from fastfctl._kernels.simulation.streets.tallies import BIN_STARTS
 from fastfctl._kernels.simulation.streets.ticks import play_ticks
 from fastfctl.traffic._streets.flows import Flows
 from fastfctl.traffic._streets.layout import Streets
+from fastfctl.traffic._streets.leaps import leap_of, most_in_a_leap
 from fastfctl.traffic._streets.lights import lights_of
 from fastfctl.traffic._units import SECONDS_AN_HOUR, arrival_law
 
@@ -56,6 +57,7 @@ class Simulator:
         least_travel = (flows.travel - flows.spread) / tick
         self.lags = _lags(flows, least_travel)
         least_travel += self.lags[flows.targets] - self.lags[flows.sources]
+        self._leap = leap_of(flows, least_travel)
 
         # The last group stands for all that lies outside the network.
         groups = np.zeros(flows.size + 1, records.GROUP)
@@ -64,7 +66,7 @@ class Simulator:
         links = self._links(groups, least_travel)
         in_slots = bool(streets._slot)
         self.network = Network(
-            groups, self.lights.windows, links, tables, _exponentials(), in_slots
+            groups, self.lights.windows, links, tables, _exponentials(), in_slots, self._leap
         )
 
     def _describe_groups(self, groups: Array) -> Tables:
@@ -93,7 +95,7 @@ class Simulator:
         """Give each group a ring that holds its longest travel, and return the rows of all."""
         longest = np.zeros(len(groups))
         travel = least_travel + _exponentials()[-1] * self.flows.spread / self.tick
-        np.maximum.at(longest, self.flows.targets, travel + 2)
+        np.maximum.at(longest, self.flows.targets, travel + self._leap + 1)
         lengths = 2 ** np.ceil(np.log2(longest + 1)).astype(np.int64)
         groups["ring"] = lengths.cumsum() - lengths
         groups["ring_mask"] = lengths - 1
@@ -122,6 +124,8 @@ class Simulator:
         links["ring_mask"] = groups["ring_mask"][targets]
         rooms = [group._room_on_link for group in self.streets.groups]
         links["room"] = np.array([*rooms, math.inf])[targets]
+        most = most_in_a_leap(flows, self.lights, self._leap, self.tick)
+        links["most_in_a_leap"] = np.append(most, 0.0)[targets]
         return links
 
     def ticks_to_fill(self, mean_ages: float) -> int:
@@ -133,27 +137,41 @@ class Simulator:
         filling = time_to_fill(flows.sources, flows.targets, shares, times, mean_ages)
         return math.ceil(filling + self.lags.max())
 
-    def new_block(self, number: int, *, is_peak: bool, cycles: Floats | float) -> Block:
-        """Empty replicas, whose groups will record so many cycles. The number seeds them."""
-        random = np.random.default_rng([self.seed, is_peak, number])
+    def random(self, *place: int) -> np.random.Generator:
+        """The random numbers for one block, which follow from the seed and some whole numbers."""
+        return np.random.default_rng([self.seed, *place])
+
+    def new_block(self, random: np.random.Generator, *, cycles: Floats | float) -> Block:
+        """Empty replicas, whose groups will record so many cycles."""
         size = self.flows.size
         lights = np.zeros(size, records.LIGHT)
         # Tick k is in the middle of the k-th stretch of `tick` seconds, and play starts at tick 0.
         start = math.floor(random.random() * _SPAN_OF_STARTS / self.tick)
         lights["window"], lights["window_end"] = self.lights.at(start + 0.5 - self.lags)
         lights["cycles_left"] = cycles
+        return self._block(lights, new_rows(size + 1, len(STATE)), random)
 
-        states = new_rows(size + 1, len(STATE))
+    def branch_of(self, block: Block, random: np.random.Generator) -> Block:
+        """A copy of some replicas that have recorded nothing yet, with a future of its own."""
+        states = new_rows(*block.states.shape[:-1])
+        states[...] = block.states
+        branch = self._block(block.lights.copy(), states, random)
+        branch.rings[...] = block.rings
+        return branch
+
+    def _block(self, lights: Array, states: Floats, random: np.random.Generator) -> Block:
+        """A block with empty links, and all its generators seeded."""
+        size = self.flows.size
         routes = states[:, STATE.index("route")].view(np.uint64)
         routes[...] = random.integers(2**64, size=routes.shape, dtype=np.uint64)
-        generators = new_generators(random, size + 1)
         return Block(
             lights=lights,
             states=states,
             rings=new_rows(self._ring_rows, dtype=np.uint16).ravel(),
             histograms=np.zeros((size, records.HISTOGRAMS, len(BIN_STARTS))),
-            arrival_generator=generators[-1],
-            light_generators=generators[:-1],
+            arrival_generators=new_generators(random, size),
+            light_generators=new_generators(random, size),
+            clusters=np.zeros(size, records.CLUSTER),
             leaving=new_rows(2),
         )
 
@@ -166,7 +184,7 @@ class Simulator:
             play_ticks(self.network, run, block, first, count)
             advance(count * len(run.groups) * REPLICAS)
 
-        in_calls(play_some, played + 1, ticks, len(run.groups))
+        in_calls(play_some, played + 1, ticks, len(run.groups), self._leap)
 
 
 def row_of(block: Block, name: str) -> Floats:

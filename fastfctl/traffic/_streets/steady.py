@@ -3,12 +3,13 @@
 Queues take no room here, since a network whose links block need not have a steady state.
 """
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
-from fastfctl._analysis.simulation.blocks import LEAST_BLOCKS
+from fastfctl._analysis.simulation.blocks import LEAST_BLOCKS, over_blocks
 from fastfctl._analysis.simulation.results import Estimate, ratio
 from fastfctl._analysis.simulation.settling import MEAN_AGES, Walk, share_unfilled
 from fastfctl._kernels.records import Array, Floats
@@ -17,6 +18,9 @@ from fastfctl._kernels.simulation.streets.records import BACK_OF_QUEUE, DELAY, S
 from fastfctl.traffic._streets.effort import RTOL, Advance, Effort, growth, percentiles
 from fastfctl.traffic._streets.simulator import Simulator, row_of
 from fastfctl.traffic._units import SECONDS_AN_HOUR
+
+# The number that sets this simulation's random numbers apart from those of the peak period.
+_STREAM = 0
 
 # The queue of an overloaded group, which no run can use up.
 _ENDLESS_QUEUE = 1e12
@@ -61,7 +65,7 @@ class SteadyState:
         # Every replica needs a warm-up, so there are further blocks only while that costs little.
         blocks = np.clip(_FIRST_ROUND * most_ticks / self._warm_up, LEAST_BLOCKS, _MOST_BLOCKS)
         self._blocks = [
-            simulator.new_block(number, is_peak=False, cycles=math.inf)
+            simulator.new_block(simulator.random(_STREAM, number), cycles=math.inf)
             for number in range(2 ** int(math.log2(blocks)))
         ]
         for block in self._blocks:
@@ -71,21 +75,22 @@ class SteadyState:
         self._steps = 0
         first_round = _FIRST_ROUND * most_ticks / len(self._blocks)
         least = _LEAST_CYCLES * cycles[playing].max()
-        self._play(playing, self._warm_up + math.ceil(max(first_round, least)))
-        self._play_to_tolerance()
+        with effort.bar("steady state", self._most_steps) as advance:
+            self._play(playing, self._warm_up + math.ceil(max(first_round, least)), advance)
+            self._play_to_tolerance(advance)
 
-    def _play(self, groups: Array, ticks: int) -> None:
+    def _play(self, groups: Array, ticks: int, advance: Advance) -> None:
         """Play one more round of these groups."""
         run = Run(groups, float(self._warm_up), is_peak=False)
 
-        def work(number: int, advance: Advance) -> None:
+        def work(number: int) -> None:
             self._simulator.play(self._blocks[number], run, self._played, ticks, advance)
 
-        self._effort.play(work, len(self._blocks), ticks * len(groups), "steady state")
+        over_blocks(work, len(self._blocks), ticks * len(groups), self._effort.threads)
         self._played += ticks
         self._steps += ticks * len(groups) * len(self._blocks) * REPLICAS
 
-    def _play_to_tolerance(self) -> None:
+    def _play_to_tolerance(self, advance: Advance) -> None:
         """Play further rounds, each of the groups that still need it and of their feeders."""
         can_go_on = self._is_wanted
         while True:
@@ -102,7 +107,7 @@ class SteadyState:
             can_go_on = can_go_on & np.isin(np.arange(len(excess)), groups)
             wanted = (growth(excess) - 1) * (self._played - self._warm_up)
             affordable = (limit - self._steps) / (len(groups) * len(self._blocks) * REPLICAS)
-            self._play(groups, math.ceil(min(wanted, affordable)))
+            self._play(groups, math.ceil(min(wanted, affordable)), advance)
 
     def _sums(self, name: str) -> Floats:
         """A total of each group, with a column for each replica."""
@@ -138,7 +143,7 @@ class SteadyState:
     def columns(self) -> dict[str, Any]:
         """The figures of every group, of which only the wanted ones mean anything."""
         simulator = self._simulator
-        histograms = np.sum([block.histograms for block in self._blocks], axis=0)
+        histograms = functools.reduce(np.add, (block.histograms for block in self._blocks))
         share_stopped = 1 - ratio(self._sums("passed"), self._sums("arrived")).value
 
         # Only vehicles that stop are timed.

@@ -6,5 +6,6 @@ and its chances to leave come evenly spaced, from a uniformly random start in ea
 records     The arrays that describe a network, and those that hold a block of replicas.
 routing     Sends each vehicle that leaves along a link, unless that is full.
 tallies     What is recorded of each cycle, and of the delays of single vehicles.
+clusters    The groups that must be played together, tick by tick.
 ticks       The rules of a queue from one tick to the next.
 """

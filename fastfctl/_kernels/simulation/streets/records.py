@@ -8,7 +8,7 @@ from fastfctl._kernels.compiler.simd.vectors import where
 from fastfctl._kernels.records import Array, Floats
 from fastfctl._kernels.simulation.draws import Tables
 
-# In place of the number of a law.
+# In place of the number of a law or of a group.
 NONE = -1
 
 # A stretch of a cycle with one saturation flow. Its flags are 0 or 1.
@@ -50,6 +50,7 @@ LINK = np.dtype(
         ("ring_mask", np.int64),
         ("target", np.int64),
         ("room", np.float64),  # the vehicles that fill the target's link
+        ("most_in_a_leap", np.float64),  # that may come to it, by any way
     ]
 )
 
@@ -62,6 +63,15 @@ LIGHT = np.dtype(
         ("cycles_left", np.float64),  # to be recorded. The last may count in part
         ("cycles", np.float64),  # recorded so far
         ("refusals", np.float64),  # how often a full link held back a vehicle
+    ]
+)
+
+# A group's place in its cluster.
+CLUSTER = np.dtype(
+    [
+        ("root", np.int64),  # a group nearer to the first of the cluster, which has itself
+        ("following", np.int64),  # the next group of the cluster
+        ("most_on_link", np.float64),  # the vehicles, in any replica
     ]
 )
 
@@ -103,6 +113,7 @@ class Network(NamedTuple):
     tables: Tables
     exponentials: Floats  # equally likely values of an exponential time with mean 1
     in_slots: bool
+    leap: int  # the ticks that a cluster plays at a time
 
 
 class Run(NamedTuple):
@@ -120,10 +131,11 @@ class Block(NamedTuple):
     states: Floats  # for each group, the rows of `STATE`
     rings: Array  # of 16-bit counts, flat
     histograms: Floats  # for each group
-    # Arrivals from outside have a generator to themselves, so that a change of the lights keeps
+    # Arrivals from outside have generators to themselves, so that a change of the lights keeps
     # them: two plans then meet the same traffic.
-    arrival_generator: Floats
-    light_generators: Floats  # for each group
+    arrival_generators: Floats  # for each group
+    light_generators: Floats  # likewise
+    clusters: Array
     leaving: Floats  # two rows of room to work in
 
 

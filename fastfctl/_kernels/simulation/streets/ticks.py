@@ -12,6 +12,7 @@ from fastfctl._kernels.compiler.simd.vectors import floor, maximum, minimum, whe
 from fastfctl._kernels.simulation.draws import draw, uniform
 from fastfctl._kernels.simulation.replicas import Rows, for_all
 from fastfctl._kernels.simulation.streets import tallies
+from fastfctl._kernels.simulation.streets.clusters import find_clusters
 from fastfctl._kernels.simulation.streets.records import (
     NONE,
     STATE,
@@ -95,7 +96,7 @@ class _Group:
                 interval = record.arrival_interval
                 is_drawn.value = self.clock / interval * interval == self.clock
             with when(is_drawn.value):
-                generator = self.block.arrival_generator
+                generator = self.block.arrival_generators[self.number]
                 arrivals.value += draw(self.network.tables, record.arrival_law, generator)
         return arrivals.value
 
@@ -160,7 +161,15 @@ def _play_tick(network: Any, run: Any, block: Any, number: Any, clock: Any) -> N
 
 @kernel
 def play_ticks(network: Network, run: Run, block: Block, first: int, ticks: int) -> None:
-    """Simulate more ticks of a block, from the tick `first` on."""
-    for clock in range(first, first + ticks):
-        for place in range(len(run.groups)):
-            _play_tick(network, run, block, run.groups[place], clock)
+    """Simulate more ticks of a block, from the tick `first` on, in leaps of each cluster."""
+    for start in range(first, first + ticks, network.leap):
+        end = min(start + network.leap, first + ticks)
+        find_clusters(network, run, block)
+        for head in run.groups:
+            if block.clusters[head].root != head:
+                continue
+            for clock in range(start, end):
+                number = head
+                while number != NONE:
+                    _play_tick(network, run, block, number, clock)
+                    number = block.clusters[number].following
