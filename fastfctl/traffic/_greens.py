@@ -66,6 +66,7 @@ def analyze_greens(
     dispersion: ArrayLike = 1.0,
     turning: ArrayLike = False,
     storage: ArrayLike | None = None,
+    stop_delay: ArrayLike = 0.0,
     period: ArrayLike = 900.0,
     columns: Iterable[str] | None = None,
     threads: int | None = None,
@@ -93,6 +94,7 @@ def analyze_greens(
         turning=turning,
         period=period,
         storage=storage,
+        stop_delay=stop_delay,
         windows=windows,
     )
     return dict(zip(names, columns_of(groups, names, threads), strict=True))

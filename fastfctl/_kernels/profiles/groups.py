@@ -44,21 +44,44 @@ def keep_time(one: float, other: float) -> bool:
 
 
 @kernel
-def _share_of_gaps(network: Network, state: State, number: int, bin: int, width: float) -> float:
-    """The rate at which turning vehicles find gaps in one bin, over their saturation flow.
+def gaps_between(flow: float, saturation_flow: float) -> float:
+    """The rate at which turning vehicles find gaps in one stream, over their saturation flow.
 
     This is Tanner's (1962) form: foes at a flow q are bunched for a share q/s of the time, and
     otherwise leave a gap that is long enough with the probability exp(-q·GAP).
     """
+    if flow == 0.0:
+        return 1.0
+    return max(1.0 - flow / saturation_flow, 0.0) * math.exp(-flow * GAP)
+
+
+@kernel
+def _chance_to_fill(back: float, overflow: float, room: float) -> float:
+    """The chance that a queue fills its room, from the back of the fluid and the mean overflow.
+
+    The vehicles that join are taken to be Poisson, and the whole to be normal, with the
+    usual correction of half a vehicle.
+    """
+    deviation = math.sqrt(back + overflow * overflow + _TINY)
+    return 0.5 * math.erfc((room - 0.5 - back - overflow) / (deviation * math.sqrt(2.0)))
+
+
+@kernel
+def _share_of_gaps(network: Network, state: State, number: int, bin: int, width: float) -> float:
+    """The rate at which a group finds its way free in one bin, over its saturation flow."""
     group = network.groups[number]
     free = 1.0
-    flow = 0.0
     for place in range(group.first_foe, group.end_foe):
         foe = network.foes[place]
         crossing = foe.share * state.departures[foe.group, bin] / width
-        free *= max(1.0 - crossing / network.groups[foe.group].saturation_flow, 0.0)
-        flow += crossing
-    return free * math.exp(-flow * GAP)
+        free *= gaps_between(crossing, network.groups[foe.group].saturation_flow)
+    blocked = 0.0
+    for place in range(group.first_blocker, group.end_blocker):
+        blocker = network.blockers[place]
+        back = state.backs[blocker.group, bin]
+        overflow = state.results[blocker.group].overflow
+        blocked += blocker.share * _chance_to_fill(back, overflow, blocker.room)
+    return free * max(1.0 - blocked, 0.0)
 
 
 @kernel
@@ -185,13 +208,14 @@ def _fill_arrivals(network: Network, state: State, number: int) -> tuple[int, fl
 @kernel
 def _fluid_queue(
     state: State, number: int, bins: int, repeats: int, served_share: float
-) -> tuple[float, float]:
-    """Fill in the departures, and return the mean of the fluid queue and its back.
+) -> tuple[float, float, float]:
+    """Fill in the departures and backs. Returns the mean queue, its back, and a cycle's stops.
 
     Only `served_share` of the arrivals count, so the queue repeats itself after one round.
     """
     service = state.service[number]
     departures = state.departures[number]
+    backs = state.backs[number]
     queue = 0.0
     joined = 0.0
     for repeat in range(repeats):
@@ -200,8 +224,10 @@ def _fluid_queue(
             queue = max(queue + arriving - service[bin], 0.0)
             joined = joined + arriving if queue > 0.0 else 0.0
             departures[bin] = 0.0
+            backs[bin] = 0.0
 
     area = 0.0
+    stops = 0.0
     back = 0.0
     for repeat in range(repeats):
         for bin in range(bins):
@@ -210,9 +236,11 @@ def _fluid_queue(
             queue += arriving - leaving
             joined = joined + arriving if queue > 0.0 else 0.0
             departures[bin] += leaving / repeats
+            backs[bin] += joined / repeats
             area += queue
+            stops += min(arriving, queue)
             back = max(back, joined)
-    return area / (repeats * bins), back
+    return area / (repeats * bins), back, stops / repeats
 
 
 @kernel
@@ -255,7 +283,7 @@ def _work_out(network: Network, state: State, number: int) -> None:
     dispersion = max(variance / flow, _TINY) if flow > 0.0 else 1.0
     served_share = 1.0 / max(load, 1.0)
 
-    mean_queue, back = _fluid_queue(state, number, bins, repeats, served_share)
+    mean_queue, back, stops = _fluid_queue(state, number, bins, repeats, served_share)
     of_both = dispersion + of_service / capacity
     overflow = _mean_overflow(load, capacity, network.horizon / cycle, of_both)
     # The overflow is about exponential, so its deviation is its mean.
@@ -268,7 +296,8 @@ def _work_out(network: Network, state: State, number: int) -> None:
     margin = capacity * max(1.0 - load, 0.0)
     lost = min(margin * (1.0 - math.sqrt(dispersion / of_both)), 0.5 * math.sqrt(of_service))
     result.dependable = 1.0 - min(lost / capacity, 0.5)
-    result.cost = mean_queue + overflow + _SPILLBACK * spilled
+    result.overflow = overflow
+    result.cost = mean_queue + overflow + _SPILLBACK * spilled + group.stop_delay * stops / cycle
 
 
 @kernel

@@ -17,12 +17,15 @@ GROUP = np.dtype(
         ("end_link", np.int64),
         ("first_foe", np.int64),
         ("end_foe", np.int64),
+        ("first_blocker", np.int64),
+        ("end_blocker", np.int64),
         ("outside", np.float64),  # the flow from outside the network
         ("dispersion", np.float64),  # of that flow
         ("saturation_flow", np.float64),  # its highest
         ("flare", np.float64),  # the vehicles that stand where the road has widened
         ("feed_share", np.float64),  # of the saturation flow, that the road behind them brings
         ("room", np.float64),  # the back of the queue that does not yet spill back
+        ("stop_delay", np.float64),  # the seconds that each stop adds
     ]
 )
 
@@ -49,11 +52,16 @@ RULE = np.dtype(
 # A group that has priority over another, and the share of its vehicles that cross the other's path.
 FOE = np.dtype([("group", np.int64), ("share", np.float64)])
 
+# A group whose queue may reach a side road: the vehicles that fit before that road, and the share
+# of the side road's vehicles that join it.
+BLOCKER = np.dtype([("group", np.int64), ("room", np.float64), ("share", np.float64)])
+
 # What the model finds of each group.
 RESULT = np.dtype(
     [
         ("passed_on", np.float64),  # the mean flow that leaves
         ("dispersion", np.float64),  # of that flow, from cycle to cycle
+        ("overflow", np.float64),  # the mean queue that randomness and overload add
         ("dependable", np.float64),  # the share of its service that, without variance, does as well
         ("cost", np.float64),  # the mean queue, with a penalty for spillback
     ]
@@ -67,6 +75,7 @@ class Network(NamedTuple):
     links: Array
     rules: Array
     foes: Array
+    blockers: Array
     first_intervals: Array  # of each controller, and then the number of all intervals
     horizon: float  # the time over which an overloaded queue grows
 
@@ -79,6 +88,7 @@ class State(NamedTuple):
     lengths: Floats  # of all intervals
     service: Floats  # for each group, the vehicles that can leave in each bin
     departures: Floats  # and those that do
+    backs: Floats  # the vehicles that have joined its fluid queue since that was last empty
     results: Array
     arrivals: Floats  # room to work in, for two cycles
 

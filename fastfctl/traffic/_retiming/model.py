@@ -10,7 +10,7 @@ from fastfctl._kernels.profiles.groups import bins_of, cost_of
 from fastfctl._kernels.profiles.records import MOST_BINS, Neighbourhood, Network, State
 from fastfctl._kernels.records import Array, Floats
 from fastfctl.traffic._retiming.controllers import Controller, Span, Timing
-from fastfctl.traffic._retiming.origin import Stretch, Yielding
+from fastfctl.traffic._retiming.origin import Blocker, Stretch, Yielding
 from fastfctl.traffic._streets.flows import Flows
 from fastfctl.traffic._streets.layout import MAX_FLOW, Streets
 from fastfctl.traffic._units import SECONDS_AN_HOUR
@@ -58,11 +58,13 @@ class Model:
 
         groups = self._groups()
         counts = [len(timing.lengths) for timing in (*self.given, _WITHOUT_LIGHT)]
-        parts = self._links(groups), self._rules(groups), self._foes(groups)
+        parts = self._links(groups), self._rules(groups), self._foes(groups), self._blockers(groups)
         self.network = Network(groups, *parts, np.cumsum([0, *counts]), horizon)
 
         # A group that gives way comes after its foes, if they are as far downstream.
-        gives_way = np.isin(np.arange(flows.size), [it for it in yielding if yielding[it].foes])
+        gives_way = groups["end_foe"] > groups["first_foe"]
+        # A side road comes last, since its blockers may give way themselves.
+        gives_way = gives_way + 2 * (groups["end_blocker"] > groups["first_blocker"])
         self._order = np.lexsort((gives_way, flows.steps_from_outside()))
         self._gives_way = gives_way
 
@@ -84,6 +86,7 @@ class Model:
         groups["outside"] = self.flows.outside / SECONDS_AN_HOUR
         groups["dispersion"] = [group.dispersion for group in described]
         groups["room"] = [max(group._room(group.storage), 1) for group in described]
+        groups["stop_delay"] = [group.stop_delay for group in described]
         return groups
 
     def _links(self, groups: Array) -> Array:
@@ -120,13 +123,22 @@ class Model:
         """The foes of every group, and its flare."""
         foes: list[tuple[int, float]] = []
         groups["feed_share"] = 1.0
-        for place, (_, own, flare, feed_share) in self.yielding.items():
-            groups["flare"][place] = flare
-            groups["feed_share"][place] = feed_share
+        for place, own in self.yielding.items():
+            groups["flare"][place] = own.flare
+            groups["feed_share"][place] = own.feed_share
             groups["first_foe"][place] = len(foes)
-            foes += own.items()
+            foes += own.foes.items()
             groups["end_foe"][place] = len(foes)
         return np.array(foes, records.FOE)
+
+    def _blockers(self, groups: Array) -> Array:
+        """The blockers of every group."""
+        blockers: list[Blocker] = []
+        for place, own in self.yielding.items():
+            groups["first_blocker"][place] = len(blockers)
+            blockers += own.blockers
+            groups["end_blocker"][place] = len(blockers)
+        return np.array(blockers, records.BLOCKER)
 
     def _near(self, number: int, depth: int) -> Neighbourhood:
         """A controller's own groups, and those up to `depth` links downstream."""
@@ -153,6 +165,7 @@ class Model:
             lengths=np.concatenate([timing.lengths for timing in timings]),
             service=np.zeros((size, MOST_BINS)),
             departures=np.zeros((size, MOST_BINS)),
+            backs=np.zeros((size, MOST_BINS)),
             results=np.zeros(size, records.RESULT),
             arrivals=np.zeros(2 * MOST_BINS),
         )

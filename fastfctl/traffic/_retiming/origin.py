@@ -26,6 +26,24 @@ class Stretch(NamedTuple):
     gap_use: float = 0.0
 
 
+class Blocker(NamedTuple):
+    """A group of the same controller, whose queue may leave a side road no room.
+
+    Attributes
+    ----------
+    group
+        Its place.
+    room
+        The vehicles of its queue that fit before the side road.
+    share
+        The share of the side road's vehicles that join it.
+    """
+
+    group: int
+    room: float
+    share: float
+
+
 class Yielding(NamedTuple):
     """The service of a group whose capacity depends on the plan and on other traffic.
 
@@ -36,12 +54,15 @@ class Yielding(NamedTuple):
     flare, feed_share
         Where a road widens before the stop line: the vehicles that the group holds there, and the
         share of its saturation flow that the road brings once those have left.
+    blockers
+        Those of a side road, which has no light of its own.
     """
 
     stretches: Sequence[Stretch]
     foes: Mapping[int, float]
     flare: float = 0.0
     feed_share: float = 1.0
+    blockers: Sequence[Blocker] = ()
 
 
 class Origin:

@@ -207,7 +207,8 @@ class _Figures:
         found["prob_spillback"][[group.storage is None for group in groups]] = math.nan
         lanes = np.array([group.lanes for group in groups])
         found |= {name: found[name.removesuffix("_per_lane")] / lanes for name in _PER_LANE}
-        found["mean_queue"] = flows.flow * found["mean_delay_s"] / SECONDS_AN_HOUR
+        for_stops = found["share_stopped"] * [group.stop_delay for group in groups]
+        found["mean_queue"] = flows.flow * (found["mean_delay_s"] - for_stops) / SECONDS_AN_HOUR
         found["load"] = flows.load.copy()
         found["capacity"] = flows.capacity.copy()
         is_error = np.array([bool(error) for error in self._errors], bool)

@@ -73,6 +73,7 @@ class ExactColumns:
             dispersion=np.where(is_outside, [group.dispersion for group in groups], 1.0),
             turning=[group.turning for group in groups],
             storage=[math.nan if group.storage is None else group.storage for group in groups],
+            stop_delay=[group.stop_delay for group in groups],
             period=self._period,
             columns=names,
             threads=self._threads,

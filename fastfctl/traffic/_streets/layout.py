@@ -56,6 +56,8 @@ class LaneGroup:
         The vehicles that one lane holds. Without it the queue has unlimited room.
     link_storage : float, optional
         Where `storage` is only a bay: the vehicles a lane back to the groups that feed this one.
+    stop_delay : float
+        The seconds that each stop adds to a vehicle's delay, for its acceleration.
     junction : str, optional
         Groups of one junction are totalled together.
     position : pair of float, optional
@@ -84,6 +86,7 @@ class LaneGroup:
     red_saturation_flow: float = 0.0
     storage: float | None = None
     link_storage: float | None = None
+    stop_delay: float = 0.0
     junction: str | None = None
     position: tuple[float, float] | None = None
     note: str = ""
@@ -98,6 +101,7 @@ class LaneGroup:
             greens=tuple(self.greens),
             flow=scalar(f"flow {of}", self.flow, high=MAX_FLOW),
             dispersion=scalar(f"dispersion {of}", self.dispersion, high=MAX_DISPERSION),
+            stop_delay=scalar(f"stop_delay {of}", self.stop_delay, high=MAX_CYCLE),
             lanes=whole(f"lanes {of}", self.lanes, low=1),
             turning=flag(f"turning {of}", self.turning),
             red_saturation_flow=scalar(

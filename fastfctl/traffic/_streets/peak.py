@@ -126,13 +126,12 @@ class PeakPeriod:
 
     def _add(self, number: int, branch: Block) -> None:
         """Add what a branch has recorded to the sums of its trunk."""
-        lights = self._simulator.lights
+        simulator = self._simulator
         part = (self._cycles % 1)[:, None]
-        waited = row_of(branch, "total_waited").copy()
-        waited += (1 - part) * lights.waits_to_clear(row_of(branch, "left_by_whole"))
-        waited += part * lights.waits_to_clear(row_of(branch, "left_by_part"))
+        to_clear = (1 - part) * simulator.lights.waits_to_clear(row_of(branch, "left_by_whole"))
+        to_clear += part * simulator.lights.waits_to_clear(row_of(branch, "left_by_part"))
         replicas = slice(number * REPLICAS, (number + 1) * REPLICAS)
-        self.waited[:, replicas] += waited * self._simulator.tick
+        self.waited[:, replicas] += simulator.delay_in(branch) + to_clear * simulator.tick
         self.arrived[:, replicas] += row_of(branch, "total_arrived")
         self._backs[number] += branch.histograms[:, BACK_OF_QUEUE]
         self._refusals[number] += branch.lights["refusals"]

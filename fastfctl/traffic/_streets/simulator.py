@@ -53,6 +53,7 @@ class Simulator:
         self.flows = flows
         self.tick = tick = streets._slot or _TICK
         self.seed = seed
+        self.stop_delays = np.array([group.stop_delay for group in streets.groups])
         self.lights = lights_of(streets, flows.flow, tick)
         least_travel = (flows.travel - flows.spread) / tick
         self.lags = _lags(flows, least_travel)
@@ -174,6 +175,11 @@ class Simulator:
             clusters=np.zeros(size, records.CLUSTER),
             leaving=new_rows(2),
         )
+
+    def delay_in(self, block: Block) -> Floats:
+        """The seconds of delay that each group has recorded in each replica, with its stops."""
+        stops = row_of(block, "total_arrived") - row_of(block, "total_passed")
+        return row_of(block, "total_waited") * self.tick + self.stop_delays[:, None] * stops
 
     def play(
         self, block: Block, run: Run, played: int, ticks: int, advance: Callable[[int], object]

@@ -127,7 +127,7 @@ class SteadyState:
         # The shortfall falls ever more slowly, so its mean is about that after a third of the run.
         lacking = self._walk.shortfall(dropped + self._cycles[:, 0] / 3)
         bias = lacking * SECONDS_AN_HOUR / np.where(self._is_wanted, simulator.flows.flow, np.inf)
-        waited = self._sums("waited") * simulator.tick
+        waited = np.hstack([simulator.delay_in(block) for block in self._blocks])
         arrived = self._sums("arrived")
         if unfilled := share_unfilled(self._warm_up, self._filling):
             # A delay grows with the flow at most about as one over the spare capacity.
@@ -156,7 +156,7 @@ class SteadyState:
             "mean_delay_s": delay.value,
             "queue_p50": percentiles(histograms[:, START_OF_GREEN], 0.5),
             "queue_p95": percentiles(histograms[:, START_OF_GREEN], 0.95),
-            "delay_p95_s": np.where(level > 0, delay_p95, 0.0),
+            "delay_p95_s": np.where(level > 0, delay_p95 + simulator.stop_delays, 0.0),
             "prob_overflow": ratio(self._sums("overflowed"), self._cycles).value,
             "share_stopped": share_stopped,
             "back_of_queue_p50": percentiles(histograms[:, BACK_OF_QUEUE], 0.5),

@@ -66,6 +66,10 @@ class Demand(NamedTuple):
     period: float
     notes: list[str]
 
+    def flow_of(self, traffic: Sequence[Traffic]) -> float:
+        """The vehicles an hour of some of the traffic."""
+        return sum(it.vehicles for it in traffic) * SECONDS_AN_HOUR / self.period
+
 
 def opened(path: str) -> IO[bytes]:
     """A file for reading, unpacked if it is compressed."""

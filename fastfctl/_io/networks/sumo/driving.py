@@ -4,6 +4,8 @@ The numbers are fitted to SUMO 1.28 on made-up roads. Those of the queue come fr
 of two lengths, at 30 to 70 km/h, straight and turning, for two lengths of car.
 """
 
+import math
+
 from fastfctl._io.networks.sumo.demand import Kind
 
 # A queue leaves at a headway of tau + _HESITATION + _SLOWNESS·spacing/speed, within 3%.
@@ -24,15 +26,24 @@ _UNUSED_YELLOW = 2.0
 # The turning vehicles that wait within the junction and leave when their green ends.
 SNEAKERS = 1.0
 
+# The least share of its saturation flow that a side road gets. A choice: drivers force their way.
+FORCED_GAPS = 0.02
+
+# The seconds that a vehicle which has stopped still loses past the stop line, as it speeds up.
+STOP_DELAY = 1.9
+
 # A lane that others share uses this much of the gaps, since it must start up after each turner.
 _GAP_USE_IF_SHARED = 0.6
 
-# Platoons take so many times the time at the speed limit, since slow drivers lead them: where
-# nobody can overtake, and elsewhere. They spread by a share of that. All three are fitted to the
-# delay by offset, on straight roads with signals 200, 400 and 700 m apart.
-_PACE_ON_ONE_LANE = 1.29
-_PACE = 1.22
-SPREAD_SHARE = 0.2
+# A platoon's *pace* is its time over that at the speed limit. It starts at the first of these. As
+# slow drivers gather followers, over about _SETTLING metres, it tends to the second where nobody can
+# overtake, and to the third elsewhere. Platoons spread by a share of their time. All five are fitted
+# to the delay by offset, on roads of one and two lanes with signals 200, 400 and 700 m apart.
+_FIRST_PACE = 1.2
+_PACE_ON_ONE_LANE = 1.4
+_PACE = 1.28
+_SETTLING = 400.0
+SPREAD_SHARE = 0.17
 
 
 def headway(kind: Kind, speed: float) -> float:
@@ -50,6 +61,10 @@ def gap_use(waiting: float) -> float:
     return _GAP_USE_IF_SHARED + (1 - _GAP_USE_IF_SHARED) * waiting
 
 
-def pace(lanes: int) -> float:
-    """A platoon's time on a road of so many lanes, over the time at the speed limit."""
-    return _PACE if lanes > 1 else _PACE_ON_ONE_LANE
+def travel(time: float, on_one_lane: float, length: float) -> float:
+    """A platoon's seconds between two stop lines that are `length` metres apart.
+
+    The way takes `time` at the speed limit, and `on_one_lane` of that has no room to overtake.
+    """
+    settled = _PACE_ON_ONE_LANE * on_one_lane + _PACE * (time - on_one_lane)
+    return settled + (_FIRST_PACE * time - settled) * math.exp(-length / _SETTLING)

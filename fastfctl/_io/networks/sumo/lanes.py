@@ -69,12 +69,20 @@ class Group:
     # As in `Yielding`.
     flare: float = 0.0
     feed_share: float = 1.0
+    is_side_road: bool = False
 
     @property
     def name(self) -> str:
         """SUMO's name of the first lane, and the numbers of the others."""
         others = (str(lane.getIndex()) for lane in self.lanes[1:])
         return "+".join([self.lanes[0].getID(), *others])
+
+    @property
+    def junction(self) -> str:
+        """The name of its traffic light, or of its node if it has none."""
+        if self.is_side_road:
+            return self.lanes[0].getEdge().getToNode().getID()
+        return self.program.name
 
     @property
     def flow(self) -> float:

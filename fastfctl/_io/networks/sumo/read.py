@@ -2,41 +2,31 @@
 
 import contextlib
 import dataclasses
-import itertools
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from xml.sax import SAXException
 
-import numpy as np
-
 from fastfctl._io.networks.sumo import driving
-from fastfctl._io.networks.sumo.demand import Demand, Kind, Traffic, departed, read_demand
+from fastfctl._io.networks.sumo.counts import Counts
+from fastfctl._io.networks.sumo.demand import read_demand
 from fastfctl._io.networks.sumo.lanes import (
     Group,
-    Movement,
     find_flares,
     lane_groups,
-    movement_at,
     signalled,
 )
+from fastfctl._io.networks.sumo.legs import blockers_of, legs_between, lengths_from_signals
 from fastfctl._io.networks.sumo.programs import GIVES_WAY, Program, program_of
 from fastfctl._io.networks.sumo.routing import Router
+from fastfctl._io.networks.sumo.side_roads import REACH, SideRoads
 from fastfctl._io.networks.sumo.write import SumoOrigin
 from fastfctl._util.extras import optional
 from fastfctl.traffic._retiming.model import Model
-from fastfctl.traffic._retiming.origin import Yielding
+from fastfctl.traffic._retiming.origin import Blocker, Yielding
 from fastfctl.traffic._retiming.retimed import under_plan
-from fastfctl.traffic._streets.layout import LaneGroup, Link, Streets
-from fastfctl.traffic._units import SECONDS_AN_HOUR
-
-# The seconds of the counts whose variance gives the dispersion of single vehicles: about a cycle.
-# With fewer counts than the second number it is not estimated.
-_COUNTED = 60.0
-_LEAST_COUNTS = 15
-# A chosen limit on it, for traffic that starts or stops within the hour.
-_MOST_DISPERSION = 10.0
+from fastfctl.traffic._streets.layout import LaneGroup, Streets
 
 _FAULTS = (LookupError, ValueError, AttributeError, TypeError, AssertionError, ArithmeticError)
 
@@ -46,26 +36,32 @@ def read_sumo(path: str, routes: Sequence[str]) -> Streets:
     net, signals = _read_net(path)
     demand = read_demand(routes)
     with _blaming_the_network():
-        counts = _Counts(net, signals, demand)
+        router = Router(net)
+        streams, lost = router.streams_of(demand)
+        side_roads = SideRoads(router, signals, streams)
+
+        def has_stop_line(edge: Any, following: Any) -> bool:
+            return edge in side_roads.programs or bool(signalled(edge, following, signals))
+
+        counts = Counts(router, demand, streams, has_stop_line)
     if not counts.movements:
-        raise ValueError(
-            " ".join(["no vehicle of the route files passes a signal.", *counts.notes])
-        )
+        raise ValueError(" ".join(["no vehicle of the route files passes a signal.", *lost]))
     with _blaming_the_network():
-        groups, foes = lane_groups(net, signals, counts.movements)
+        at_signals = {
+            movement: flows
+            for movement, flows in counts.movements.items()
+            if movement.first not in side_roads.programs
+        }
+        groups, foes = lane_groups(net, signals, at_signals)
         find_flares(groups, counts.before)
+        groups += side_roads.groups(counts.movements)
 
-    # The share of each movement that each group carries.
-    carriers: dict[Movement, list[tuple[Group, float]]] = defaultdict(list)
-    for group in groups:
-        for movement, flow in group.movements.items():
-            carriers[movement].append((group, flow / sum(counts.movements[movement].values())))
-    links, lengths = _links(counts, carriers)
-
-    notes = [*demand.notes, *counts.notes, *_notes_on(signals)]
+    legs = legs_between(groups, counts)
+    lengths = lengths_from_signals(legs)
     described = [_described(group, counts, lengths.get(group)) for group in groups]
-    streets = Streets(described, links, notes=notes)
-    origin = _origin(groups, foes, demand.period)
+    notes = [*demand.notes, *lost, *_notes_on(signals)]
+    streets = Streets(described, [leg.link for leg in legs], notes=notes)
+    origin = _origin(groups, foes, blockers_of(groups, legs), demand.period)
 
     # What a turn can discharge depends on its foes' platoons, which the model of profiles knows.
     if origin.yielding:
@@ -107,137 +103,27 @@ def _read_net(path: str) -> tuple[Any, dict[str, Program]]:
     return net, signals
 
 
-class _Counts:
-    """Follows all traffic through the network. Flows are in vehicles an hour.
-
-    Attributes
-    ----------
-    movements
-        The flow of each type of vehicle in each movement through a signal.
-    entering
-        The traffic whose first signal each movement is.
-    before
-        For each edge, the flow from each edge that leads to it without a signal.
-    legs
-        For each pair of movements in a row: its flow, and that times the metres and the seconds
-        from one stop line to the other.
-    """
-
-    def __init__(self, net: Any, signals: Mapping[str, Program], demand: Demand) -> None:
-        self.demand = demand
-        self.movements: dict[Movement, dict[Kind, float]] = defaultdict(lambda: defaultdict(float))
-        self.entering: dict[Movement, list[Traffic]] = defaultdict(list)
-        self.legs: dict[tuple[Movement, Movement], Any] = defaultdict(lambda: np.zeros(3))
-        self.before: dict[Any, dict[Any, float]] = defaultdict(lambda: defaultdict(float))
-        self._signals = signals
-        self._router = Router(net)
-
-        alike = defaultdict(list)
-        for traffic in demand.traffic:
-            alike[traffic.way, traffic.kind].append(traffic)
-        lost = []
-        for (way, kind), own in sorted(alike.items()):
-            edges = self._router.edges_of(way, kind.vehicle_class)
-            if edges is None:
-                lost += own
-            else:
-                self._follow(edges, kind, own)
-
-        self.notes = []
-        if lost:
-            ends = " to ".join(map(repr, lost[0].way.edges[:1] + lost[0].way.edges[-1:]))
-            count = sum(traffic.vehicles for traffic in lost)
-            self.notes.append(
-                f"{count:,.0f} vehicles have no way through the network and are left out, "
-                f"such as from {ends}."
-            )
-
-    def flow_of(self, traffic: Sequence[Traffic]) -> float:
-        """The vehicles an hour of some traffic."""
-        return sum(it.vehicles for it in traffic) * SECONDS_AN_HOUR / self.demand.period
-
-    def _follow(self, edges: Sequence[Any], kind: Kind, traffic: list[Traffic]) -> None:
-        """Count the traffic of one type along one way."""
-        flow = self.flow_of(traffic)
-        last = None
-        length = 0.0
-        time = 0.0
-        for place, (edge, following) in enumerate(itertools.pairwise(edges)):
-            if signalled(edge, following, self._signals):
-                movement = movement_at(edges, place)
-                self.movements[movement][kind] += flow
-                if last is None:
-                    self.entering[movement] += traffic
-                else:
-                    self.legs[last, movement] += flow * np.array([1.0, length, time])
-                last = movement
-                length = 0.0
-                time = 0.0
-            else:
-                self.before[following][edge] += flow
-            step = self._router.step(edge, following)
-            length += step.length
-            time += step.travel
-
-    def dispersion_of(self, shares: Mapping[Movement, float]) -> float:
-        """The dispersion of what enters by these shares of some movements, and at least 1."""
-        count = int(self.demand.period // _COUNTED)
-        if count < _LEAST_COUNTS:
-            return 1.0
-        times = self.demand.begin + _COUNTED * np.arange(count + 1)
-        counts = np.zeros(count)
-        # The variance that the file leaves to chance: that of random flows, and of choosing a lane.
-        by_chance = 0.0
-        for movement, share in shares.items():
-            traffic = self.entering.get(movement, [])
-            own = share * np.diff(departed(traffic, times))
-            random = share * np.diff(departed([it for it in traffic if it.is_random], times))
-            counts += own
-            by_chance += (1 - share) * own.mean() + share * random.mean()
-        if not counts.any():
-            return 1.0
-        dispersion = (counts.var(ddof=1) + by_chance) / counts.mean()
-        return round(float(np.clip(dispersion, 1.0, _MOST_DISPERSION)), 1)
-
-
-def _links(
-    counts: _Counts, carriers: Mapping[Movement, list[tuple[Group, float]]]
-) -> tuple[list[Link], dict[Group, float]]:
-    """The links between groups, and the mean metres of those that lead to each."""
-    between: dict[tuple[Group, Group], Any] = defaultdict(lambda: np.zeros(3))
-    into: dict[Group, Any] = defaultdict(lambda: np.zeros(3))
-    for (first, second), sums in counts.legs.items():
-        for (source, out), (target, on) in itertools.product(carriers[first], carriers[second]):
-            between[source, target] += out * on * sums
-            into[target] += out * on * sums
-    links = []
-    for (source, target), (flow, _, time) in between.items():
-        travel = time / flow
-        share = min(flow / source.flow, 1.0)
-        links.append(
-            Link(
-                source.name, target.name, travel, share=share, spread=driving.SPREAD_SHARE * travel
-            )
-        )
-    return links, {group: length / flow for group, (flow, length, _) in into.items()}
-
-
-def _described(group: Group, counts: _Counts, length: float | None) -> LaneGroup:
+def _described(group: Group, counts: Counts, length: float | None) -> LaneGroup:
     """One lane group, with the greens that it would have if nobody had to wait."""
     shares = {
         movement: flow / sum(counts.movements[movement].values())
         for movement, flow in group.movements.items()
     }
-    outside = (share * counts.flow_of(counts.entering.get(it, [])) for it, share in shares.items())
+    outside = sum(
+        share * counts.demand.flow_of(counts.entering.get(movement, []))
+        for movement, share in shares.items()
+    )
     shape = group.lanes[0].getShape()
     marked = LaneGroup(
         group.name,
-        flow=sum(outside),
+        flow=outside,
         dispersion=counts.dispersion_of(shares),
         lanes=len(group.lanes),
         turning=not group.is_free,
         storage=None if length is None else length / group.spacing,
-        junction=group.program.name,
+        stop_delay=driving.STOP_DELAY,
+        junction=group.junction,
+        note="a side road without a light" if group.is_side_road else "",
         position=shape[-1][:2] if shape else None,
         problem="no phase gives it green",
     )
@@ -247,7 +133,12 @@ def _described(group: Group, counts: _Counts, length: float | None) -> LaneGroup
     return dataclasses.replace(marked, cycle=group.program.cycle, greens=greens, problem="")
 
 
-def _origin(groups: Sequence[Group], foes: Mapping[Any, list[Any]], period: float) -> SumoOrigin:
+def _origin(
+    groups: Sequence[Group],
+    foes: Mapping[Any, list[Any]],
+    blockers: Mapping[Group, list[Blocker]],
+    period: float,
+) -> SumoOrigin:
     """What retiming needs to know of the groups."""
     places = defaultdict(list)
     edges: dict[str, list[float]] = defaultdict(list)
@@ -259,7 +150,9 @@ def _origin(groups: Sequence[Group], foes: Mapping[Any, list[Any]], period: floa
         places[group.program.name].append(place)
         for stretch in group.stretches:
             edges[group.program.name] += stretch.green.start, sum(stretch.green[:2])
-        if not group.is_free or group.feed_share < 1:
+        if group.is_side_road:
+            yielding[place] = Yielding(group.stretches, {}, blockers=blockers.get(group, []))
+        elif not group.is_free or group.feed_share < 1:
             shares = {} if group.is_free else _foe_shares(group, groups, carrier, foes)
             yielding[place] = Yielding(group.stretches, shares, group.flare, group.feed_share)
     programs = {group.program.name: group.program for group in groups}
@@ -288,8 +181,9 @@ def _foe_shares(
 def _notes_on(signals: Mapping[str, Program]) -> list[str]:
     """What is assumed of the programs and the drivers."""
     notes = [
-        "Saturation flows and travel times are those of SUMO's default drivers. Junctions without "
-        "signals, pedestrians and stops cause no delay here."
+        "Saturation flows and travel times are those of SUMO's default drivers. Pedestrians, stops "
+        "and junctions without signals cause no delay here, but for side roads that join within "
+        f"{REACH:g} m of a signal."
     ]
     if names := [name for name, program in signals.items() if not program.is_fixed_time]:
         notes.append(

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,8 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from fastfctl._io.networks.sumo import driving
-from fastfctl._io.networks.sumo.demand import Way
+from fastfctl._io.networks.sumo.demand import Demand, Kind, Traffic, Way
 
 # The seconds that SUMO's own router adds for a turn without priority or a signal.
 _MINOR_TURN = 1.5
@@ -20,11 +20,20 @@ _KEPT_TREES = 256
 
 
 class Step(NamedTuple):
-    """The metres of a piece of road, and its seconds at the speed limit and in a platoon."""
+    """The metres of a piece of road, its seconds at the speed limit, and those on one lane."""
 
     length: float
     time: float
-    travel: float
+    on_one_lane: float
+
+
+class Stream(NamedTuple):
+    """The traffic of one type along one way, and its vehicles an hour."""
+
+    edges: list[Any]
+    kind: Kind
+    traffic: list[Traffic]
+    flow: float
 
 
 def within_junction(net: Any, connection: Any) -> Iterator[Any]:
@@ -37,6 +46,11 @@ def within_junction(net: Any, connection: Any) -> Iterator[Any]:
         yield lane
         onward = lane.getOutgoing()
         name = onward[0].getViaLaneID() if onward else ""
+
+
+def is_minor(connection: Any) -> bool:
+    """Whether a connection has neither a signal nor priority."""
+    return connection.getState() in "m=sw" and not connection.getTLSID()
 
 
 def car_lanes(edge: Any) -> int:
@@ -71,7 +85,7 @@ class Router:
         length = second.getLength() + sum(lane.getLength() for lane in lanes)
         time = second.getLength() / second.getSpeed()
         time += sum(lane.getLength() / lane.getSpeed() for lane in lanes)
-        return Step(length, time, time * driving.pace(car_lanes(second)))
+        return Step(length, time, time if car_lanes(second) <= 1 else 0.0)
 
     def _graph_for(self, vehicle_class: str) -> sparse.csr_matrix:
         """The seconds from each edge to each that follows it."""
@@ -80,8 +94,7 @@ class Router:
             for following in edge.getOutgoing():
                 usable = connections_for(edge, following, vehicle_class)
                 if usable and following.getID() in self._places:
-                    is_minor = usable[0].getState() in "m=sw" and not usable[0].getTLSID()
-                    time = self.step(edge, following).time + _MINOR_TURN * is_minor
+                    time = self.step(edge, following).time + _MINOR_TURN * is_minor(usable[0])
                     times[place, self._places[following.getID()]] = time
         return times.tocsr()
 
@@ -89,7 +102,29 @@ class Router:
         """The edge before each on the quickest way from an origin, or a negative number."""
         return dijkstra(self._graph(vehicle_class), indices=origin, return_predecessors=True)[1]
 
-    def edges_of(self, way: Way, vehicle_class: str) -> list[Any] | None:
+    def streams_of(self, demand: Demand) -> tuple[list[Stream], list[str]]:
+        """The streams of all traffic that finds a way, and a note on the rest."""
+        alike = defaultdict(list)
+        for traffic in demand.traffic:
+            alike[traffic.way, traffic.kind].append(traffic)
+        streams = []
+        lost = []
+        for (way, kind), own in sorted(alike.items()):
+            edges = self._edges_of(way, kind.vehicle_class)
+            if edges is None:
+                lost += own
+            else:
+                streams.append(Stream(edges, kind, own, demand.flow_of(own)))
+        if not lost:
+            return streams, []
+        ends = " to ".join(map(repr, lost[0].way.edges[:1] + lost[0].way.edges[-1:]))
+        count = sum(traffic.vehicles for traffic in lost)
+        return streams, [
+            f"{count:,.0f} vehicles have no way through the network and are left out, "
+            f"such as from {ends}."
+        ]
+
+    def _edges_of(self, way: Way, vehicle_class: str) -> list[Any] | None:
         """All edges of a way, or None if the network has no such way."""
         if not way.edges or not all(name in self._places for name in way.edges):
             return None
