@@ -10,7 +10,7 @@ import numpy as np
 from fastfctl._io.networks.sumo import driving
 from fastfctl._io.networks.sumo.demand import Demand, Kind, Traffic, departed
 from fastfctl._io.networks.sumo.lanes import Movement, movement_at
-from fastfctl._io.networks.sumo.routing import Router, Stream, is_minor
+from fastfctl._io.networks.sumo.routing import Router, Stream
 
 # The seconds of the counts whose variance gives the dispersion of single vehicles: about a cycle.
 # With fewer counts than the second number it is not estimated.
@@ -72,9 +72,8 @@ class Counts:
                     travel = driving.travel(time, on_one_lane, length)
                     self.legs[last, movement] += flow * np.array([1.0, length, travel])
                 last = movement
-                # Who gives way does not enter a junction without room beyond it.
-                gives_way = is_minor(edge.getOutgoing()[following][0])
-                length = following.getLength() - step.length if gives_way else 0.0
+                # Drivers do not enter a junction without room beyond it.
+                length = following.getLength() - step.length
                 time = 0.0
                 on_one_lane = 0.0
             else:
