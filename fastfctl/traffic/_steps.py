@@ -12,7 +12,7 @@ import numpy as np
 
 from fastfctl._kernels.records import Array, Floats
 from fastfctl.traffic._units import SECONDS_AN_HOUR
-from fastfctl.traffic._windows import Windows
+from fastfctl.traffic._windows import Windows, first_greens, last_reds
 
 # A count of headways that is this close to a whole number, relatively, is taken for it.
 _ROUNDING = 1e-12
@@ -51,19 +51,17 @@ def steps_of(cycle: Windows) -> Steps:
     """The steps of the windows of one group."""
     order = np.flatnonzero(cycle.duration > 0)
     slot = SECONDS_AN_HOUR / cycle.saturation_flow[order].max()
-    is_green = cycle.is_green[order]
+    is_green = cycle.is_green[order].tolist()
     first = order[0]
-    last_reds = int(np.argmax(is_green[::-1]))
-    first_greens = len(order) if is_green.all() else max(int(np.argmin(is_green)), 1)
 
     steps = [
         (duration, chance, window)
-        for window in np.roll(order, last_reds).tolist()
+        for window in np.roll(order, last_reds(is_green)).tolist()
         for duration, chance in _steps_of_window(cycle, window, slot)
     ]
     duration, chance, window = map(np.array, zip(*steps, strict=True))
     green_start = int(np.argmax(window == first))
-    green_steps = int(np.isin(window, order[:first_greens]).sum())
+    green_steps = int(np.isin(window, order[: first_greens(is_green)]).sum())
     return Steps(duration, chance, window, slot, green_start, green_steps)
 
 

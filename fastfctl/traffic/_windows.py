@@ -49,6 +49,19 @@ class Windows(NamedTuple):
         return ((is_even & is_plain) | (self.duration == 0)).all(axis=1)
 
 
+def first_greens(is_green: list[bool]) -> int:
+    """The windows of a cycle's first green, in which the back of the queue grows.
+
+    A group that only turns on red has no green, and takes its first window for one.
+    """
+    return max([*is_green, False].index(False), 1)
+
+
+def last_reds(is_green: list[bool]) -> int:
+    """The windows that follow a cycle's last green, at whose end the overflow is read."""
+    return is_green[::-1].index(True) if any(is_green) else 0
+
+
 def protected_permitted_and_red(
     durations: tuple[Floats, Floats, Floats],
     saturation_flows: tuple[Floats, Floats, Floats],

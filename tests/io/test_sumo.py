@@ -67,7 +67,7 @@ def test_lanes_flows_and_links_come_from_the_files(read):
     assert (through.lanes, through.junction, through.flow) == (2, "Church", 0)
     assert through.storage == pytest.approx(290 / 7.5, rel=0.05)
     link = next(link for link in streets.links if link.source == "west_in_1")
-    assert link.travel == pytest.approx(1.22 * 290 / 13.9, rel=0.05)
+    assert link.travel == pytest.approx(1.25 * 300 / 13.9, rel=0.03)
     assert pickle.loads(pickle.dumps(streets)) == streets
 
 
@@ -241,10 +241,11 @@ def test_in_sumo_the_plan_wins_and_the_prediction_is_near(tmp_path):
 
 
 @needs_sumo
-@pytest.mark.parametrize("offset", [4, 36])
-def test_a_corridors_delay_is_near_sumos(tmp_path, monkeypatch, offset):
+@pytest.mark.parametrize(("metres", "offset"), [(400, 4), (400, 29), (400, 36), (550, 44)])
+def test_a_corridors_delay_is_near_sumos(tmp_path, monkeypatch, metres, offset):
     monkeypatch.setattr(sumo_scenarios, "FOLDER", tmp_path)
-    folder = sumo_scenarios.corridor(offset).folder
+    folder = sumo_scenarios.corridor(offset, metres).folder
     groups = analyze_network(read_network(folder / "net.xml", routes=folder / "routes.xml")).groups
-    expected = sumo_scenarios.all_signals(offset, 400) - sumo_scenarios.first_signal_alone(400)
+    expected = sumo_scenarios.all_signals(offset, metres)
+    expected -= sumo_scenarios.first_signal_alone(metres)
     assert groups["mean_delay_s"][1:].sum() == pytest.approx(expected, abs=5)

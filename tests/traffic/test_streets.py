@@ -42,21 +42,57 @@ def test_groups_fed_from_outside_get_the_exact_figures():
     assert (found["method"], found["mean_delay_error_s"]) == ("exact", 0)
 
 
-@pytest.mark.parametrize("flow", [300, 780])
-@pytest.mark.parametrize("turning", [False, True])
-def test_every_simulated_column_is_near_its_exact_value(flow, turning):
-    group = signal("a", 11.3, 29.6, storage=14, link_storage=999, turning=turning)
-    found = by_name(behind_an_open_road(group, flow), rtol=0.005)["a"]
-    exact = analyze(flow, 1800, 29.6, 60, storage=14, turning=turning)
+def assert_columns_are_near(found, exact):
     assert found["method"] == "simulated"
     for name in ("mean_delay_s", "period_delay_s"):
-        assert found[name] == pytest.approx(exact[name], rel=0.04, abs=0.7)
+        assert found[name] == pytest.approx(exact[name], rel=0.04, abs=0.7), name
     assert found["delay_p95_s"] == pytest.approx(exact["delay_p95_s"], rel=0.06)
     assert found["mean_overflow"] == pytest.approx(exact["mean_overflow"], rel=0.05, abs=0.05)
     for name in ("prob_overflow", "prob_spillback", "share_stopped"):
         assert found[name] == pytest.approx(exact[name], abs=0.04), name
     for name in ("queue_p50", "queue_p95", "back_of_queue_p95", "period_back_of_queue_p95"):
         assert found[name] == pytest.approx(exact[name], abs=1), name
+
+
+@pytest.mark.parametrize("flow", [300, 780])
+@pytest.mark.parametrize("turning", [False, True])
+def test_every_simulated_column_is_near_its_exact_value(flow, turning):
+    group = signal("a", 11.3, 29.6, storage=14, link_storage=999, turning=turning)
+    found = by_name(behind_an_open_road(group, flow), rtol=0.005)["a"]
+    assert_columns_are_near(found, analyze(flow, 1800, 29.6, 60, storage=14, turning=turning))
+
+
+@pytest.mark.parametrize(
+    "greens",
+    [
+        [Green(0, 8, 1800), Green(20, 10, 1800)],
+        [Green(0, 8, 1800), Green(8, 20, 500), Green(40, 3, 1500)],
+        [Green(0, 15, 1800), Green(15, 20, 300, on_red=True)],
+        [Green(0, 15, 1800), Green(40, 10, 300, on_red=True)],
+        [Green(0, 30, 570, on_red=True), Green(30, 30, 200, on_red=True)],
+    ],
+)
+def test_several_greens_are_read_at_the_same_times_as_in_the_exact_figures(greens):
+    group = LaneGroup("a", 60, greens, storage=7, link_storage=999)
+    flow = 0.8 * group.capacity
+    found = by_name(behind_an_open_road(group, flow), rtol=0.005)["a"]
+    exact = by_name(Streets([dataclasses.replace(group, flow=flow)]))["a"]
+    assert_columns_are_near(found, exact)
+
+
+def test_stops_add_to_the_delays_and_not_to_the_queue():
+    plain, stopping = (
+        by_name(behind_an_open_road(signal("a", stop_delay=seconds), 600))["a"]
+        for seconds in (0, 10)
+    )
+    direct = by_name(Streets([signal("a", flow=600, stop_delay=10)]))["a"]
+    exact = analyze(600, 1800, 30, 60, stop_delay=10)
+    for name in ("mean_delay_s", "period_delay_s", "delay_p95_s"):
+        assert direct[name] == pytest.approx(exact[name]), name
+        assert stopping[name] == pytest.approx(exact[name], rel=0.04), name
+    assert stopping["mean_delay_s"] > plain["mean_delay_s"] + 6
+    for found in (direct, stopping):
+        assert found["mean_queue"] == pytest.approx(plain["mean_queue"], rel=0.05)
 
 
 def test_a_network_with_everything_agrees_with_the_naive_simulation():

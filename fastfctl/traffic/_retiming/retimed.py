@@ -65,5 +65,6 @@ def _as_served(greens: Sequence[Green], timing: Timing, service: Floats) -> list
             SECONDS_AN_HOUR * rates, _LEAST_FLOW, max(green.saturation_flow, _LEAST_FLOW)
         )
         for time, flow in zip(times, flows.round().tolist(), strict=False):
-            pieces.append(Green(float(timing.start + time), green.length / count, flow))
+            start = float(timing.start + time)
+            pieces.append(Green(start, green.length / count, flow, green.on_red))
     return pieces

@@ -9,6 +9,7 @@ from fastfctl._kernels.simulation.streets.records import WINDOW
 from fastfctl.traffic._greens import Green, from_longest_queue, ring_of
 from fastfctl.traffic._streets.layout import MAX_FLOW, Streets
 from fastfctl.traffic._units import SECONDS_AN_HOUR
+from fastfctl.traffic._windows import first_greens, last_reds
 
 # A group with a problem is always green. Its cycle, in seconds, changes nothing.
 _CYCLE_WITHOUT_LIGHT = 60.0
@@ -74,8 +75,9 @@ def lights_of(streets: Streets, flow: Floats, tick: float) -> Lights:
     rows: list[tuple[float, ...]] = []
     for group, ring, arriving in zip(groups, rings, flow.tolist(), strict=True):
         first = len(rows)
-        last = len(ring) - 1
-        end_of_green = 0 if ring[last].is_green else last
+        is_green = [window.is_green for window in ring]
+        end_of_green = -last_reds(is_green) % len(ring)
+        end_of_back = first_greens(is_green)
         for place, window in enumerate(ring):
             # In a red this serves the vehicles that come just as the green ends.
             green = window if window.is_green else ring[place - 1]
@@ -89,7 +91,7 @@ def lights_of(streets: Streets, flow: Floats, tick: float) -> Lights:
                     group.turning or arriving >= green.saturation_flow,
                     place == 0,
                     place == end_of_green,
-                    place < last or not end_of_green,
+                    place < end_of_back,
                     first + (place + 1) % len(ring),
                 )
             )

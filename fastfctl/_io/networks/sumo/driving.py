@@ -36,9 +36,9 @@ STOP_DELAY = 1.9
 _GAP_USE_IF_SHARED = 0.6
 
 # A platoon's *pace* is its time over that at the speed limit. It starts at the first of these. As
-# slow drivers gather followers, over about _SETTLING metres, it tends to the second where nobody can
-# overtake, and to the third elsewhere. Platoons spread by a share of their time. All five are fitted
-# to the delay by offset, on roads of one and two lanes with signals 200, 400 and 700 m apart.
+# slow drivers gather followers, over about _SETTLING metres, it tends to the second where nobody
+# can overtake, and to the third elsewhere. Platoons spread by a share of their time. All five are
+# fitted to the delay by offset, on roads of one and two lanes with signals 200 to 700 m apart.
 _FIRST_PACE = 1.2
 _PACE_ON_ONE_LANE = 1.4
 _PACE = 1.28

@@ -127,7 +127,8 @@ class SideRoads:
                 headway += share * driving.headway(kind, speed)
                 among_foes += share * driving.headway(kind, speed) / gaps
         saturation_flow = len(lanes) * SECONDS_AN_HOUR / headway
-        always = Green(program.phases[0].span.start, program.cycle, saturation_flow)
+        # As in a turn on red, even the first vehicle waits for its gap.
+        always = Green(program.phases[0].span.start, program.cycle, saturation_flow, on_red=True)
         group.stretches = [Stretch(always, waiting=1.0, gap_use=headway / among_foes)]
         return group
 

@@ -21,7 +21,7 @@ WINDOW = np.dtype(
         ("is_spaced", np.int64),  # whether they pass a headway apart, and not all at once
         ("starts_green", np.int64),  # whether the queue at the start of green is read at its start
         ("ends_green", np.int64),  # the same of the overflow. A recorded cycle ends there
-        ("counts_back", np.int64),  # whether it lies between these two
+        ("counts_back", np.int64),  # whether it belongs to the green that `starts_green`
         ("following", np.int64),
     ]
 )
