@@ -5,7 +5,6 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from benchmarks import sumo_scenarios
 from benchmarks.sumo_approach import call
 from fastfctl.traffic import analyze_network, read_network, retime, write_plan, write_report
 
@@ -69,12 +68,20 @@ def test_the_signals_queue_takes_the_side_roads_capacity(tee):
     assert far > 1.2 * near > 1.4 * near_a_long_red
 
 
-@pytest.mark.parametrize("metres", [30, 80])
-def test_the_delay_is_near_sumos(tee, tmp_path, metres):
-    ours = analyze_network(tee(metres)).total["period_delay_s"]
-    scenario = sumo_scenarios.Scenario(tmp_path)
-    theirs = np.mean([sumo_scenarios.run(scenario, (), seed)[0] for seed in range(8)])
-    assert ours + sumo_scenarios.running_loss(scenario) == pytest.approx(theirs, rel=0.2)
+@pytest.mark.parametrize("metres", [30, 140])
+def test_the_side_roads_wait_is_at_least_half_of_sumos_and_no_more(tee, tmp_path, metres):
+    groups = analyze_network(tee(metres)).groups
+    ours = groups["period_delay_s"][groups["name"].index("side_0")]
+
+    losses = {"main": [], "side": []}
+    for seed in range(16):
+        files = "-n", "net.xml", "-r", "routes.xml", "--tripinfo-output", "trips.xml"
+        call("sumo", tmp_path, *files, "--seed", seed, "--no-step-log")
+        for trip in ElementTree.parse(tmp_path / "trips.xml").iter("tripinfo"):
+            losses[trip.get("id").partition(".")[0]].append(float(trip.get("timeLoss")))
+    # Both roads' vehicles go on to meet the same signal.
+    theirs = np.mean(losses["side"]) - np.mean(losses["main"])
+    assert 0.5 * theirs < ours < theirs
 
 
 def test_a_plan_and_its_page_have_the_signal_alone(tee, tmp_path):

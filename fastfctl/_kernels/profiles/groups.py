@@ -8,7 +8,7 @@ from fastfctl._kernels.records import Array, Floats
 
 # In seconds: the gap that a turning vehicle needs, less the headway of its foes. Fitted to the
 # saturated left turns of SUMO's default car, against random traffic on one and two lanes.
-GAP = 4.0
+_GAP = 4.0
 
 # Miller's (1968) mean overflow is exp(-_MILLER·√n·(1 - x)/x)/(2·(1 - x)), at a load x and a
 # capacity of n vehicles a cycle.
@@ -44,15 +44,15 @@ def keep_time(one: float, other: float) -> bool:
 
 
 @kernel
-def gaps_between(flow: float, saturation_flow: float) -> float:
+def gaps_between(flow: float, saturation_flow: float, gap: float) -> float:
     """The rate at which turning vehicles find gaps in one stream, over their saturation flow.
 
     This is Tanner's (1962) form: foes at a flow q are bunched for a share q/s of the time, and
-    otherwise leave a gap that is long enough with the probability exp(-q·GAP).
+    otherwise leave a gap that is long enough with the probability exp(-q·gap).
     """
     if flow == 0.0:
         return 1.0
-    return max(1.0 - flow / saturation_flow, 0.0) * math.exp(-flow * GAP)
+    return max(1.0 - flow / saturation_flow, 0.0) * math.exp(-flow * gap)
 
 
 @kernel
@@ -74,7 +74,7 @@ def _share_of_gaps(network: Network, state: State, number: int, bin: int, width:
     for place in range(group.first_foe, group.end_foe):
         foe = network.foes[place]
         crossing = foe.share * state.departures[foe.group, bin] / width
-        free *= gaps_between(crossing, network.groups[foe.group].saturation_flow)
+        free *= gaps_between(crossing, network.groups[foe.group].saturation_flow, _GAP)
     blocked = 0.0
     for place in range(group.first_blocker, group.end_blocker):
         blocker = network.blockers[place]

@@ -26,6 +26,12 @@ _UNUSED_YELLOW = 2.0
 # The turning vehicles that wait within the junction and leave when their green ends.
 SNEAKERS = 1.0
 
+# The gap that a driver from a side road needs, less the headway of the foes, in seconds: to join
+# their road, and to cross it. Both are fitted to saturated side roads, against 200 to 1,000
+# vehicles an hour on each of one and two lanes.
+GAP_TO_JOIN = 5.5
+GAP_TO_CROSS = 2.1
+
 # The least share of its saturation flow that a side road gets. A choice: drivers force their way.
 FORCED_GAPS = 0.02
 

@@ -11,6 +11,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from fastfctl._io.networks.sumo import driving
 from fastfctl._io.networks.sumo.demand import Kind
 from fastfctl._io.networks.sumo.lanes import Group, Movement, signalled
@@ -78,23 +80,29 @@ class SideRoads:
         gives_way = all(is_minor(it) for turn in turns for it in _connections(turn))
         return gives_way and not has_signal and any(map(self._foes, turns))
 
-    def _foes(self, turn: Turn) -> dict[Any, float]:
-        """The vehicles an hour that a turn gives way to, by the lane that they come from."""
+    def _foes(self, turn: Turn) -> dict[Turn, float]:
+        """The vehicles an hour of each turn that this one gives way to."""
         node = turn[0].getToNode()
-        foes: dict[Any, float] = defaultdict(float)
+        foes = {}
         for other, flow in self._turns[node].items():
             pairs = itertools.product(_connections(other), _connections(turn))
             is_rival = other[0] is not turn[0] and node.hasFoes()
             if is_rival and any(node.forbids(*pair) for pair in pairs):
-                for connection in _connections(other):
-                    foes[connection.getFromLane()] += flow / len(_connections(other))
+                foes[other] = flow
         return foes
 
     def _gaps(self, turn: Turn) -> float:
         """The rate at which a turn finds gaps in all its foes, over its saturation flow."""
+        # For each lane of the foes: its vehicles a second, and that times their gap.
+        lanes: dict[Any, Any] = defaultdict(lambda: np.zeros(2))
+        for other, flow in self._foes(turn).items():
+            gap = driving.GAP_TO_JOIN if other[1] is turn[1] else driving.GAP_TO_CROSS
+            rate = flow / SECONDS_AN_HOUR / len(_connections(other))
+            for connection in _connections(other):
+                lanes[connection.getFromLane()] += rate, rate * gap
         gaps = math.prod(
-            gaps_between(flow / SECONDS_AN_HOUR, 1 / driving.headway(Kind(), lane.getSpeed()))
-            for lane, flow in self._foes(turn).items()
+            gaps_between(rate, 1 / driving.headway(Kind(), lane.getSpeed()), weighted / rate)
+            for lane, (rate, weighted) in lanes.items()
         )
         return max(gaps, driving.FORCED_GAPS)
 
