@@ -139,6 +139,15 @@ def test_a_city_can_be_zoomed_and_a_junction_leads_to_its_plan(shown, tmp_path):
     assert page.locator("#plan-100 svg").is_visible()
 
 
+def test_a_plan_shows_where_vehicles_give_way_without_a_green(shown):
+    greens = [Green(0, 15, 1800), Green(30, 30, 600, on_red=True)]
+    streets = Streets([LaneGroup("right", 60, greens, flow=100, junction="corner")], [])
+    page = shown(analyze_network(streets))
+    green = float(page.locator("rect.green").first.get_attribute("width"))
+    on_red = float(page.locator("rect.yield").first.get_attribute("width"))
+    assert on_red == pytest.approx(2 * green, rel=0.01)
+
+
 def test_a_page_never_replaces_the_network(tmp_path):
     path = shutil.copy(EXAMPLES / "streets.toml", tmp_path)
     with pytest.raises(ValueError, match="is the input file"):

@@ -82,10 +82,13 @@ def time_space(streets: Streets, corridor: Corridor, seconds: float) -> Element:
         if not group.problem:
             # Greens from before time 0 arrive after it.
             lead = group.cycle * np.ceil(link.travel / group.cycle)
-            greens = plans.greens_within(group, seconds + lead)
-            bands += _bands(
-                [(it[0] - lead, it[1] - lead) for it in greens], link.travel, ends, seconds
-            )
+            greens = [
+                (start - lead, end - lead)
+                for window in group._ring
+                if window.is_green
+                for start, end in plans.times_within(window, group.cycle, seconds + lead)
+            ]
+            bands += _bands(greens, link.travel, ends, seconds)
     width = plans.RIGHT - plans.LEFT
     box = f"{plans.LEFT:g} 0 {width:g} {bottom:g}"
     clipped = tag("svg", bands, x=plans.LEFT, width=width, height=bottom, viewBox=box)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 from fastfctl._io.report.markup import drawing, label, tag
+from fastfctl.traffic._greens import Window
 from fastfctl.traffic._streets.layout import LaneGroup
 
 # In the units of a picture: its width, where the time axis starts and ends, and a row's height.
@@ -30,19 +31,22 @@ def bar(group: LaneGroup, y: float, seconds: float) -> Iterator[Element]:
         return
     scale = (RIGHT - LEFT) / seconds
     highest = max(window.saturation_flow for window in group._ring)
-    for start, end, flow in greens_within(group, seconds):
-        place = {"x": LEFT + scale * start, "y": y - BAR / 2, "width": scale * (end - start)}
-        yield tag("rect", **place, height=BAR, cls="slow" if flow < _SLOW * highest else "green")
-
-
-def greens_within(group: LaneGroup, seconds: float) -> Iterator[tuple[float, float, float]]:
-    """The start, the end and the saturation flow of each green, cut to the first seconds."""
     for window in group._ring:
-        for cycle in range(-1, math.ceil(seconds / group.cycle)) if window.is_green else ():
-            start = window.start + cycle * group.cycle
-            end = min(start + window.duration, seconds)
-            if end > max(start, 0.0):
-                yield max(start, 0.0), end, window.saturation_flow
+        if window.saturation_flow == 0:
+            continue
+        colour = "slow" if window.saturation_flow < _SLOW * highest else "green"
+        for start, end in times_within(window, group.cycle, seconds):
+            place = {"x": LEFT + scale * start, "y": y - BAR / 2, "width": scale * (end - start)}
+            yield tag("rect", **place, height=BAR, cls=colour if window.is_green else "yield")
+
+
+def times_within(window: Window, cycle: float, seconds: float) -> Iterator[tuple[float, float]]:
+    """The start and the end of a window in each cycle, cut to the first seconds."""
+    for number in range(-1, math.ceil(seconds / cycle)):
+        start = window.start + number * cycle
+        end = min(start + window.duration, seconds)
+        if end > max(start, 0.0):
+            yield max(start, 0.0), end
 
 
 def time_axis(y: float, seconds: float) -> Iterator[Element]:

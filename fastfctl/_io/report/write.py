@@ -138,7 +138,10 @@ def _sections(
     if analyses[-1].junctions["junction"]:
         yield "Junctions", [_search("junctions"), tables.all_junctions(analyses)]
     yield "All lane groups", [_search("groups"), tables.all_groups(analyses)]
-    hint = "A paler green has a lower saturation flow, as a permitted turn has."
+    hint = (
+        "A paler green has a lower saturation flow, as a permitted turn has. "
+        "In the sandy parts vehicles give way without a green, on red or from a side road."
+    )
     folded = tag("div", _junction_plans(layout, titles, analyses), id="plans")
     yield "Plans", [tag("p", hint, cls="hint"), _search("plans"), folded]
     notes = dict.fromkeys([*_ASSUMED, *result.notes, *analyses[-1].notes])
