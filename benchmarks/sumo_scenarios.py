@@ -4,7 +4,9 @@ The real ones are RESCO's (Ault and Sharon, 2021), which `pip` fetches within th
 Everything is kept in the folder `BENCHMARK_SUMO`, by default in the system's temporary one.
 """
 
+import copy
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -50,6 +52,31 @@ def scenario(name):
         {"grid": _grid, "arterial": _arterial}.get(name, _real)(folder)
     first = next(ElementTree.parse(folder / "routes.xml").iter("vehicle"))
     return Scenario(folder, float(first.get("depart")) // 60 * 60)
+
+
+def with_demand(scenario, factor):
+    """The scenario with its vehicles thinned out, or with copies that start within five minutes."""
+    folder = scenario.folder.with_name(f"{scenario.folder.name}-{factor}")
+    folder.mkdir(exist_ok=True)
+    shutil.copy(scenario.folder / "net.xml", folder)
+    random = np.random.default_rng(0)
+    tree = ElementTree.parse(scenario.folder / "routes.xml")
+    root = tree.getroot()
+    vehicles = root.findall("vehicle")
+    last = float(vehicles[-1].get("depart"))
+
+    kept = [vehicle for vehicle in vehicles if random.random() < factor]
+    for vehicle in vehicles:
+        if random.random() < factor - 1:
+            twin = copy.deepcopy(vehicle)
+            depart = float(vehicle.get("depart")) + random.uniform(-300, 300)
+            twin.set("depart", f"{np.clip(depart, scenario.begin, last):.2f}")
+            twin.set("id", f"twin-{vehicle.get('id')}")
+            kept.append(twin)
+    kept.sort(key=lambda vehicle: float(vehicle.get("depart")))
+    root[:] = [*(element for element in root if element.tag != "vehicle"), *kept]
+    tree.write(folder / "routes.xml")
+    return Scenario(folder, scenario.begin)
 
 
 def _route(folder, *options):
