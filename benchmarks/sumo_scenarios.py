@@ -146,8 +146,18 @@ def run(scenario, plans=(), seed=SEEDS[0], *options):
 
 
 def running_loss(scenario):
-    """What a vehicle loses with the lights off and a twentieth of the traffic."""
-    return run(scenario, (), SEEDS[0], "--tls.all-off", "--scale", 0.05)[0]
+    """What a vehicle loses with every light green and a twentieth of the traffic.
+
+    Lights that are off would not do, since drivers then give way.
+    """
+    additional = ElementTree.Element("additional")
+    for logic in ElementTree.parse(scenario.folder / "net.xml").iter("tlLogic"):
+        green = {"id": logic.get("id"), "programID": "green", "type": "static"}
+        state = "G" * len(logic.find("phase").get("state"))
+        program = ElementTree.SubElement(additional, "tlLogic", green)
+        ElementTree.SubElement(program, "phase", duration="60", state=state)
+    ElementTree.ElementTree(additional).write(scenario.folder / "green.xml")
+    return run(scenario, ["green.xml"], SEEDS[0], "--scale", 0.05)[0]
 
 
 def scripts_plan(scenario):

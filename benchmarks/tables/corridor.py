@@ -7,8 +7,13 @@ from benchmarks import sumo_scenarios
 
 HEADER = ("Metres apart", "Offsets (s)", "SUMO's delay (s)", "Ours (s)")
 
-# The roads of 300 and 550 m did not set the model of a link.
-OFFSETS = {400: (4, 29, 35, 36, 38), 300: (0, 22, 26, 28, 31), 550: (20, 44, 48, 52, 56)}
+# The road of 470 m had no part in fitting the model of a link.
+OFFSETS = {
+    400: (4, 29, 35, 36, 38),
+    300: (0, 22, 26, 28, 31),
+    550: (20, 44, 48, 52, 56),
+    470: (13, 36, 40, 44, 48),
+}
 
 
 def ours(offset, metres):
