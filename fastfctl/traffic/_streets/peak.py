@@ -166,15 +166,21 @@ class PeakPeriod:
         return self._refusals.any(axis=0)
 
     @property
+    def _drift(self) -> Floats:
+        """The error of each group's delay that comes of unrelated cycles."""
+        simulator = self._simulator
+        lengths = self._cycles * simulator.lights.cycles
+        return simulator.drift.error(lengths, len(self._trunks), self.periods, self._gap)
+
+    @property
     def delay(self) -> Estimate:
         """The mean delay in seconds of the vehicles that come to each group in its period.
 
-        Its error includes the share of the traffic that the links may still lack.
+        Its error includes the share of the traffic that the links may still lack, and the drift.
         """
-        delay = ratio(self.waited, self.arrived)
-        if not self._unfilled:
-            return delay
-        return ratio(self.waited, self.arrived, self._unfilled * delay.value)
+        lacking = self._unfilled * ratio(self.waited, self.arrived).value
+        delay = ratio(self.waited, self.arrived, np.hypot(lacking, self._drift))
+        return self._simulator.drift.widened(delay, self.waited, self.arrived)
 
     @property
     def excess(self) -> Floats:

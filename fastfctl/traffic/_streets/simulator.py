@@ -18,6 +18,7 @@ from fastfctl._kernels.simulation.streets.records import STATE, Block, Network, 
 from fastfctl._kernels.simulation.streets.routing import EXPONENTIAL_BITS
 from fastfctl._kernels.simulation.streets.tallies import BIN_STARTS
 from fastfctl._kernels.simulation.streets.ticks import play_ticks
+from fastfctl.traffic._streets.drift import SPAN_OF_STARTS, Drift
 from fastfctl.traffic._streets.flows import Flows
 from fastfctl.traffic._streets.layout import Streets
 from fastfctl.traffic._streets.leaps import leap_of, most_in_a_leap
@@ -37,9 +38,6 @@ _MOST_SHORT_LINKS = 1000
 # is then as steady as the other figures, at a tenth of the cost.
 _TIMED_FLOW = 40.0
 
-# Blocks start at random within so many seconds, which shifts unrelated cycles against one another.
-_SPAN_OF_STARTS = 1e6
-
 
 class Simulator:
     """Plays blocks of replicas of one network, in ticks of `tick` seconds.
@@ -55,6 +53,7 @@ class Simulator:
         self.seed = seed
         self.stop_delays = np.array([group.stop_delay for group in streets.groups])
         self.lights = lights_of(streets, flows.flow, tick)
+        self.drift = Drift(flows, self.lights, tick)
         least_travel = (flows.travel - flows.spread) / tick
         self.lags = _lags(flows, least_travel)
         least_travel += self.lags[flows.targets] - self.lags[flows.sources]
@@ -147,7 +146,7 @@ class Simulator:
         size = self.flows.size
         lights = np.zeros(size, records.LIGHT)
         # Tick k is in the middle of the k-th stretch of `tick` seconds, and play starts at tick 0.
-        start = math.floor(random.random() * _SPAN_OF_STARTS / self.tick)
+        start = math.floor(random.random() * SPAN_OF_STARTS)
         lights["window"], lights["window_end"] = self.lights.at(start + 0.5 - self.lags)
         lights["cycles_left"] = cycles
         return self._block(lights, new_rows(size + 1, len(STATE)), random)

@@ -121,7 +121,7 @@ class SteadyState:
 
     @property
     def delay(self) -> Estimate:
-        """The mean delay in seconds. Its error includes what the empty start may still cost."""
+        """The mean delay in seconds. Its error includes what the empty start and drift may cost."""
         simulator = self._simulator
         dropped = max(self._warm_up - self._filling, 0) / simulator.lights.cycles
         # The shortfall falls ever more slowly, so its mean is about that after a third of the run.
@@ -133,7 +133,10 @@ class SteadyState:
             # A delay grows with the flow at most about as one over the spare capacity.
             spare = np.where(self._is_wanted, 1 - simulator.flows.load, 1.0)
             bias = bias + unfilled * ratio(waited, arrived).value / spare
-        return ratio(waited, arrived, bias)
+        recorded = self._cycles[:, 0] * simulator.lights.cycles
+        drift = simulator.drift.error(recorded, len(self._blocks))
+        delay = ratio(waited, arrived, np.hypot(bias, drift))
+        return simulator.drift.widened(delay, waited, arrived)
 
     @property
     def excess(self) -> Floats:
