@@ -13,7 +13,7 @@ from fastfctl._util.validate import choice, scalar, whole
 from fastfctl.traffic._optimize import LONGEST_CYCLE, MIN_GREEN, SHORTEST_CYCLE
 from fastfctl.traffic._retiming.controllers import DECIMALS, Change, Controller
 from fastfctl.traffic._retiming.cycles import nearest_cycle
-from fastfctl.traffic._retiming.judge import Verdict, estimate_of, judged
+from fastfctl.traffic._retiming.judge import Verdict, judged
 from fastfctl.traffic._retiming.model import LEAST_HORIZON, Model, Plan
 from fastfctl.traffic._retiming.origin import origin_of
 from fastfctl.traffic._retiming.retimed import under_plan
@@ -163,17 +163,16 @@ def retime(
         (controller, Change(controller.given, timing))
         for controller, timing in zip(controllers, plan, strict=True)
     )
-    saved = estimate_of(verdict.before - verdict.after)
     if all(change.is_none for _, change in changes):
         notes.append("no better plan was found, so this is the given one")
-    elif saved.value < 0:
+    elif verdict.saved.value < 0:
         notes.append("the given plan is better, but its cycles are outside the bounds")
     return Retiming(
         streets=retimed,
         given=streets,
-        before=estimate_of(verdict.before),
-        after=estimate_of(verdict.after),
-        saved=saved,
+        before=verdict.before,
+        after=verdict.after,
+        saved=verdict.saved,
         controllers=_columns(changes),
         period=period,
         is_interrupted=is_interrupted,

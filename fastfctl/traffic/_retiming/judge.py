@@ -1,13 +1,13 @@
 """The simulation that chooses between plans. All meet the same vehicles, replica by replica."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fastfctl._analysis.simulation.results import Estimate
-from fastfctl._kernels.records import Floats
+from fastfctl._analysis.simulation.results import Estimate, ratio
 from fastfctl.traffic._streets.effort import Effort
 from fastfctl.traffic._streets.flows import Flows
 from fastfctl.traffic._streets.layout import Streets
@@ -29,14 +29,15 @@ _CLEAR_LEAD = 3.0
 
 
 class Verdict(NamedTuple):
-    """The place of the best candidate, and the mean delay of a vehicle on its way in each replica.
+    """The place of the best candidate, and the mean delay of a vehicle on its way.
 
-    `before` is under the given plan, and `after` under that candidate.
+    `before` is under the given plan, `after` under that candidate, and `saved` their difference.
     """
 
     best: int
-    before: Floats
-    after: Floats
+    before: Estimate
+    after: Estimate
+    saved: Estimate
 
 
 def judged(
@@ -70,24 +71,30 @@ def judged(
         with effort.bar("simulation", sum(peak.steps_until(wanted) for peak in playing)) as advance:
             PeakPeriod.play(playing, wanted, advance)
         played = wanted
-        before = of_given.waited_in_period / vehicles
-        delays = np.array([peaks[place].waited_in_period for place in running]) / vehicles
-        leader = delays.mean(axis=1).argmin()
-        verdict = Verdict(int(running[leader]), before, delays[leader])
+        delays = [_delay_of(peaks[place], vehicles) for place in running]
+        leader = int(np.argmin([delay.value for delay in delays]))
+        best = peaks[running[leader]]
+        before = _delay_of(of_given, vehicles)
+        saved = _difference(of_given, best, vehicles)
+        verdict = Verdict(int(running[leader]), before, delays[leader], saved)
 
-        behind = estimate_of(delays - verdict.after)
-        is_close = behind.value <= _CLEAR_LEAD * behind.error
+        behind = [_difference(peaks[place], best, vehicles) for place in running]
+        is_close = [lead.value <= _CLEAR_LEAD * lead.error for lead in behind]
         running = running[is_close]
-        excess = effort.excess(estimate_of(np.vstack([before, delays[is_close]]))).max() / _TIGHTER
+        still_needed = [before, *itertools.compress(delays, is_close)]
+        excess = max(float(effort.excess(delay)) for delay in still_needed) / _TIGHTER
         if excess > 1 and not in_haste:
             needed = math.ceil(played * min(excess**2, _MOST_GROWTH))
             wanted = min(needed, _MOST_PERIODS, of_given.most_periods)
     return verdict
 
 
-def estimate_of(by_replica: Floats) -> Estimate:
-    """The mean over the last axis, and its standard error."""
-    error = by_replica.std(axis=-1, ddof=1) / math.sqrt(by_replica.shape[-1])
-    if by_replica.ndim == 1:
-        return Estimate(float(by_replica.mean()), float(error))
-    return Estimate(by_replica.mean(axis=-1), error)
+def _delay_of(peak: PeakPeriod, vehicles: float) -> Estimate:
+    """The mean delay of so many vehicles of a period on their ways."""
+    return ratio(peak.waited_in_period, vehicles, peak.drift_in_period / vehicles)
+
+
+def _difference(peak: PeakPeriod, other: PeakPeriod, vehicles: float) -> Estimate:
+    """The delay under one plan less that under another, compared replica by replica."""
+    drift = 0.0 if peak is other else math.hypot(peak.drift_in_period, other.drift_in_period)
+    return ratio(peak.waited_in_period - other.waited_in_period, vehicles, drift / vehicles)

@@ -67,6 +67,11 @@ class Drift:
         variances = 2 * (flows.shares_of_arrivals[links] * of_arrivals * of_wait) ** 2
         self._variances = np.where(_is_still(self._frequencies), 0.0, variances)
 
+    @property
+    def slowest_beat(self) -> float:
+        """The ticks that the slowest beat takes, or 0 if there is none."""
+        return float(1 / self._frequencies.min(where=self._variances > 0, initial=np.inf))
+
     def error(self, lengths: Floats, blocks: int, runs: int = 1, gap: int = 0) -> Floats:
         """The standard error in seconds of each group's delay, recorded for `lengths` ticks.
 

@@ -38,6 +38,9 @@ _LONGEST_WARM_UP = 10_800.0
 # shorter. It is a choice, which bears on the effort alone.
 _GAP = 0.15
 
+# Where that would leave a beat of unrelated cycles standing, it moves on by this share of a period.
+_GAP_FOR_BEATS = 0.5
+
 # A period's delay varies far more than a steady one, and gets this multiple of the tolerance.
 _LOOSER = 2.0
 
@@ -83,6 +86,8 @@ class PeakPeriod:
         self._share_in_period = period / (self._cycles * cycles * simulator.tick)
         self._ticks = math.ceil(((np.ceil(self._cycles) + 1) * cycles)[self._playing].max()) + 1
         self._gap = math.ceil(_GAP * min(self._ticks, self._warm_up))
+        if simulator.drift.slowest_beat > self._ticks:
+            self._gap = math.ceil(_GAP_FOR_BEATS * self._ticks)
 
         self._most_steps = effort.most_steps(len(self._playing), simulator.tick)
         most_ticks = self._most_steps / (len(self._playing) * REPLICAS)
@@ -170,7 +175,14 @@ class PeakPeriod:
         """The error of each group's delay that comes of unrelated cycles."""
         simulator = self._simulator
         lengths = self._cycles * simulator.lights.cycles
-        return simulator.drift.error(lengths, len(self._trunks), self.periods, self._gap)
+        errors = simulator.drift.error(lengths, len(self._trunks), self.periods, self._gap)
+
+        # A group that is held back swings by the same share of its delay as those that it feeds.
+        flows = simulator.flows
+        delays = np.nan_to_num(ratio(self.waited, self.arrived).value)
+        shares = errors / np.maximum(delays, simulator.tick)
+        ahead = np.bincount(flows.sources, flows.shares * shares[flows.targets], flows.size)
+        return np.maximum(errors, self.is_held * ahead * delays)
 
     @property
     def delay(self) -> Estimate:
@@ -190,8 +202,19 @@ class PeakPeriod:
     @property
     def waited_in_period(self) -> Floats:
         """The seconds of delay in a period of each replica, at all groups that have a light."""
+        return self._weights @ self.waited / self.periods
+
+    @property
+    def drift_in_period(self) -> float:
+        """The error of the mean of `waited_in_period` that the replicas share, and cannot show."""
+        vehicles = self._weights * self.arrived.mean(axis=1) / self.periods
+        return float(np.linalg.norm(vehicles * self._drift))
+
+    @property
+    def _weights(self) -> Floats:
+        """How much of what each group has recorded counts for a period of the whole network."""
         has_light = [not group.problem for group in self._simulator.streets.groups]
-        return (has_light * self._share_in_period) @ self.waited / self.periods
+        return has_light * self._share_in_period
 
     def columns(self) -> dict[str, Any]:
         """The figures of every group that was played."""
