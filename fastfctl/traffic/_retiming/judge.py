@@ -72,14 +72,14 @@ def judged(
             PeakPeriod.play(playing, wanted, advance)
         played = wanted
         delays = [_delay_of(peaks[place], vehicles) for place in running]
-        leader = int(np.argmin([delay.value for delay in delays]))
+        leader = int(np.argmin([float(delay.value) for delay in delays]))
         best = peaks[running[leader]]
         before = _delay_of(of_given, vehicles)
         saved = _difference(of_given, best, vehicles)
         verdict = Verdict(int(running[leader]), before, delays[leader], saved)
 
         behind = [_difference(peaks[place], best, vehicles) for place in running]
-        is_close = [lead.value <= _CLEAR_LEAD * lead.error for lead in behind]
+        is_close = [bool(lead.value <= _CLEAR_LEAD * lead.error) for lead in behind]
         running = running[is_close]
         still_needed = [before, *itertools.compress(delays, is_close)]
         excess = max(float(effort.excess(delay)) for delay in still_needed) / _TIGHTER

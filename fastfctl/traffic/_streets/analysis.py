@@ -144,9 +144,8 @@ def analyze_network(
         names = ", ".join(repr(groups["name"][place]) for place in missed[:_NAMED])
         notes.append(
             f"{len(missed):,} of {len(streets.groups):,} groups missed their tolerance, as happens "
-            f"near a load of 1, and have the status 'inaccurate': {names}"
-            + ", ..."
-            * (len(missed) > _NAMED)
+            "near a load of 1 and between cycles that are nearly equal, and have the status "
+            f"'inaccurate': {names}" + ", ..." * (len(missed) > _NAMED)
         )
         warn_inaccurate(notes[-1])
     total = of_network(groups, figures.flows.outside.sum())

@@ -90,7 +90,7 @@ class Drift:
         return np.sqrt(in_all / blocks) * self._tick
 
     def widened(self, delay: Estimate, waited: Floats, arrived: Floats) -> Estimate:
-        """The delay, with the error from whole blocks where they differ by more than its own allows.
+        """The delay, with the error from whole blocks where they differ by more than it allows.
 
         That catches what the beats miss, such as a link that fills up only at some times of a beat.
         `waited` and `arrived` have a column for each replica, block after block.

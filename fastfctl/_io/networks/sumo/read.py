@@ -181,9 +181,9 @@ def _foe_shares(
 def _notes_on(signals: Mapping[str, Program]) -> list[str]:
     """What is assumed of the programs and the drivers."""
     notes = [
-        "Saturation flows and travel times are those of SUMO's default drivers. Pedestrians, stops "
-        "and junctions without signals cause no delay here, but for side roads that join within "
-        f"{REACH:g} m of a signal."
+        "Saturation flows and travel times are those of SUMO's default drivers. Pedestrians, bus "
+        "stops and junctions without signals cause no delay here, but for side roads that join "
+        f"within {REACH:g} m of a signal."
     ]
     if names := [name for name, program in signals.items() if not program.is_fixed_time]:
         notes.append(
