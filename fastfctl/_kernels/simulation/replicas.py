@@ -28,14 +28,14 @@ from fastfctl._kernels.records import Array
 REPLICAS = 32
 
 # In bytes. A vector that straddles two lines of the cache is slower to load and to store.
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 def new_rows(*shape: int, dtype: type = np.float64) -> Array:
     """Zeros of this shape with a last axis for the replicas, at the start of a line of cache."""
     size = math.prod(shape) * REPLICAS * np.dtype(dtype).itemsize
-    padded = np.zeros(size + _CACHE_LINE, np.uint8)
-    skipped = -padded.ctypes.data % _CACHE_LINE
+    padded = np.zeros(size + CACHE_LINE, np.uint8)
+    skipped = -padded.ctypes.data % CACHE_LINE
     return padded[skipped : skipped + size].view(dtype).reshape(*shape, REPLICAS)
 
 

@@ -6,15 +6,13 @@ from scipy.sparse.csgraph import connected_components
 
 from fastfctl._kernels.records import Floats
 from fastfctl._kernels.simulation.streets.clusters import LEAST_BEYOND_LEAP
+from fastfctl._kernels.simulation.streets.prefetch import GROUPS_IN_CACHE
 from fastfctl.traffic._streets.flows import Flows
 from fastfctl.traffic._streets.lights import Lights
 from fastfctl.traffic._units import SECONDS_AN_HOUR
 
 # The leaps that are tried, in ticks. Empirical: a longer one gains nothing more.
 _LEAPS = (32, 24, 16, 12, 8, 6, 4, 2, 1)
-
-# A group takes about 4 kB of a core's own cache, of which processors have 500 to 2,000.
-_GROUPS_IN_CACHE = 128
 
 # The share of the groups whose clusters must fit. A choice: the rest pay for fetching their state.
 _SHARE_IN_CACHE = 0.75
@@ -30,7 +28,7 @@ def leap_of(flows: Flows, least_travel: Floats) -> int:
         ends = flows.sources[is_short], flows.targets[is_short]
         ties = sparse.csr_matrix((np.ones(is_short.sum()), ends), shape=(flows.size, flows.size))
         clusters = connected_components(ties, directed=False)[1]
-        if np.quantile(np.bincount(clusters)[clusters], _SHARE_IN_CACHE) <= _GROUPS_IN_CACHE:
+        if np.quantile(np.bincount(clusters)[clusters], _SHARE_IN_CACHE) <= GROUPS_IN_CACHE:
             break
     return leap
 

@@ -33,11 +33,15 @@ EDGING_IN = 0.05
 _COUNT = ir.IntType(16)
 
 
+def row_on_ring(block: Any, owner: Any, tick: Any) -> Any:
+    """The counts of the vehicles that are due at a tick, at a group or at the target of a link."""
+    return block.rings.after((owner.ring + (tick & owner.ring_mask)) * REPLICAS)
+
+
 def take_due(block: Any, group: Any, clock: Any) -> Any:
     """Take the vehicles that reach a group at this tick off its ring."""
     counts = ir.VectorType(_COUNT, REPLICAS)
-    row = (group.ring + (clock & group.ring_mask)) * REPLICAS
-    address = builder().bitcast(block.rings.after(row).pointer, counts.as_pointer())
+    address = builder().bitcast(row_on_ring(block, group, clock).pointer, counts.as_pointer())
     due = builder().load(address, align=2)
     builder().store(counts(None), address, align=2)
     return Vector(builder().uitofp(due, ir.VectorType(FLOAT, REPLICAS)))
@@ -45,7 +49,7 @@ def take_due(block: Any, group: Any, clock: Any) -> Any:
 
 def _put_on_ring(block: Any, link: Any, tick: Any, replica: Any) -> None:
     """Let one more vehicle reach a link's target at this tick."""
-    address = block.rings.after((link.ring + (tick & link.ring_mask)) * REPLICAS + replica).pointer
+    address = row_on_ring(block, link, tick).after(replica).pointer
     builder().store(builder().add(builder().load(address), _COUNT(1)), address)
 
 

@@ -13,6 +13,7 @@ from fastfctl._kernels.simulation.draws import draw, uniform
 from fastfctl._kernels.simulation.replicas import Rows, for_all
 from fastfctl._kernels.simulation.streets import tallies
 from fastfctl._kernels.simulation.streets.clusters import find_clusters
+from fastfctl._kernels.simulation.streets.prefetch import GROUPS_IN_CACHE, fetch_ahead
 from fastfctl._kernels.simulation.streets.records import (
     NONE,
     STATE,
@@ -171,5 +172,7 @@ def play_ticks(network: Network, run: Run, block: Block, first: int, ticks: int)
             for clock in range(start, end):
                 number = head
                 while number != NONE:
+                    if len(run.groups) > GROUPS_IN_CACHE:
+                        fetch_ahead(network, block, number + 1, clock, clock - start)
                     _play_tick(network, run, block, number, clock)
                     number = block.clusters[number].following
