@@ -179,9 +179,10 @@ def test_each_setting_has_its_own_cached_code(tmp_path):
 
 
 def test_the_settings_in_the_key_are_numbas():
-    # Older versions of Numba lack the coverage setting.
+    # Numba 0.60 lacks two of them. 0.68 is the version that is known to have all.
+    newer = {"JIT_COVERAGE", "DEBUG_NRT_STACK_LIMIT"}
     missing = {name for name in cache._CODE_SETTINGS if not hasattr(numba.config, name)}
-    assert missing <= {"JIT_COVERAGE"}
+    assert missing <= (newer if numba.version_info.short < (0, 68) else set())
 
 
 def test_a_disabled_compiler_is_refused_by_name(tmp_path):

@@ -38,6 +38,8 @@ class _Definitions:
 
     def __init__(self, module: Any) -> None:
         self.functions = [function for function in module.functions if not function.is_declaration]
+        # Older versions of Numba hand the module itself to LLVM, and ctypes then takes this.
+        self._as_parameter_ = module
 
 
 class _CalleeLibrary(_EntryLibrary):
