@@ -41,6 +41,10 @@ class _Definitions:
         # Older versions of Numba hand the module itself to LLVM, and ctypes then takes this.
         self._as_parameter_ = module
 
+    def __getattr__(self, name: str) -> Any:
+        """All else is the module's own."""
+        return getattr(self._as_parameter_, name)
+
 
 class _CalleeLibrary(_EntryLibrary):
     """The IR of a callee alone."""
