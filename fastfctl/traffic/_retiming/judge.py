@@ -90,7 +90,7 @@ def judged(
 
 
 def _delay_of(peak: PeakPeriod, vehicles: float) -> Estimate:
-    """The mean delay of so many vehicles of a period on their ways."""
+    """The mean delay of a vehicle on its way, where `vehicles` enter the network in a period."""
     return ratio(peak.waited_in_period, vehicles, peak.drift_in_period / vehicles)
 
 

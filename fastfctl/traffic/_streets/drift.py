@@ -23,13 +23,17 @@ from fastfctl.traffic._streets.lights import Lights
 # Blocks start at random within so many ticks. A choice, far above any beat that a clock could tell.
 SPAN_OF_STARTS = 1e9
 
-# The harmonics that count. A beat's size falls as 1/(m·n).
+# A beat that makes fewer turns within that span stands still. A choice, well above rounding.
+_LEAST_TURNS = 1e-3
+
+# The harmonics that count. A choice: a beat's size falls about as 1/(m·n).
 _HARMONICS = np.arange(1, 7)
 
-# The share of a group's swing that the groups behind it show, and the lights over which that is
-# followed. Empirical: on lines of signals the share is 0.1 to 0.4.
+# The share of a group's error that shows at the next light downstream. Empirical: on a line of
+# three signals it is mostly 0.1 to 0.4.
 _PASSED_ON = 0.3
-_LIGHTS_BEHIND = 3
+# The lights over which that is followed. Under 1% of the error would reach a further one.
+_LIGHTS_DOWNSTREAM = 3
 
 # The chosen share of the groups whose blocks seem to differ by chance alone.
 _FALSE_ALARMS = 0.002
@@ -42,29 +46,11 @@ class Drift:
         self._flows = flows
         self._tick = tick
         cycles = lights.cycles
-        top_rates = np.maximum.reduceat(lights.windows["rate"], lights.bounds[:-1])
-        chances = lights.windows["rate"] * lights.windows["duration"]
-        # A slower green counts in part.
-        greens = np.add.reduceat(chances, lights.bounds[:-1]) / top_rates
-        reds = np.maximum(cycles - greens, 0.0)
-
-        links = np.flatnonzero(~_is_in_step(cycles[flows.sources], cycles[flows.targets]))
-        grids = np.meshgrid(links, _HARMONICS, _HARMONICS)
-        links, m, n = (grid.ravel() for grid in grids)
-        sources = flows.sources[links]
-        targets = flows.targets[links]
-        self._targets = targets
-        self._frequencies = abs(m / cycles[sources] - n / cycles[targets])
-
-        # Those who stop leave as one platoon at the saturation flow, which spreads on the link.
-        flow_ratios = np.minimum(flows.load, 1.0) * greens / cycles
-        share_stopped = np.minimum(reds / np.maximum(cycles * (1 - flow_ratios), 1.0), 1.0)
-        of_arrivals = share_stopped[sources] / np.maximum(math.pi * m * flow_ratios[sources], 1.0)
-        of_arrivals /= np.hypot(1.0, 2 * math.pi * m * flows.spread[links] / tick / cycles[sources])
-        # The wait is a sawtooth. It jumps by the red, and a platoon waits until its last has left.
-        jumps = reds * (1 + flow_ratios)
-        of_wait = jumps[targets] / (2 * math.pi * n)
-        variances = 2 * (flows.shares_of_arrivals[links] * of_arrivals * of_wait) ** 2
+        drifting = np.flatnonzero(~_is_in_step(cycles[flows.sources], cycles[flows.targets]))
+        links, m, n = (grid.ravel() for grid in np.meshgrid(drifting, _HARMONICS, _HARMONICS))
+        self._targets = flows.targets[links]
+        self._frequencies = abs(m / cycles[flows.sources[links]] - n / cycles[self._targets])
+        variances = _variances_of_beats(flows, lights, tick, links, m, n)
         self._variances = np.where(_is_still(self._frequencies), 0.0, variances)
 
     @property
@@ -78,14 +64,15 @@ class Drift:
         Each block may play several `runs` of that length, whose starts are `gap` ticks apart.
         """
         variances = self._variances * _share_left(self._frequencies * lengths[self._targets])
-        # Whole turns between two runs average nothing.
-        variances *= _share_left(runs * _off_whole(self._frequencies * gap)) if runs > 1 else 1.0
+        if runs > 1:
+            # Whole turns between two runs average nothing.
+            variances *= _share_left(runs * _off_whole(self._frequencies * gap))
 
         flows = self._flows
         own = np.bincount(self._targets, variances, flows.size)
         passed_on = (_PASSED_ON * flows.shares_of_arrivals) ** 2
         in_all = own
-        for _ in range(_LIGHTS_BEHIND):
+        for _ in range(_LIGHTS_DOWNSTREAM):
             in_all = own + np.bincount(flows.targets, passed_on * in_all[flows.sources], flows.size)
         return np.sqrt(in_all / blocks) * self._tick
 
@@ -101,13 +88,49 @@ class Drift:
         waited_by_block = waited.reshape(-1, blocks, REPLICAS).sum(axis=-1)
         arrived_by_block = arrived.reshape(-1, blocks, REPLICAS).sum(axis=-1)
         by_blocks = ratio(waited_by_block, arrived_by_block).error
+        # Without drift, the ratio of the two squared errors is χ² over its degrees of freedom.
         most_by_chance = math.sqrt(chdtri(blocks - 1, _FALSE_ALARMS) / (blocks - 1))
         is_wider = by_blocks > most_by_chance * delay.error
         return Estimate(delay.value, np.where(is_wider, by_blocks, delay.error))
 
 
+def _variances_of_beats(
+    flows: Flows, lights: Lights, tick: float, links: Array, m: Array, n: Array
+) -> Floats:
+    """The variance, in ticks², that each beat gives the delay at the end of its link.
+
+    It is 2·(share·a·w)², for the link's share of the arrivals and two Fourier coefficients.
+
+    Those who stop at the feeder leave as one platoon, which lasts the flow ratio y of its cycle C.
+    The platoon then spreads on the link by an exponential time. So about
+
+        a = share stopped · min(1, 1/(π·m·y)) / √(1 + (2π·m·spread/C)²)
+
+    The wait is a sawtooth that jumps by the red. The factor 1 + y, now of the group itself, is a
+    rough allowance for the time that a platoon needs to leave:
+
+        w = red · (1 + y) / (2π·n)
+    """
+    cycles = lights.cycles
+    # A slower green counts in part.
+    greens = lights.capacities / lights.top_rates
+    reds = np.maximum(cycles - greens, 0.0)
+    flow_ratios = np.minimum(flows.load, 1.0) * greens / cycles
+    not_discharging = np.maximum(cycles * (1 - flow_ratios), 1.0)
+    share_stopped = np.minimum(reds / not_discharging, 1.0)
+
+    sources = flows.sources[links]
+    of_platoon = share_stopped[sources] / np.maximum(math.pi * m * flow_ratios[sources], 1.0)
+    spreading = 2 * math.pi * m * flows.spread[links] / tick / cycles[sources]
+    of_arrivals = of_platoon / np.hypot(1.0, spreading)
+
+    jumps = reds * (1 + flow_ratios)
+    of_wait = jumps[flows.targets[links]] / (2 * math.pi * n)
+    return 2 * (flows.shares_of_arrivals[links] * of_arrivals * of_wait) ** 2
+
+
 def _share_left(turns: Floats) -> Floats:
-    """The most of a wave's variance that its mean over k turns keeps, which is sin²(πk)/(πk)²."""
+    """A bound on sin²(πk)/(πk)², the share of a wave's variance that a mean over k turns keeps."""
     return 1 / np.maximum(math.pi * turns, 1.0) ** 2
 
 
@@ -118,7 +141,7 @@ def _off_whole(numbers: Floats) -> Floats:
 
 def _is_still(frequencies: Floats) -> Array:
     """Whether each beat is so slow that only rounding tells it from none."""
-    return frequencies * SPAN_OF_STARTS < 1e-3
+    return frequencies * SPAN_OF_STARTS < _LEAST_TURNS
 
 
 def _is_in_step(cycles: Floats, others: Floats) -> Array:

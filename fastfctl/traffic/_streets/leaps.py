@@ -38,7 +38,7 @@ def most_in_a_leap(flows: Flows, lights: Lights, leap: int, tick: float) -> Floa
 
     All its feeders are taken to discharge a queue all that time.
     """
-    chances = np.maximum.reduceat(lights.windows["rate"], lights.bounds[:-1]) * leap + 1
+    chances = lights.top_rates * leap + 1
     by_links = np.bincount(flows.targets, flows.shares * chances[flows.sources], flows.size)
     mean = by_links + flows.outside * leap * tick / SECONDS_AN_HOUR
     return mean + _DEVIATIONS * np.sqrt(mean)

@@ -31,6 +31,16 @@ class Lights(NamedTuple):
         """The group of each window."""
         return np.arange(len(self.cycles)).repeat(np.diff(self.bounds))
 
+    @property
+    def top_rates(self) -> Floats:
+        """The chances to leave in a tick of each group's fastest window."""
+        return np.maximum.reduceat(self.windows["rate"], self.bounds[:-1])
+
+    @property
+    def capacities(self) -> Floats:
+        """The chances to leave in a cycle of each group."""
+        return np.add.reduceat(self.windows["duration"] * self.windows["rate"], self.bounds[:-1])
+
     def at(self, times: Floats) -> tuple[Array, Floats]:
         """The window that each group is in at a time of its own, and how long that still lasts."""
         ends = self.windows["duration"].cumsum()
@@ -45,9 +55,8 @@ class Lights(NamedTuple):
         `queues` has a row for each group. With chances to leave from a uniformly random start, the
         mean is that of a fluid: the area under a queue that falls at the saturation flow.
         """
-        first = self.bounds[:-1]
         count = np.diff(self.bounds)
-        served = np.add.reduceat(self.windows["duration"] * self.windows["rate"], first)[:, None]
+        served = self.capacities[:, None]
         whole_cycles, rest = np.divmod(queues, served)
         # In each whole cycle, those whom it does not serve wait all through it.
         waits = self.cycles[:, None] * whole_cycles * (rest + served * (whole_cycles - 1) / 2)

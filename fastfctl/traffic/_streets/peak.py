@@ -38,7 +38,8 @@ _LONGEST_WARM_UP = 10_800.0
 # shorter. It is a choice, which bears on the effort alone.
 _GAP = 0.15
 
-# Where that would leave a beat of unrelated cycles standing, it moves on by this share of a period.
+# Where unrelated cycles beat more slowly than a period lasts, it moves on by this share of a period
+# instead. A choice: the branches then meet more of the beat, and each costs half as much again.
 _GAP_FOR_BEATS = 0.5
 
 # A period's delay varies far more than a steady one, and gets this multiple of the tolerance.
@@ -177,12 +178,12 @@ class PeakPeriod:
         lengths = self._cycles * simulator.lights.cycles
         errors = simulator.drift.error(lengths, len(self._trunks), self.periods, self._gap)
 
-        # A group that is held back swings by the same share of its delay as those that it feeds.
+        # A group that is held back is taken to have the relative error of those that it feeds.
         flows = simulator.flows
         delays = np.nan_to_num(ratio(self.waited, self.arrived).value)
-        shares = errors / np.maximum(delays, simulator.tick)
-        ahead = np.bincount(flows.sources, flows.shares * shares[flows.targets], flows.size)
-        return np.maximum(errors, self.is_held * ahead * delays)
+        relative = errors / np.maximum(delays, simulator.tick)
+        downstream = np.bincount(flows.sources, flows.shares * relative[flows.targets], flows.size)
+        return np.maximum(errors, self.is_held * downstream * delays)
 
     @property
     def delay(self) -> Estimate:

@@ -6,6 +6,7 @@ These are hints: they change no result, and an address past the end of an array 
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 
 from fastfctl._kernels.compiler.simd.tracing import Memory, each, traced
@@ -17,7 +18,7 @@ from fastfctl._kernels.simulation.streets.routing import row_on_ring
 # A group takes about 4 kB of a core's own cache, of which processors have 500 to 2,000.
 GROUPS_IN_CACHE = 128
 
-_FLOATS_A_LINE = CACHE_LINE // 8
+_FLOATS_A_LINE = CACHE_LINE // np.float64().itemsize
 _LINES_A_ROW = REPLICAS // _FLOATS_A_LINE
 
 # The lines of a group's state that each tick asks for. A usual leap of 24 ticks then covers it.
@@ -42,10 +43,10 @@ def _fetch_line(row: Memory, line: Any) -> None:
 
 
 @traced()
-def fetch_ahead(network: Any, block: Any, number: Any, clock: Any, of_leap: Any) -> None:
+def fetch_ahead(network: Any, block: Any, number: Any, clock: Any, into_leap: Any) -> None:
     """Fetch the rings that a group will use at this tick, and a further part of its other arrays.
 
-    `of_leap` counts the ticks from the start of the leap.
+    `into_leap` counts the ticks from the start of the leap.
     """
     group = network.groups[number]
     _fetch(row_on_ring(block, group, clock))
@@ -54,7 +55,7 @@ def fetch_ahead(network: Any, block: Any, number: Any, clock: Any, of_leap: Any)
         _fetch(row_on_ring(block, link, clock + integer(link.least_travel + link.spread)))
 
     for line in range(_LINES_A_TICK):
-        _fetch_line(block.states[number][0], of_leap * _LINES_A_TICK + line)
+        _fetch_line(block.states[number][0], into_leap * _LINES_A_TICK + line)
     for generators in (block.light_generators, block.arrival_generators):
-        _fetch_line(generators[number][0], of_leap & (_LINES_A_ROW - 1))
-    _fetch_line(block.histograms[number][DELAY], of_leap)
+        _fetch_line(generators[number][0], into_leap & (_LINES_A_ROW - 1))
+    _fetch_line(block.histograms[number][DELAY], into_leap)
